@@ -1,0 +1,82 @@
+"""Reading small text files as editors save them, and writing files without losing any."""
+
+import codecs
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from balgen.errors import BalgenError, LimitError
+
+PathLike = str | os.PathLike[str]
+
+MAX_TEXT_BYTES = 10_000_000
+
+
+def read_text(path: PathLike) -> str:
+    """The text of a UTF-8, UTF-16, UTF-32 or Western Windows file."""
+    try:
+        with Path(path).open("rb") as file:
+            raw = file.read(MAX_TEXT_BYTES + 1)
+    except OSError as error:
+        raise BalgenError(
+            f"cannot be read ({error.strerror})", "Check the path", file=path
+        ) from None
+    if len(raw) > MAX_TEXT_BYTES:
+        cause = f"is larger than {MAX_TEXT_BYTES // 10**6} MB"
+        raise LimitError(cause, "Check that this is the right file", file=path)
+    for encoding in _encodings(raw):
+        try:
+            text = raw.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            return text
+    raise BalgenError("is not a text file", "Save it as plain text in UTF-8", file=path)
+
+
+def _encodings(raw: bytes) -> tuple[str, ...]:
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return ("utf-32",)
+    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return ("utf-16",)
+    if b"\0" in raw[:2]:
+        return ("utf-16-le" if raw[0] else "utf-16-be",)
+    return ("utf-8-sig", "cp1252")
+
+
+@contextmanager
+def atomic(path: PathLike, inputs: Iterable[object] = ()) -> Iterator[Path]:
+    """Yield a scratch path that takes the place of `path` once it is written whole.
+
+    Refuses to replace any of `inputs`; those that are not paths are passed over.
+    """
+    target = Path(path)
+    sources = [Path(source) for source in inputs if isinstance(source, str | os.PathLike)]
+    remedy = "Choose another name for the output"
+    try:
+        if target.exists():
+            if any(source.exists() and target.samefile(source) for source in sources):
+                raise BalgenError("is an input, and would be overwritten", remedy, file=path)
+            if not target.is_file():
+                raise BalgenError("is a folder or a device, not a file", remedy, file=path)
+        target = target.resolve()
+        target.parent.mkdir(parents=True, exist_ok=True)
+        # The suffix is kept because some writers choose their format by it.
+        scratch = target.with_name(f".{target.stem}.{os.getpid()}.part{target.suffix}")
+        try:
+            yield scratch
+            with scratch.open("rb+") as file:
+                os.fsync(file.fileno())
+            scratch.replace(target)
+        finally:
+            scratch.unlink(missing_ok=True)
+    except OSError as error:
+        remedy = "Close it in other programs, or choose another place"
+        raise BalgenError(f"cannot be written ({error.strerror})", remedy, file=path) from None
+
+
+def write(path: PathLike, content: str | bytes, inputs: Iterable[object] = ()) -> None:
+    """Write bytes, or text as UTF-8, atomically and never over one of `inputs`."""
+    with atomic(path, inputs) as scratch:
+        scratch.write_bytes(content.encode() if isinstance(content, str) else content)

@@ -1,0 +1,170 @@
+"""The plant file: YAML in, with a line number for every error, and YAML out."""
+
+import io
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ruamel.yaml import YAML, CommentedMap, MappingNode, Node, ScalarNode, YAMLError
+
+from balgen import files
+from balgen.errors import BalgenError, PlantError, suggest
+from balgen.plant.model import Plant
+
+MAX_DEPTH = 20
+MAX_VALUES = 2_000_000
+
+Keys = tuple[str | int, ...]
+PlantLike = Plant | files.PathLike
+
+_EMPTY = ("", "~", "null", "Null", "NULL")
+
+
+def load_plant(source: PlantLike) -> Plant:
+    """Read a plant file. A `Plant` is passed through, so that functions can take either."""
+    if isinstance(source, Plant):
+        return source
+    reader = _Reader()
+    try:
+        fields = reader.read(_compose(files.read_text(source)), ())
+        if not isinstance(fields, dict):
+            remedy = "A plant file is YAML with a 'streams' section; 'balgen init' writes one"
+            raise PlantError("this is not a plant file", remedy)
+        return Plant.from_dict(fields)
+    except BalgenError as error:
+        error.file = str(source)
+        if isinstance(error, PlantError) and (line := reader.line_of(error.keys)):
+            error.place = f"line {line} ({error.place})"
+        raise
+
+
+def save_plant(plant: Plant, path: files.PathLike, inputs: Iterable[object] = ()) -> None:
+    """Write a plant file, but never over one of `inputs`."""
+    files.write(path, to_yaml(plant), inputs)
+
+
+def to_yaml(plant: Plant) -> str:
+    """The text of a plant file, with one line for each unit and stream."""
+    fields = plant.to_dict()
+    for stream in fields["streams"].values():
+        if "measured" in stream and not any(stream["measured"].values()):
+            stream["measured"] = list(stream["measured"])
+    for section in ("units", "streams"):
+        for name, entry in fields[section].items():
+            fields[section][name] = CommentedMap(entry)
+            fields[section][name].fa.set_flow_style()
+    yaml, text = YAML(), io.StringIO()
+    yaml.default_flow_style, yaml.width = None, 10_000
+    yaml.dump(fields, text)
+    return text.getvalue()
+
+
+def example_path(name: str) -> Path:
+    """The path of a file that comes with balgen, such as ``bsm1.yaml`` or ``digester.csv``."""
+    package = Path(__file__).parents[1]
+    # A wheel holds the examples inside the package, a checkout next to it.
+    folder = package / "plants" if (package / "plants").is_dir() else package.parent / "plants"
+    names = sorted(path.name for path in folder.iterdir())
+    if name not in names:
+        raise BalgenError(f"there is no example '{name}'", suggest(name, names))
+    return folder / name
+
+
+def _compose(text: str) -> Node | None:
+    # Mail and word processors turn spaces into look-alikes, which YAML would take for text.
+    text = re.sub("[\u00a0\u202f]", " ", re.sub("[\u200b\ufeff\x1a]", "", text))
+    text = re.sub(r"(?m)[ \t]+(?=\r?$)", "", text) if "\t" in text else text
+    try:
+        documents = [
+            node
+            for node in YAML(typ="safe", pure=True).compose_all(text)
+            if not (isinstance(node, ScalarNode) and not node.value)
+        ]
+    except RecursionError:
+        raise _too_deep() from None
+    except YAMLError as error:
+        raise _syntax_error(error, text) from None
+    if documents[1:]:
+        place = f"line {documents[1].start_mark.line + 1}"
+        raise BalgenError("a second document starts here", "Keep one plant to a file", place=place)
+    return documents[0] if documents else None
+
+
+def _syntax_error(error: YAMLError, text: str) -> BalgenError:
+    problem = getattr(error, "problem", None) or str(error).splitlines()[0]
+    mark = getattr(error, "problem_mark", None)
+    line = mark.line if mark else text.count("\n", 0, getattr(error, "position", 0))
+    if "'\\t'" in problem:
+        remedy = "Use spaces in place of tabs"
+    elif "flow" in (getattr(error, "context", None) or "") and "node" not in str(error.context):  # type: ignore[attr-defined]
+        line = error.context_mark.line  # type: ignore[attr-defined]
+        remedy = "Check the brackets and commas, and put text with special signs in quotes"
+    else:
+        remedy = "Check the indentation, and put text with special signs, such as : or %, in quotes"
+    return BalgenError(f"this is not valid YAML ({problem})", remedy, place=f"line {line + 1}")
+
+
+def _too_deep() -> BalgenError:
+    return BalgenError(f"it is nested more than {MAX_DEPTH} deep", "Check the brackets and aliases")
+
+
+@dataclass
+class _Reader:
+    """Turns YAML nodes into dicts, lists and text, noting the line of each.
+
+    Every scalar stays text until its field is known, so `no` and `007` can be names.
+    """
+
+    lines: dict[Keys, int] = field(default_factory=dict)
+    units: dict[str, int] = field(default_factory=dict)
+    values: int = 0
+
+    def read(self, node: Node | None, keys: Keys) -> Any:
+        if node is None:
+            return None
+        self.values += 1
+        if len(keys) > MAX_DEPTH:
+            raise _too_deep()
+        if self.values > MAX_VALUES:
+            raise BalgenError(f"it holds more than {MAX_VALUES:,} values", "Use fewer aliases")
+        self.lines.setdefault(keys, node.start_mark.line + 1)
+        if isinstance(node, MappingNode):
+            return self._mapping(node, keys)
+        if not isinstance(node, ScalarNode):
+            return [self.read(item, (*keys, i)) for i, item in enumerate(node.value)]
+        if keys[-1:] in (("from",), ("to",)):
+            self.units.setdefault(node.value, self.lines[keys])
+        return None if not node.style and node.value in _EMPTY else node.value.strip()
+
+    def _mapping(self, node: MappingNode, keys: Keys) -> dict[str, Any]:
+        merged: dict[str, Any] = {}
+        own: dict[str, Any] = {}
+        for key_node, value_node in node.value:
+            line = key_node.start_mark.line + 1
+            if not isinstance(key_node, ScalarNode):
+                raise BalgenError(
+                    "a key must be a name", "Check the brackets", place=f"line {line}"
+                )
+            key = key_node.value.strip()
+            earlier, self.lines[*keys, key] = self.lines.get((*keys, key)), line
+            if key in own:
+                cause = f"'{key}' is repeated from line {earlier}"
+                raise PlantError(cause, "Rename or remove one of the two", *keys, key)
+            value = self.read(value_node, (*keys, key))
+            shared = value if isinstance(value, list) else [value]
+            if key == "<<" and all(isinstance(part, dict) for part in shared):
+                merged = {k: v for part in reversed(shared) for k, v in part.items()} | merged
+            else:
+                own[key] = value
+        return merged | own
+
+    def line_of(self, keys: Keys) -> int | None:
+        """The line of the innermost of `keys` that the file spells out."""
+        if keys[:1] == ("units",) and keys[1:] and keys[:2] not in self.lines:
+            return self.units.get(str(keys[1]))
+        if keys[:1] == ("streams",) and keys[1:] and keys[:2] not in self.lines:
+            keys = ("units", str(keys[1]).removesuffix("_reaction"), "reacts")
+        known = (keys[:n] for n in range(len(keys), 0, -1) if keys[:n] in self.lines)
+        return self.lines[found] if (found := next(known, None)) else None

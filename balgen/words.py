@@ -1,0 +1,42 @@
+"""Lists and numbers as they stand in a sentence."""
+
+import math
+import re
+from collections.abc import Iterable
+
+
+def listed(words: Iterable[str], last: str = "and", most: int | None = None) -> str:
+    """Join words as in a sentence, naming at most `most` of them.
+
+    >>> listed("abc"), listed("ab", "or"), listed("abcde", most=2)
+    ('a, b and c', 'a or b', 'a, b and 3 more')
+    """
+    items = list(words)
+    if most is not None and len(items) > most + 1:
+        items = [*items[:most], f"{len(items) - most} more"]
+    return f"{', '.join(items[:-1])} {last} {items[-1]}" if len(items) > 1 else "".join(items)
+
+
+def counted(count: int, noun: str) -> str:
+    """A count with its noun.
+
+    >>> counted(1, "equation"), counted(1792, "equation")
+    ('1 equation', '1,792 equations')
+    """
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def rounded(value: float, digits: int = 3) -> str:
+    """A number with about `digits` significant digits and no exponent in the everyday range.
+
+    >>> rounded(20594.3), rounded(0.04321), rounded(float("nan"))
+    ('20,594', '0.0432', '-')
+    """
+    if not math.isfinite(value):
+        return "-"
+    return f"{value:,.0f}" if abs(value) >= 10 ** (digits - 1) else f"{value:.{digits}g}"
+
+
+def natural(name: str) -> tuple[str | int, ...]:
+    """A sort key that puts Q_2 before Q_10."""
+    return tuple(int(part) if i % 2 else part for i, part in enumerate(re.split(r"(\d+)", name)))

@@ -1,0 +1,1 @@
+"""Benchmarks and seeded studies. Run them with ``python -m benchmarks``."""
