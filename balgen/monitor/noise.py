@@ -15,6 +15,7 @@ RESOLUTION = 5e-4
 """No plant sensor is better than this share of the load, so smaller errors are rounding."""
 
 _WILD = 3.2  # in standard deviations of a change from row to row: 4.5 of independent values
+_MOST_PASSED = 0.4  # a short record can hide the slow noise, but inflows are never exact
 _POWERS = (0.0, 0.25, 0.5, 0.75, 1.0)
 
 
@@ -30,14 +31,22 @@ class Noise:
     """True for each wild row."""
     steps: tuple[int, ...]
     """The rows at which the level changes."""
+    standardised: np.ndarray
+    """The error as independent values with standard deviation one; NaN in wild rows."""
+    gain: float
+    """What a lasting error of one `sd` adds to `standardised`: 1 without autocorrelation."""
 
 
 def fit_noise(
-    error: np.ndarray, load: np.ndarray | None = None, reference: np.ndarray | None = None
+    error: np.ndarray,
+    load: np.ndarray | None = None,
+    reference: np.ndarray | None = None,
+    memory: float = 0.0,
 ) -> Noise:
     """Estimate the noise of `error`, from the rows where `reference` is true if it is given.
 
-    `load` is what passes through the balance in each row. There must be three rows or more.
+    `load` is what passes through the balance in each row. `memory` is the share of a tank's
+    contents that outlasts a row, if the error allows for retention. It takes three rows or more.
 
     >>> error = np.random.default_rng(0).normal(size=600) + np.repeat([0, 3, 0], 200)
     >>> noise = fit_noise(error)
@@ -46,26 +55,33 @@ def fit_noise(
     """
     scale = np.ones(len(error)) if load is None else load_scale(error, load)
     floor = 1e-12 if load is None else max(RESOLUTION * float(np.abs(load).mean()), 1e-12)
-    scaled = error / scale
-    outliers = find_outliers(scaled, floor)
+    outliers = find_outliers(error / scale, floor)
     kept = np.flatnonzero(~outliers)
-    steps = find_steps(scaled[kept])
-    deviations, levels = without_levels(scaled[kept], steps), len(steps) + 1
+    values, passed = _without_memory(error[kept] / scale[kept], memory)
+    steps = find_steps(values)
     if reference is not None and reference[kept].sum() > 2:
-        deviations, levels = without_levels(scaled[kept][reference[kept]], []), 1
-    sd, phi = _spread_and_autocorrelation(deviations, levels, _CAUTION[reference is not None])
+        sd, phi = _spread(without_levels(values[reference[kept]], []), 1, caution=1.0)
+    else:
+        caution = min(max(20 / len(values), 0.15), 0.5)
+        sd, phi = _spread(without_levels(values, steps), len(steps) + 1, caution)
     sd, phi = (sd, phi) if sd > floor else (floor, 0.0)
-    return Noise(sd * scale, phi, outliers, tuple(kept[steps].tolist()))
 
-
-_CAUTION = (0.5, 1.0)
+    news = whiten(values, phi)
+    # The jump back at the end of a fault is no sign of a fault the other way.
+    sizes = [abs(level.mean()) for level in np.split(values, steps)]
+    ends = np.array(steps, dtype=int)[np.diff(sizes) < 0]
+    news[ends] = values[ends]
+    standardised = np.full(len(error), np.nan)
+    standardised[kept] = news / sd
+    gain = passed * math.sqrt((1 - phi) / (1 + phi))
+    return Noise(sd * scale, phi, outliers, tuple(kept[steps].tolist()), standardised, gain)
 
 
 def robust_sd(values: np.ndarray) -> float:
     """The standard deviation, with values far from the median pulled in first.
 
     >>> round(robust_sd(np.array([1, 2, 3, 4, 5, 6, 7, 1e6])), 1)
-    4.5
+    4.1
     """
     return float(_pulled_in(values).std()) if len(values) else 0.0
 
@@ -115,10 +131,31 @@ def _pulled_in(values: np.ndarray) -> np.ndarray:
     return np.clip(values, middle - 3.5 * sd, middle + 3.5 * sd)
 
 
-def _spread_and_autocorrelation(
-    deviations: np.ndarray, levels: int, caution: float
-) -> tuple[float, float]:
-    """Both with `caution` standard errors added: too low costs more than too high gains."""
+def _without_memory(values: np.ndarray, memory: float) -> tuple[np.ndarray, float]:
+    """Filter out the slow noise that a tank makes, and say what share of a bias passes.
+
+    Slow noise plus the outlet's fast noise is ARMA(1, 1), whose pole `memory` is known.
+    """
+    if not memory:
+        return values, 1.0
+    from scipy.signal import lfilter
+
+    def filtered(series: np.ndarray, passed: float) -> np.ndarray:
+        pole = 1 - (1 - memory) / passed
+        news = lfilter([1, -memory], [1, -pole], series)
+        # The tank starts from one noisy reading, whose error fades at the filter's own rate.
+        start = pole ** np.arange(min(len(series), 10_000))
+        news[: len(start)] -= start * (start @ news[: len(start)]) / (start @ start + 1)
+        return news
+
+    centred = values - values.mean()
+    shares = np.geomspace(1 - memory, max(_MOST_PASSED, 1 - memory), 12)
+    passed = min(shares, key=lambda share: robust_sd(filtered(centred, share)))
+    return filtered(values, passed), float(passed)
+
+
+def _spread(deviations: np.ndarray, levels: int, caution: float) -> tuple[float, float]:
+    """The standard deviation and the autocorrelation, each `caution` standard errors higher."""
     n = len(deviations)
     deviations = _pulled_in(deviations)
     deviations = deviations - deviations.mean()
