@@ -20,10 +20,12 @@ class Balance:
 
     `kind` is ``flow`` or ``load`` for a balance around `units`; ``splitter`` for two
     concentrations that the splitters in `units` keep equal; and ``product`` for a measured load
-    that equals flow × concentration in one stream.
+    that equals flow × concentration in one stream. Two more kinds arise only by elimination:
+    ``passage`` for a concentration that `units` pass on unchanged, and ``combined`` for several
+    balances multiplied out, whose terms are no longer loads.
     """
 
-    kind: Literal["flow", "load", "splitter", "product"]
+    kind: Literal["flow", "load", "splitter", "product", "passage", "combined"]
     component: str | None
     units: tuple[str, ...]
     inflows: tuple[Term, ...]
@@ -54,7 +56,12 @@ class Balance:
             return f"{self.component} load of stream {self.stream}"
         if self.kind == "splitter":
             return f"equal {self.component} at splitter {listed(self.units)}"
-        return f"{self.component or 'flow'} balance around {' + '.join(self.units)}"
+        around = " + ".join(self.units)
+        if self.kind == "passage":
+            return f"equal {self.component} before and after {around}"
+        if self.kind == "combined":
+            return f"balances around {around}, multiplied out"
+        return f"{self.component or 'flow'} balance around {around}"
 
 
 def term(plant: Plant, stream: str, component: str | None) -> Term | None:
@@ -73,6 +80,10 @@ class Laws:
 
     def __init__(self, plant: Plant) -> None:
         self.plant = plant
+        self.order = {name: i for i, name in enumerate(plant.variables)}
+        self.variables_of: dict[str, list[str]] = {name: [] for name in plant.streams}
+        for name, variable in plant.variables.items():
+            self.variables_of[variable.stream].append(name)
         self._position = {name: i for i, name in enumerate(plant.streams)}
         self._unit_position = {name: i for i, name in enumerate(plant.units)}
         self._streams_at: dict[str, list[str]] = {name: [] for name in plant.graph}
@@ -97,9 +108,9 @@ class Laws:
         self._equal = nx.Graph()
         for law in self.equalities:
             self._equal.add_edge(*law.variables, splitter=law.units[0])
-        order = {name: i for i, name in enumerate(plant.variables)}
         groups = (
-            tuple(sorted(g, key=order.__getitem__)) for g in nx.connected_components(self._equal)
+            tuple(sorted(g, key=self.order.__getitem__))
+            for g in nx.connected_components(self._equal)
         )
         self.alike = {name: group for group in groups for name in group}
         """For a concentration at a splitter, all those that equal it, itself included."""
@@ -107,6 +118,10 @@ class Laws:
     def streams_at(self, unit: str) -> list[str]:
         """The streams that enter or leave a unit."""
         return self._streams_at[unit]
+
+    def in_plant_order(self, units: Iterable[str]) -> tuple[str, ...]:
+        """The units in the order of the plant file."""
+        return tuple(sorted(units, key=self._unit_position.__getitem__))
 
     def boundary(self, units: Collection[str]) -> tuple[list[str], list[str]]:
         """The streams that enter and that leave a set of units."""
@@ -125,7 +140,7 @@ class Laws:
             tuple(t for name in side if (t := term(self.plant, name, component)))
             for side in self.boundary(units)
         )
-        ordered = tuple(sorted(units, key=self._unit_position.__getitem__))
+        ordered = self.in_plant_order(units)
         return Balance("load" if component else "flow", component, ordered, inflows, outflows)
 
     def equality(self, first: str, second: str) -> Balance:

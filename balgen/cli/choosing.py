@@ -1,0 +1,68 @@
+"""The options that choose equations."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from balgen.errors import Notice
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from balgen.plant import Plant
+
+_LIST = "NAME,..."
+
+Set = Annotated[
+    Literal["basis", "minimal", "spindler"],
+    typer.Option(
+        "--set",
+        help="basis: few, and hold all the redundancy. minimal: all that cannot be shortened. "
+        "spindler: the published procedure.",
+    ),
+]
+Substitutions = Annotated[
+    int, typer.Option(min=0, help="For spindler: most formulas taken from other subsystems.")
+]
+Variables = Annotated[
+    list[str] | None,
+    typer.Option("--variable", metavar=_LIST, help="Only equations that hold all these sensors."),
+]
+Units = Annotated[
+    list[str] | None,
+    typer.Option("--unit", metavar=_LIST, help="Only equations on the sensors at these units."),
+]
+Components = Annotated[
+    list[str] | None,
+    typer.Option("--component", metavar=_LIST, help="Only equations of these; Q is water."),
+]
+MaxSize = Annotated[
+    int | None, typer.Option(min=1, help="Only equations of at most so many sensors.")
+]
+Neglect = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="STREAM[:UNIT]", help="Add the approximate equations that leave this stream out."
+    ),
+]
+Limit = Annotated[int, typer.Option(min=1, help="Stop with an error if there are more than this.")]
+TypicalData = Annotated[
+    list[Path] | None,
+    typer.Option("--data", metavar="FILE", help="Take typical values from the means of this data."),
+]
+Sigma = Annotated[
+    str | None, typer.Option(metavar="SHARE", help="Sigma for sensors that have none, such as 5%.")
+]
+
+
+def typical_values(
+    plant: "Plant", data: list[Path] | None
+) -> tuple["pd.DataFrame | None", tuple[Notice, ...]]:
+    """The readings that ``--data`` names, if any, and what was assumed so far."""
+    if not data:
+        return None, plant.notices
+    from balgen.data import read
+
+    readings = read(plant, data)
+    return readings.frame, (*plant.notices, *readings.notices)

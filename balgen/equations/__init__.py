@@ -1,0 +1,21 @@
+"""Elimination, the three sets of equations, and what they can detect."""
+
+from balgen.equations.equation import Equation, Equations
+from balgen.equations.formula import Formula
+from balgen.equations.practical import Detectability
+from balgen.equations.sets import derive, detectability
+from balgen.equations.unknowns import Calculation, formulas
+from balgen.equations.why import Explanation, explain
+
+__all__ = [
+    "Calculation",
+    "Detectability",
+    "Equation",
+    "Equations",
+    "Explanation",
+    "Formula",
+    "derive",
+    "detectability",
+    "explain",
+    "formulas",
+]

@@ -1,0 +1,203 @@
+"""Symbolic elimination, one unknown at a time, steered by the plant's random state."""
+
+import random
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import flint
+
+from balgen.equations.formula import Formula, with_unknowns
+from balgen.equations.terms import ONE, Terms, evaluate, names_in, negated
+from balgen.errors import LimitError
+from balgen.structure import Balance
+from balgen.structure.modular import PRIME, inverse
+
+MAX_TERMS = 20_000
+
+Poly = flint.fmpz_mpoly
+
+
+class Ring:
+    """Polynomials in some variables, whose values at the random state are `point`."""
+
+    def __init__(self, point: Mapping[str, int]) -> None:
+        self.point = point
+        self.names = list(point)
+        self.index = {name: i for i, name in enumerate(point)}
+        self._context = flint.fmpz_mpoly_ctx.get(("x", len(point)), "lex")
+        self._variables = dict(zip(point, self._context.gens(), strict=True))
+
+    def poly(self, terms: Iterable[tuple[int, tuple[str, ...]]]) -> Poly:
+        """The polynomial with these terms."""
+        return self._context.constant(0) + evaluate(tuple(terms), self._variables)
+
+    def terms(self, poly: Poly) -> Terms:
+        """The terms of a polynomial."""
+        return tuple(
+            (int(factor), tuple(self.names[i] for i, n in enumerate(powers) if n for _ in range(n)))
+            for powers, factor in poly.terms()
+        )
+
+    def degrees(self, poly: Poly) -> dict[str, int]:
+        """The highest power of each variable that a polynomial holds."""
+        return {name: int(n) for name, n in zip(self.names, poly.degrees(), strict=True) if n > 0}
+
+    def vanishes(self, poly: Poly) -> bool:
+        """Whether a polynomial is zero wherever the plant's balances close."""
+        return poly(*self.point.values()) % PRIME == 0
+
+    def split(self, poly: Poly, name: str) -> tuple[Poly, Poly]:
+        """Numerator and denominator of the root of a polynomial that is linear in `name`."""
+        slope = poly.derivative(self.index[name])
+        sign = 1 if slope.leading_coefficient() > 0 else -1
+        return sign * (slope * self._variables[name] - poly), sign * slope
+
+    def without(self, poly: Poly, name: str, pivot: Poly) -> Poly:
+        """Eliminate a variable between two polynomials that vanish, and keep what still does.
+
+        The other factors are denominators, or belong to states such as "no flow at all".
+        """
+        if (degree := poly.degrees()[self.index[name]]) < 1:
+            return poly
+        if degree == 1 == pivot.degrees()[self.index[name]]:
+            slope = poly.derivative(self.index[name])
+            above, below = self.split(pivot, name)
+            result = (poly - slope * self._variables[name]) * below + slope * above
+        else:
+            result = poly.resultant(pivot, self.index[name])
+        if len(result) > MAX_TERMS:
+            cause = f"an equation has more than {MAX_TERMS:,} terms when multiplied out"
+            raise LimitError(cause, "Leave such long equations out with --max-size")
+        return self.true_factor(result)
+
+    def true_factor(self, poly: Poly) -> Poly:
+        """The irreducible factor that vanishes, with the sign of the whole."""
+        content, factors = poly.factor()
+        for factor, _ in factors:
+            if len(factors) == 1 or self.vanishes(factor):
+                return factor if content > 0 else -factor
+        return poly
+
+
+@dataclass
+class _Law:
+    """A balance, or what elimination has made of several."""
+
+    poly: Poly
+    sources: tuple[Balance, ...]
+
+
+def solve(
+    balances: Sequence[Balance], unknowns: Collection[str], ring: Ring
+) -> list[Formula] | None:
+    """One formula from each balance, in an order in which they can be worked out.
+
+    Returns None if some balance is linear in none of its unknowns.
+    """
+    laws = [_Law(ring.poly(balance.terms), (balance,)) for balance in balances]
+    unsolved = set(unknowns)
+    direct: list[Formula] = []
+    coupled: list[Formula] = []
+    while laws:
+        if not (choice := _simplest_pivot(laws, unsolved, ring)):
+            return None
+        law, name = laws.pop(choice[0]), choice[1]
+        unsolved.remove(name)
+        formula = formula_from(law.poly, name, law.sources, ring)
+        if unsolved.isdisjoint(ring.degrees(law.poly)):
+            # Later formulas refer to it by name, which keeps a long chain of them short.
+            direct.append(formula)
+            continue
+        coupled.append(formula)
+        for other in laws:
+            if name in ring.degrees(other.poly):
+                other.poly = ring.without(other.poly, name, law.poly)
+                other.sources = tuple(dict.fromkeys(other.sources + law.sources))
+    return direct + coupled[::-1]
+
+
+def formula_from(poly: Poly, name: str, sources: tuple[Balance, ...], ring: Ring) -> Formula:
+    """Solve a polynomial that is linear in `name`."""
+    above, below = ring.split(poly, name)
+    poles = tuple(ring.terms(factor) for factor, _ in below.factor()[1])
+    return Formula(name, ring.terms(above), ring.terms(below), sources, poles)
+
+
+def _simplest_pivot(laws: list[_Law], unsolved: set[str], ring: Ring) -> tuple[int, str] | None:
+    """The law and unknown to solve next: one that stands alone, else one that needs no division."""
+    choices = []
+    for i, law in enumerate(laws):
+        held = {name: n for name, n in ring.degrees(law.poly).items() if name in unsolved}
+        for name in (name for name, degree in held.items() if degree == 1):
+            slope = law.poly.derivative(ring.index[name])
+            # c1 - c2 is zero across a plain pipe, and dividing by it would lose the equation.
+            if slope.is_constant() or not ring.vanishes(slope):
+                rank = (len(held) > 1, slope.total_degree(), len(held), len(law.poly))
+                choices.append((rank, i, -ring.index[name], name))
+    return min(choices)[1::2] if choices else None
+
+
+def polynomial_of(terms: Terms, formulas: Sequence[Formula], ring: Ring) -> Poly:
+    """The irreducible polynomial that is left when the formulas are put into `terms`."""
+    poly = ring.true_factor(ring.poly(terms))
+    for formula in reversed(formulas):
+        if formula.sources:
+            unknown = tuple((n, (*product, formula.variable)) for n, product in formula.denominator)
+            poly = ring.without(
+                poly, formula.variable, ring.poly(unknown + negated(formula.numerator))
+            )
+    return poly
+
+
+def by_resultants(balances: Sequence[Balance], unknowns: Collection[str], ring: Ring) -> Poly:
+    """Eliminate the unknowns from balances that `solve` cannot give formulas for."""
+    polys = [ring.poly(balance.terms) for balance in balances]
+    while polys[1:]:
+        *_, name, i = min(
+            (degree, len(poly), name, i)
+            for i, poly in enumerate(polys)
+            for name, degree in ring.degrees(poly).items()
+            if name in unknowns and not ring.vanishes(poly.derivative(ring.index[name]))
+        )
+        pivot = polys.pop(i)
+        polys = [ring.without(poly, name, pivot) for poly in polys]
+    return polys[0]
+
+
+def modular_value(
+    terms: Terms, formulas: Iterable[Formula], values: Mapping[str, int]
+) -> int | None:
+    """The value of `terms` modulo the prime, or None if a formula divides by zero."""
+    try:
+        known = with_unknowns(formulas, values, lambda a, b: a * inverse(b % PRIME) % PRIME)
+    except ValueError:
+        return None
+    return evaluate(terms, known) % PRIME
+
+
+def fix_free(
+    terms: Terms, formulas: list[Formula], unknowns: Collection[str], ring: Ring
+) -> tuple[list[Formula], bool]:
+    """Give a number to each unknown that has no formula, and say if that rescales `terms`.
+
+    Such an unknown either cancels, as the share of one of two parallel pipes does, or is a common
+    factor, as the size of the flows is where only concentrations are measured.
+    """
+    solved = {formula.variable for formula in formulas}
+    used = names_in(terms + tuple(t for f in formulas for t in f.numerator + f.denominator))
+    free = [name for name in used if name in unknowns and name not in solved]
+    if not free:
+        return formulas, False
+    draw = random.Random(0)
+    elsewhere = {name: draw.randrange(PRIME) for name in ring.point}
+    truth, usual = (modular_value(terms, formulas, at) for at in (ring.point, elsewhere))
+    for name in free:
+        for number in range(len(free) + 10):
+            fixed = Formula(name, ((number, ()),), ONE, ())
+            here, there = (
+                modular_value(terms, [fixed, *formulas], at) for at in (ring.point, elsewhere)
+            )
+            if here == truth and there and (number or there == usual):
+                break
+        formulas = [replace(fixed, numerator=fixed.numerator if number else ()), *formulas]
+    return formulas, modular_value(terms, formulas, elsewhere) != usual

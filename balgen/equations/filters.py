@@ -1,0 +1,61 @@
+"""Narrowing a set of equations by variable, unit, component and size."""
+
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+
+from balgen.errors import BalgenError, suggest
+from balgen.plant import FLOW
+from balgen.structure import Linearised
+from balgen.structure.short import sensors_at
+
+
+@dataclass(frozen=True)
+class Filter:
+    """What the sensors of an equation must be."""
+
+    among: frozenset[str]
+    """All are among these."""
+    some_of: frozenset[str]
+    """At least one is among these."""
+    holding: frozenset[str]
+    """These are all there."""
+    max_size: int | None
+
+    def admits(self, sensors: Collection[str]) -> bool:
+        """Whether an equation in these sensors passes."""
+        return (
+            self.holding <= set(sensors) <= self.among
+            and not self.some_of.isdisjoint(sensors)
+            and len(sensors) <= (self.max_size or len(sensors))
+        )
+
+
+def make_filter(
+    system: Linearised,
+    variables: Iterable[str],
+    units: Iterable[str],
+    components: Iterable[str],
+    max_size: int | None,
+) -> Filter:
+    """The filter for these options of `derive`."""
+    plant = system.plant
+    holding = known_names(variables, plant.sensors, "measured variable")
+    places = known_names(units, plant.units, "unit")
+    quantities = known_names(components, (FLOW, *plant.components), "component")
+    if max_size is not None and max_size < 1:
+        raise BalgenError(f"no equation has at most {max_size} sensors", "Give a size of 2 or more")
+    near = sensors_at(system, places) if places else set(plant.sensors)
+    wanted = {
+        v for v in near if not quantities or (plant.variables[v].component or FLOW) in quantities
+    }
+    flows = {name for name in near if plant.variables[name].kind == "flow"}
+    return Filter(frozenset(wanted | flows), frozenset(wanted), frozenset(holding), max_size)
+
+
+def known_names(names: Iterable[str], known: Collection[str], what: str) -> list[str]:
+    """One name or several as a list, or an error for one that is not `known`."""
+    given = [names] if isinstance(names, str) else list(map(str, names))
+    for name in given:
+        if name not in known:
+            raise BalgenError(f"there is no {what} '{name}'", suggest(name, known))
+    return given

@@ -1,0 +1,94 @@
+"""A formula for one unknown, and chains of them."""
+
+import operator
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from balgen.equations.terms import TEXT, Style, Terms, evaluate, quotient, sides, spelled, to_sympy
+from balgen.structure import Balance
+from balgen.words import listed
+
+if TYPE_CHECKING:
+    import sympy
+
+
+@dataclass(frozen=True)
+class Formula:
+    """An unknown in terms of sensors and of the unknowns before it."""
+
+    variable: str
+    numerator: Terms
+    denominator: Terms
+    sources: tuple[Balance, ...]
+    """The balances that it is solved from; none for an unknown that may have any value."""
+    poles: tuple[Terms, ...] = ()
+    """The factors of the denominator."""
+
+    @property
+    def expression(self) -> "sympy.Expr":
+        """The right-hand side."""
+        return to_sympy(self.numerator) / to_sympy(self.denominator)
+
+    @property
+    def origin(self) -> str:
+        """Where it comes from, in words."""
+        if not self.sources:
+            return "not known, and any value will do"
+        return f"from {listed(map(str, self.sources))}"
+
+    def spelled(self, style: Style = TEXT) -> str:
+        """The formula as text or LaTeX."""
+        return f"{style.name(self.variable)} = {quotient(self.numerator, self.denominator, style)}"
+
+    def to_dict(self) -> dict[str, Any]:
+        """Its JSON."""
+        return {
+            "variable": self.variable,
+            "expression": quotient(self.numerator, self.denominator),
+            "sources": [str(source) for source in self.sources],
+        }
+
+    def __str__(self) -> str:
+        return f"{self.spelled()}   ({self.origin})"
+
+
+def with_unknowns(
+    formulas: Iterable[Formula],
+    values: Mapping[str, Any],
+    divide: Callable[[Any, Any], Any] = operator.truediv,
+) -> dict[str, Any]:
+    """`values`, and with them those of the unknowns."""
+    known = dict(values)
+    for formula in formulas:
+        above, below = evaluate(formula.numerator, known), evaluate(formula.denominator, known)
+        known[formula.variable] = divide(above, below)
+    return known
+
+
+def substituted(expression: "sympy.Expr", formulas: Iterable[Formula]) -> "sympy.Expr":
+    """An expression with each unknown replaced by its formula."""
+    from sympy import Symbol
+
+    known: dict[Symbol, Any] = {}
+    for formula in formulas:
+        known[Symbol(formula.variable)] = formula.expression.xreplace(known)
+    return expression.xreplace(known)
+
+
+def poles(formulas: Iterable[Formula]) -> list[Terms]:
+    """The polynomials that must not be zero, each once."""
+    return list(dict.fromkeys(pole for formula in formulas for pole in formula.poles))
+
+
+def conditions(formulas: Iterable[Formula], style: Style = TEXT, unequal: str = "!=") -> list[str]:
+    """When the formulas hold, as in ``COD_21 != COD_8``."""
+    pairs = map(sides, poles(formulas))
+    return [f"{spelled(left, style)} {unequal} {spelled(right, style)}" for left, right in pairs]
+
+
+def derivation(formulas: tuple[Formula, ...], also: tuple[Formula, ...] = ()) -> list[str]:
+    """Lines that define the unknowns, and say when these or the formulas in `also` break down."""
+    lines = [f"{'      ' if i else 'where '}{formula}" for i, formula in enumerate(formulas)]
+    held = conditions(formulas + also)
+    return [*lines, f"valid while {listed(held)}"] if held else lines

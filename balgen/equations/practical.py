@@ -1,0 +1,200 @@
+"""Practical redundancy: how large a bias must be before an equation shows it.
+
+A bias counts as detectable if it shifts the error of a sample by one standard deviation, which a
+CUSUM chart with k = 0.5 finds in about ten samples.
+"""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from balgen.equations.equation import Equation
+from balgen.equations.formula import poles, with_unknowns
+from balgen.equations.terms import evaluate
+from balgen.errors import BalgenError
+from balgen.plant import Plant, Sensor
+from balgen.words import listed
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+THEORY_ONLY_SIGMAS = 10
+NEAR_POLE_SIGMAS = 3
+
+_STEP = 1e-30
+
+
+@dataclass(frozen=True)
+class Bias:
+    """The smallest detectable bias of a sensor."""
+
+    size: float
+    """In the sensor's unit."""
+    relative: float
+    """As a fraction of its typical value."""
+    sigmas: float
+    """In standard deviations of one reading."""
+
+
+@dataclass(frozen=True)
+class Rating:
+    """What one equation can detect."""
+
+    name: str
+    biases: Mapping[str, Bias]
+    near_pole: bool
+    """Whether a denominator is within three standard deviations of zero."""
+
+    @property
+    def best(self) -> str:
+        """The sensor whose bias it shows at the smallest share of its value."""
+        return min(self.biases, key=lambda name: self.biases[name].relative)
+
+    @property
+    def rank(self) -> tuple[bool, float]:
+        """A key that sorts the most useful equations first."""
+        # Rounded, so that the last digits of floating point do not decide between equals.
+        return self.near_pole, float(f"{self.biases[self.best].relative:.6g}")
+
+
+@dataclass(frozen=True)
+class Detectability:
+    """The smallest detectable biases of a plant's sensors, and its equations ranked by them."""
+
+    sensors: Mapping[str, Bias]
+    """With all the redundancy at once."""
+    equations: tuple[Rating, ...]
+    """With each equation alone; the most useful first."""
+
+    @property
+    def theory_only(self) -> tuple[str, ...]:
+        """The redundant sensors whose bias must exceed ten of their sigmas."""
+        return tuple(v for v, bias in self.sensors.items() if bias.sigmas > THEORY_ONLY_SIGMAS)
+
+    @property
+    def near_pole(self) -> tuple[str, ...]:
+        """The equations that typical noise can make divide by zero."""
+        return tuple(rating.name for rating in self.equations if rating.near_pole)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The key ``detectability`` in the JSON of ``balgen equations --rank``."""
+        return {
+            "sensors": _as_dicts(self.sensors),
+            "theory_only": list(self.theory_only),
+            "equations": [
+                {"name": r.name, "near_pole": r.near_pole, "biases": _as_dicts(r.biases)}
+                for r in self.equations
+            ],
+        }
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Detectable bias as a fraction of the typical value: equations down, sensors across."""
+        import pandas as pd
+
+        rows = {"all together": self.sensors} | {r.name: r.biases for r in self.equations}
+        shares = [{name: bias.relative for name, bias in row.items()} for row in rows.values()]
+        return pd.DataFrame(shares, index=list(rows))
+
+
+def _as_dicts(biases: Mapping[str, Bias]) -> dict[str, dict[str, float]]:
+    return {name: dict(vars(bias)) for name, bias in biases.items()}
+
+
+class OperatingPoint:
+    """Typical values and standard deviations, in the sensors' units."""
+
+    def __init__(self, plant: Plant, typical: Any = None, sigma: str | None = None) -> None:
+        self.plant = plant
+        if hasattr(typical, "columns"):
+            typical = typical[[name for name in plant.variables if name in typical]].mean()
+        given = {
+            plant.variable(v).name: float(x)
+            for v, x in dict({} if typical is None else typical).items()
+        }
+        self.values = plant.typical | {name: x for name, x in given.items() if math.isfinite(x)}
+        if sigma is not None and not str(sigma).strip().endswith("%"):
+            raise BalgenError(
+                f"'{sigma}' cannot be the sigma of all sensors", "Give a share, such as 5%"
+            )
+        self.sigmas: dict[str, float] = {}
+        for name, sensor in plant.sensors.items():
+            if sensor.sigma is None and sensor.value is not None:
+                self.sigmas[name] = 0.0
+            elif name in self.values and (sensor.sigma or sigma):
+                self.sigmas[name] = (sensor if sensor.sigma else Sensor(sigma=sigma)).sd(
+                    self.values[name]
+                )
+
+    @property
+    def base_values(self) -> dict[str, float]:
+        """The typical values in base units."""
+        variables = self.plant.variables
+        return {v: x * variables[v].scale for v, x in self.values.items() if v in variables}
+
+    def require(self, names: Iterable[str]) -> None:
+        """Refuse to go on without a typical value and a sigma for these sensors."""
+        names = list(names)
+        if lacking := [name for name in names if name not in self.values]:
+            remedy = "Give data with --data, or add  typical: {Q: 20000}  to their streams"
+            raise BalgenError(f"there is no typical value for {listed(lacking, most=6)}", remedy)
+        if lacking := [name for name in names if name not in self.sigmas]:
+            remedy = "Add 'sigma' to these sensors, or give one for all of them, as in --sigma 5%"
+            raise BalgenError(f"there is no sigma for {listed(lacking, most=6)}", remedy)
+
+    def rate(self, equation: Equation) -> Rating:
+        """What one equation can detect here."""
+        slopes, near_pole = self._slopes(equation)
+        spread = np.linalg.norm(slopes * [self.sigmas[name] for name in equation.variables])
+        with np.errstate(all="ignore"):
+            sizes = spread / np.abs(slopes)
+        return Rating(equation.name, self._biases(equation.variables, sizes), near_pole)
+
+    def together(self, basis: Sequence[Equation]) -> dict[str, Bias]:
+        """What a basis detects as a whole: 1 / sqrt of the diagonal of Jᵀ (J Σ Jᵀ)⁻¹ J."""
+        used = {name for equation in basis for name in equation.variables}
+        column = {name: i for i, name in enumerate(v for v in self.plant.sensors if v in used)}
+        jacobian = np.zeros((len(basis), len(column)))
+        for row, equation in zip(jacobian, basis, strict=True):
+            row[[column[name] for name in equation.variables]] = self._slopes(equation)[0]
+        sigmas = np.array([self.sigmas[name] for name in column])
+        with np.errstate(all="ignore"):
+            jacobian /= np.linalg.norm(jacobian * sigmas, axis=1, keepdims=True)
+            jacobian = jacobian[np.isfinite(jacobian).all(axis=1)]
+            weights = np.linalg.pinv((jacobian * sigmas**2) @ jacobian.T, hermitian=True)
+            return self._biases(column, 1 / np.sqrt((weights @ jacobian * jacobian).sum(axis=0)))
+
+    def _slopes(self, equation: Equation) -> tuple[np.ndarray, bool]:
+        """The error's derivative by each reading (by complex steps), and whether a pole is near."""
+        names = equation.variables
+        nudged = np.eye(len(names)) * 1j * _STEP
+        readings = {
+            name: (self.values[name] + nudge) * self.plant.variables[name].scale
+            for name, nudge in zip(names, nudged, strict=True)
+        }
+        sigmas = np.array([self.sigmas[name] for name in names])
+        with np.errstate(all="ignore"):
+            values = with_unknowns(equation.formulas, readings, _divide)
+            slopes = np.imag(evaluate(tuple(equation.balance.terms), values)) / _STEP
+            below = (np.atleast_1d(evaluate(pole, values)) for pole in poles(equation.formulas))
+            clear = (
+                abs(d[0].real) > NEAR_POLE_SIGMAS * np.linalg.norm(d.imag / _STEP * sigmas)
+                for d in below
+            )
+            return slopes, not all(clear)
+
+    def _biases(self, names: Iterable[str], sizes: np.ndarray) -> dict[str, Bias]:
+        def over(size: float, whole: float) -> float:
+            return size / abs(whole) if whole else math.inf
+
+        return {
+            name: Bias(size, over(size, self.values[name]), over(size, self.sigmas[name]))
+            for name, size in zip(names, np.where(sizes >= 0, sizes, np.inf).tolist(), strict=True)
+            if self.plant.sensors[name].value is None or self.sigmas[name] or len(sizes) == 1
+        }
+
+
+def _divide(above: Any, below: Any) -> Any:
+    return above / np.where(np.real(below) == 0, complex(np.nan, np.nan), below)

@@ -1,0 +1,134 @@
+"""The three sets of equations, and the driver that derives one."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, TypeAlias
+
+from balgen.equations import spindler
+from balgen.equations.approximate import approximations, without_streams
+from balgen.equations.derivation import equation_of, named_apart
+from balgen.equations.equation import Equation, Equations
+from balgen.equations.filters import Filter, known_names, make_filter
+from balgen.equations.practical import Detectability, OperatingPoint
+from balgen.errors import BalgenError
+from balgen.limits import MAX_EQUATIONS
+from balgen.plant import PlantLike, load_plant
+from balgen.progress import bounded, track
+from balgen.structure import Linearised
+from balgen.structure.minimal import minimal_checks
+from balgen.structure.modular import Row
+from balgen.structure.short import independent, short_checks
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Typical: TypeAlias = "Mapping[str, float] | pd.Series | pd.DataFrame | None"
+
+SETS = ("basis", "minimal", "spindler")
+
+
+def derive(
+    plant: PlantLike,
+    set: str = "basis",
+    *,
+    substitutions: int = 2,
+    variables: Iterable[str] = (),
+    units: Iterable[str] = (),
+    components: Iterable[str] = (),
+    max_size: int | None = None,
+    neglect: Iterable[str] = (),
+    typical: Typical = None,
+    sigma: str | None = None,
+    limit: int = MAX_EQUATIONS,
+) -> Equations:
+    """Derive the redundancy equations of a plant.
+
+        `set` is ``basis`` (short, independent equations that hold all the redundancy), ``minimal``
+        (every equation whose sensors include no other's) or ``spindler`` (the published procedure, with
+        at most `substitutions` formulas from other subsystems). The last two raise `LimitError` if
+        there are more than `limit`.
+
+        Only equations are kept that hold all of `variables`, need no sensors but those at `units`, are
+        about `components` (``Q`` for water), and have at most `max_size` sensors. Each ``STREAM:UNIT``
+        in `neglect` adds the approximate equations that leave that stream out at that unit. Given
+        `typical` values and sigmas, here or in the plant, the basis prefers what detects small biases.
+
+        >>> from balgen.limits import MAX_EQUATIONS
+    from balgen.plant import example_path
+        >>> print(derive(example_path("bromma.yaml"))[0])
+        inlet_flow: flow balance around inlet
+          error = Q_In - Q_A
+    """
+    known_names(set, SETS, "set of equations")
+    if substitutions < 0 or limit < 1:
+        raise BalgenError(
+            "a bound is too small", "Give 0 or more substitutions and a limit above 0"
+        )
+    system = Linearised(load_plant(plant))
+    wanted = make_filter(system, variables, units, components, max_size)
+    point = OperatingPoint(system.plant, typical, sigma)
+
+    def equations_of(system: Linearised) -> Sequence[Equation]:
+        if set == "basis":
+            return _basis(system, point)
+        if set == "minimal":
+            return _minimal(system, wanted, limit)
+        found = spindler.spindler_equations(system, substitutions, limit)
+        return list(bounded(found, limit, "equations", spindler.REMEDY))
+
+    equations = list(equations_of(system))
+    if neglect:
+        simplified = Linearised(without_streams(system.plant, neglect))
+        equations += approximations(system, equations_of(simplified), point.base_values)
+    kept = (e for e in named_apart(equations, system.plant) if wanted.admits(e.variables))
+    return Equations(tuple(kept), set, len(system.independent_checks.rows))
+
+
+def detectability(
+    plant: PlantLike,
+    equations: Iterable[Equation] | None = None,
+    *,
+    typical: Typical = None,
+    sigma: str | None = None,
+) -> Detectability:
+    """The smallest bias that can be detected, for each sensor and in each of `equations`.
+
+        `typical` gives values by variable, or data to average; the plant's own fill in the rest.
+        `sigma`, such as ``5%``, serves the sensors that have none. `equations` defaults to the basis.
+
+        >>> from balgen.limits import MAX_EQUATIONS
+    from balgen.plant import example_path
+        >>> detectability(example_path("bsm1.yaml")).theory_only
+        ('TSS_1', 'Q_12')
+    """
+    plant = load_plant(plant)
+    point, basis = (
+        OperatingPoint(plant, typical, sigma),
+        derive(plant, typical=typical, sigma=sigma),
+    )
+    rated = list(basis if equations is None else equations)
+    point.require(dict.fromkeys(name for e in (*basis, *rated) for name in e.variables))
+    ratings = sorted(map(point.rate, rated), key=lambda rating: rating.rank)
+    return Detectability(point.together(basis), tuple(ratings))
+
+
+def _basis(system: Linearised, point: OperatingPoint) -> list[Equation]:
+    rated = all(name in point.sigmas for check in system.checks for name in check)
+    checks = short_checks(system, every_flow=rated)
+    if rated:
+        others = [check for check in checks if not system.is_plain(check)]
+        others.sort(key=lambda check: point.rate(equation_of(system, check)).rank)
+        checks = [*filter(system.is_plain, checks), *others]
+    return _equations(system, independent(checks))
+
+
+def _minimal(system: Linearised, wanted: Filter, limit: int) -> list[Equation]:
+    checks = minimal_checks(
+        system, among=wanted.among, holding=wanted.holding, max_size=wanted.max_size, limit=limit
+    )
+    order = system.laws.order
+    by_length = sorted(checks, key=lambda check: (len(check), sorted(order[v] for v in check)))
+    return _equations(system, [check for check in by_length if wanted.admits(check)])
+
+
+def _equations(system: Linearised, checks: list[Row]) -> list[Equation]:
+    return [equation_of(system, check) for check in track(checks, "Deriving", len(checks))]

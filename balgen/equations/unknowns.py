@@ -1,0 +1,126 @@
+"""A formula in measured variables for each observable unknown."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from balgen.equations.derivation import ring_of
+from balgen.equations.elimination import by_resultants, fix_free, formula_from, solve
+from balgen.equations.formula import Formula, conditions, derivation, substituted, with_unknowns
+from balgen.equations.subsystem import balances_behind, variables_in
+from balgen.equations.terms import LATEX, Terms, spelled, to_sympy
+from balgen.plant import PlantLike, load_plant
+from balgen.progress import track
+from balgen.structure import Linearised
+from balgen.structure.classification import classes_of
+from balgen.structure.modular import Row
+from balgen.structure.short import in_order, sensors_at
+
+if TYPE_CHECKING:
+    import sympy
+
+
+@dataclass(frozen=True)
+class Calculation:
+    """How an observable unknown follows from the sensors, in base units."""
+
+    variable: str
+    variables: tuple[str, ...]
+    """The sensors that it needs."""
+    formulas: tuple[Formula, ...]
+    """The unknowns on the way to it, and last its own formula."""
+    root_of: Terms = ()
+    """Instead of formulas, if the balances allow it more than one value: what is zero at those."""
+
+    @property
+    def expression(self) -> "sympy.Basic":
+        """The unknown in measured variables, or the set of its values if there are several."""
+        from sympy import ConditionSet, Eq, Symbol
+
+        unknown = Symbol(self.variable)
+        if self.root_of:
+            return ConditionSet(unknown, Eq(to_sympy(self.root_of), 0))
+        return substituted(unknown, self.formulas)
+
+    def value(self, values: Mapping[str, float]) -> float | None:
+        """Its value for these readings, if they decide it."""
+        try:
+            return with_unknowns(self.formulas, {v: values[v] for v in self.variables})[
+                self.variable
+            ]
+        except (KeyError, ZeroDivisionError):
+            return None
+
+    def to_dict(self) -> dict[str, Any]:
+        """Its entry in the JSON of ``balgen classify --formulas``."""
+        return {
+            "variables": list(self.variables),
+            "formulas": [formula.to_dict() for formula in self.formulas],
+            "conditions": conditions(self.formulas),
+            "root_of": spelled(self.root_of) if self.root_of else None,
+        }
+
+    def __str__(self) -> str:
+        if self.root_of:
+            return f"{self.variable} is one of the roots of {spelled(self.root_of)}"
+        lines = derivation(self.formulas[:-1], also=self.formulas[-1:])
+        return "\n  ".join([str(self.formulas[-1]), *lines])
+
+    def _repr_latex_(self) -> str | None:
+        rows = (formula.spelled(LATEX).replace(" = ", " &= ") for formula in self.formulas[::-1])
+        body = r" \\ ".join(rows)
+        return rf"$$\begin{{aligned}}{body}\end{{aligned}}$$" if body else None
+
+
+def formulas(plant: PlantLike) -> dict[str, Calculation]:
+    """How to calculate each observable unknown.
+
+    >>> from balgen.plant import example_path
+    >>> formulas(example_path("digester.yaml"))["COD_DS"].expression
+    COD_load_DS/Q_DS
+    """
+    system = Linearised(load_plant(plant))
+    names = classes_of(system).observable
+    return {name: calculation(system, name) for name in track(names, "Solving", len(names))}
+
+
+def calculation(system: Linearised, name: str) -> Calculation:
+    """How to calculate one observable unknown."""
+    stream = system.plant.streams[system.plant.variables[name].stream]
+    ends = (end for end in (stream.source, stream.target) if end in system.plant.units)
+    groups = [*(sensors_at(system, [end]) for end in ends), system.solved.reduce({name: 1})]
+    groups.append(system.solved_by_flows.reduce({name: 1}).keys() & system.plant.sensors.keys())
+    checks = [check for group in groups for check in _fixing(system, name, group)]
+    # A formula in flows alone never divides, so it beats a shorter one that does.
+    checks.sort(key=lambda c: (any(system.plant.variables[v].kind != "flow" for v in c), len(c)))
+    found = (_calculation(system, name, check) for check in checks)
+    first = next(found)
+    return next((other for other in found if not other.root_of), first) if first.root_of else first
+
+
+def _fixing(system: Linearised, name: str, sensors: Iterable[str]) -> list[Row]:
+    checks = system.minimal_checks_in([*in_order(system, sensors), name])
+    return [check for check in checks if name in check]
+
+
+def _calculation(system: Linearised, name: str, check: Row) -> Calculation:
+    sensors = tuple(sorted(check.keys() - {name}, key=system.laws.order.__getitem__))
+    balances = balances_behind(system, check)
+    ring, others = ring_of(system, balances), set(variables_in(balances)) - check.keys()
+    steps = solve(balances, {name, *others}, ring)
+    if steps is None:
+        poly = by_resultants(balances, others, ring)
+        if ring.degrees(poly)[name] > 1:
+            return Calculation(name, sensors, (), ring.terms(poly))
+        steps = [formula_from(poly, name, tuple(balances), ring)]
+    steps, _ = fix_free(((1, (name,)),), _needed_for(name, steps), others, ring)
+    return Calculation(name, sensors, tuple(steps))
+
+
+def _needed_for(name: str, steps: list[Formula]) -> list[Formula]:
+    needed, kept = {name}, []
+    for step in reversed(steps):
+        if step.variable in needed:
+            kept.append(step)
+            needed.update(v for _, product in step.numerator + step.denominator for v in product)
+    return kept[::-1]
