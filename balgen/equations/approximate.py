@@ -7,15 +7,16 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from math import prod
 
-from balgen.equations.elimination import modular_value
 from balgen.equations.equation import Equation, Neglected
 from balgen.equations.filters import known_names
+from balgen.equations.terms import evaluate
 from balgen.equations.unknowns import calculation
 from balgen.errors import BalgenError, PlantError
 from balgen.plant import ENV, Plant
 from balgen.structure import Balance, Linearised
 from balgen.structure.balances import Term
 from balgen.structure.classification import classes_of
+from balgen.structure.modular import PRIME
 
 
 def without_streams(plant: Plant, neglect: Iterable[str]) -> Plant:
@@ -68,7 +69,7 @@ def approximations(
             yield Neglected("*".join(term), str(balance), size, share)
 
     for equation in equations:
-        if modular_value(tuple(equation.balance.terms), equation.formulas, exact.state) != 0:
+        if evaluate(equation.terms, exact.state) % PRIME:
             around = (b for b in equation.sources if b.kind in ("flow", "load"))
             neglected = tuple(entry for balance in around for entry in left_out(balance))
             yield replace(equation, name=f"{equation.name}_approx", neglected=neglected)

@@ -1,16 +1,15 @@
 """Symbolic elimination, one unknown at a time, steered by the plant's random state."""
 
-import random
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import flint
 
-from balgen.equations.formula import Formula, with_unknowns
-from balgen.equations.terms import ONE, Terms, evaluate, names_in, negated
+from balgen.equations.formula import Formula
+from balgen.equations.terms import Terms, evaluate, negated
 from balgen.errors import LimitError
 from balgen.structure import Balance
-from balgen.structure.modular import PRIME, inverse
+from balgen.structure.modular import PRIME
 
 MAX_TERMS = 20_000
 
@@ -92,8 +91,11 @@ def solve(
 ) -> list[Formula] | None:
     """One formula from each balance, in an order in which they can be worked out.
 
-    Returns None if some balance is linear in none of its unknowns.
+    Returns None if that does not give every unknown: if some balance is linear in none of them, or
+    if there are more of them, as where the size of a recycle is unknown but cancels.
     """
+    if len(unknowns) > len(balances):
+        return None
     laws = [_Law(ring.poly(balance.terms), (balance,)) for balance in balances]
     unsolved = set(unknowns)
     direct: list[Formula] = []
@@ -141,11 +143,8 @@ def polynomial_of(terms: Terms, formulas: Sequence[Formula], ring: Ring) -> Poly
     """The irreducible polynomial that is left when the formulas are put into `terms`."""
     poly = ring.true_factor(ring.poly(terms))
     for formula in reversed(formulas):
-        if formula.sources:
-            unknown = tuple((n, (*product, formula.variable)) for n, product in formula.denominator)
-            poly = ring.without(
-                poly, formula.variable, ring.poly(unknown + negated(formula.numerator))
-            )
+        unknown = tuple((n, (*product, formula.variable)) for n, product in formula.denominator)
+        poly = ring.without(poly, formula.variable, ring.poly(unknown + negated(formula.numerator)))
     return poly
 
 
@@ -162,42 +161,3 @@ def by_resultants(balances: Sequence[Balance], unknowns: Collection[str], ring: 
         pivot = polys.pop(i)
         polys = [ring.without(poly, name, pivot) for poly in polys]
     return polys[0]
-
-
-def modular_value(
-    terms: Terms, formulas: Iterable[Formula], values: Mapping[str, int]
-) -> int | None:
-    """The value of `terms` modulo the prime, or None if a formula divides by zero."""
-    try:
-        known = with_unknowns(formulas, values, lambda a, b: a * inverse(b % PRIME) % PRIME)
-    except ValueError:
-        return None
-    return evaluate(terms, known) % PRIME
-
-
-def fix_free(
-    terms: Terms, formulas: list[Formula], unknowns: Collection[str], ring: Ring
-) -> tuple[list[Formula], bool]:
-    """Give a number to each unknown that has no formula, and say if that rescales `terms`.
-
-    Such an unknown either cancels, as the share of one of two parallel pipes does, or is a common
-    factor, as the size of the flows is where only concentrations are measured.
-    """
-    solved = {formula.variable for formula in formulas}
-    used = names_in(terms + tuple(t for f in formulas for t in f.numerator + f.denominator))
-    free = [name for name in used if name in unknowns and name not in solved]
-    if not free:
-        return formulas, False
-    draw = random.Random(0)
-    elsewhere = {name: draw.randrange(PRIME) for name in ring.point}
-    truth, usual = (modular_value(terms, formulas, at) for at in (ring.point, elsewhere))
-    for name in free:
-        for number in range(len(free) + 10):
-            fixed = Formula(name, ((number, ()),), ONE, ())
-            here, there = (
-                modular_value(terms, [fixed, *formulas], at) for at in (ring.point, elsewhere)
-            )
-            if here == truth and there and (number or there == usual):
-                break
-        formulas = [replace(fixed, numerator=fixed.numerator if number else ()), *formulas]
-    return formulas, modular_value(terms, formulas, elsewhere) != usual

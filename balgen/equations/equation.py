@@ -10,7 +10,7 @@ from balgen.equations.formula import Formula, conditions, derivation, poles, sub
 from balgen.equations.terms import LATEX, TEXT, Style, Terms, expanded, plain, sides, to_sympy
 from balgen.errors import BalgenError, suggest
 from balgen.structure import Balance
-from balgen.words import counted, rounded
+from balgen.words import counted, listed, rounded
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -92,6 +92,11 @@ class Equation:
         return tuple(Ne(*map(to_sympy, sides(pole))) for pole in poles(self.formulas))
 
     @property
+    def unknowns(self) -> tuple[str, ...]:
+        """The variables that were eliminated."""
+        return tuple(name for name in self.point if name not in self.variables)
+
+    @property
     def title(self) -> str:
         """What is balanced, and in which unit."""
         return f"{self.balance}, in {self.unit}" if self.unit else str(self.balance)
@@ -106,7 +111,14 @@ class Equation:
 
     def lines(self) -> list[str]:
         """The equation and its derivation as text."""
-        return [f"error = {self.spelled()}", *derivation(self.formulas), *map(str, self.neglected)]
+        return [f"error = {self.spelled()}", *derivation(self.formulas), *self._remarks()]
+
+    def _remarks(self) -> list[str]:
+        remarks = [str(neglected) for neglected in self.neglected]
+        if self.unknowns and not self.formulas:
+            sources = listed(map(str, self.sources))
+            remarks.insert(0, f"after eliminating {listed(self.unknowns)} from {sources}")
+        return remarks
 
     def latex(self) -> str:
         """The equation and its formulas as an ``aligned`` environment."""
@@ -128,6 +140,8 @@ class Equation:
             "balance": str(self.balance),
             "error": self.spelled(),
             "unit": self.unit,
+            "unknowns": list(self.unknowns),
+            "sources": [str(source) for source in self.sources],
             "formulas": [formula.to_dict() for formula in self.formulas],
             "conditions": conditions(self.formulas),
             "approximate": bool(self.neglected),
@@ -142,7 +156,7 @@ class Equation:
 
     def _repr_markdown_(self) -> str:
         notes = [f"- `{formula.variable}`: `{formula.origin}`" for formula in self.formulas]
-        notes += [f"- `{neglected}`" for neglected in self.neglected]
+        notes += [f"- `{remark}`" for remark in self._remarks()]
         return f"**`{self.name}`**: `{self.title}`\n\n$$\n{self.latex()}\n$$\n\n" + "\n".join(notes)
 
     def _repr_latex_(self) -> str:

@@ -21,7 +21,7 @@ class Formula:
     numerator: Terms
     denominator: Terms
     sources: tuple[Balance, ...]
-    """The balances that it is solved from; none for an unknown that may have any value."""
+    """The balances that it is solved from."""
     poles: tuple[Terms, ...] = ()
     """The factors of the denominator."""
 
@@ -33,8 +33,6 @@ class Formula:
     @property
     def origin(self) -> str:
         """Where it comes from, in words."""
-        if not self.sources:
-            return "not known, and any value will do"
         return f"from {listed(map(str, self.sources))}"
 
     def spelled(self, style: Style = TEXT) -> str:

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import combinations, product
 
-from balgen.equations.derivation import by_preference, equation_from
+from balgen.equations.derivation import by_preference, equation_from, equation_of
 from balgen.equations.equation import Equation
 from balgen.equations.subsystem import with_equalities
 from balgen.equations.terms import names_in, negated
@@ -36,25 +36,22 @@ def spindler_equations(system: Linearised, substitutions: int, limit: int) -> It
     search = _Search(system, limit)
     seen = set()
     for own, borrowed in search.candidates(substitutions):
-        equation = _equation(system, [*by_preference(own), *borrowed])
-        terms = frozenset(equation.terms)
-        if terms not in seen and search.redundant.issuperset(equation.variables):
-            seen |= {terms, frozenset(negated(equation.terms))}
-            checks = system.minimal_checks_in(equation.variables)
-            yield replace(equation, minimal=list(map(len, checks)) == [len(equation.variables)])
-
-
-def _equation(system: Linearised, balances: list[Balance]) -> Equation:
-    sensors = system.plant.sensors
-    balances = with_equalities(system, balances, sensors)
-    equation = equation_from(system, balances, sensors)
-    needed = names_in(equation.terms)
-    # A sensor can cancel, as the flow through a plain pipe does. Then it need not be read.
-    return (
-        equation
-        if len(needed) == len(equation.variables)
-        else equation_from(system, balances, needed)
-    )
+        balances = with_equalities(system, [*by_preference(own), *borrowed], system.plant.sensors)
+        equation = equation_from(system, balances, system.plant.sensors)
+        terms, needed = frozenset(equation.terms), names_in(equation.terms)
+        if terms in seen or not search.redundant.issuperset(needed):
+            continue
+        seen |= {terms, frozenset(negated(equation.terms))}
+        checks = system.minimal_checks_in(needed)
+        minimal = [len(check) for check in checks] == [len(needed)]
+        if len(needed) < len(equation.variables):
+            # A sensor has cancelled, as the flow through a plain pipe does, so it need not be read.
+            equation = (
+                equation_of(system, checks[0])
+                if minimal
+                else equation_from(system, balances, needed)
+            )
+        yield replace(equation, minimal=minimal)
 
 
 class _Search:

@@ -35,7 +35,10 @@ def balances_behind(system: Linearised, check: Row) -> list[Balance]:
         for component in (None, *system.plant.components)
         for units in _regions(system, component, factors[component])
     ]
-    products += [laws.products[v] for b in balances for v in b.variables if v in laws.products]
+    # Taking in a splitter can call on the measured load of any of its streams.
+    splitters = (u for b in balances for u in b.units if system.plant.units[u].kind == "splitter")
+    at_splitters = (v for u in splitters for s in laws.streams_at(u) for v in laws.variables_of[s])
+    products += [laws.products[name] for name in at_splitters if name in laws.products]
     balances = with_equalities(system, [*balances, *dict.fromkeys(products)], check)
     if len(balances) == 1:
         return balances
@@ -81,7 +84,8 @@ def _take_in_splitters(
             votes: Counter[int] = Counter()
             for stream, other in _neighbours(system, splitter, component):
                 if other in settled or units[other].kind != "splitter":
-                    votes[load.get(other, 0)] += 1 if f"Q_{stream}" in check else 1000
+                    known = f"Q_{stream}" in check or f"{component}_load_{stream}" in check
+                    votes[load.get(other, 0)] += 1 if known else len(system.plant.streams)
             settled.add(splitter)
             if factor := max(votes, key=lambda value: (votes[value], not value)):
                 load[splitter] = factor

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from balgen.equations.derivation import ring_of
-from balgen.equations.elimination import by_resultants, fix_free, formula_from, solve
+from balgen.equations.elimination import by_resultants, formula_from, solve
 from balgen.equations.formula import Formula, conditions, derivation, substituted, with_unknowns
 from balgen.equations.subsystem import balances_behind, variables_in
 from balgen.equations.terms import LATEX, Terms, spelled, to_sympy
@@ -113,8 +113,7 @@ def _calculation(system: Linearised, name: str, check: Row) -> Calculation:
         if ring.degrees(poly)[name] > 1:
             return Calculation(name, sensors, (), ring.terms(poly))
         steps = [formula_from(poly, name, tuple(balances), ring)]
-    steps, _ = fix_free(((1, (name,)),), _needed_for(name, steps), others, ring)
-    return Calculation(name, sensors, tuple(steps))
+    return Calculation(name, sensors, tuple(_needed_for(name, steps)))
 
 
 def _needed_for(name: str, steps: list[Formula]) -> list[Formula]:

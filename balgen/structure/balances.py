@@ -22,7 +22,7 @@ class Balance:
     concentrations that the splitters in `units` keep equal; and ``product`` for a measured load
     that equals flow × concentration in one stream. Two more kinds arise only by elimination:
     ``passage`` for a concentration that `units` pass on unchanged, and ``combined`` for several
-    balances multiplied out, whose terms are no longer loads.
+    balances multiplied out, where not every unknown has a formula.
     """
 
     kind: Literal["flow", "load", "splitter", "product", "passage", "combined"]
