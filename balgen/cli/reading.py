@@ -34,7 +34,7 @@ _FLAGS = (
     _flag("time-column", "NAME", "The time column. Repeat it for a time in parts.", list[str]),
     _flag("time-format", "FORM", "day-first, month-first, days, excel, unix, or as '%d.%m.%y'."),
     _flag("timezone", "ZONE", "The zone of the plant's clock, such as Europe/Vienna."),
-    _flag("tag-column", "NAME", "In a long table, the column that names the sensor."),
+    _flag("tag-column", "NAME", "In a long table, the column that names the sensor.", list[str]),
     _flag("value-column", "NAME", "In a long table, the column that holds the reading."),
     _flag("encoding", "NAME", "The encoding of text files, such as cp1250."),
     _flag("separator", "SIGN", "The sign between columns, or tab, or space."),

@@ -1,26 +1,98 @@
 """What a user can say about data files, in place of a guess."""
 
+import io
+import zoneinfo
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+
+from balgen.data.steps import Step
+from balgen.errors import DataError, suggest
+
+DATE_ORDERS = ("day-first", "month-first", "year-first")
+COUNTS = ("days", "hours", "minutes", "seconds", "excel", "unix")
+SHARE_OF_LIMIT = {"half": 0.5, "limit": 1.0, "zero": 0.0, "gap": float("nan")}
+
+_SIGNS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "point": "."}
 
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """How to read data. Each field is the flag of the same name; what is None is detected."""
+    """How to read data. Each field is the flag of the same name; what is left out is detected.
+
+    >>> ReadOptions(step="1d", decimal="comma").decimal
+    ','
+    """
 
     step: str | None = None
+    """Average over steps of this length, such as 1h, 1d, 1w or month."""
     coverage: float = 0.8
+    """The share of its usual readings that a column needs in a step."""
     skip_missing: bool = False
-    sheet: tuple[str, ...] = ()
+    """Go on without sensors whose columns are missing."""
+    sheet: Sequence[str] = ()
+    """The sheets to read, by name or counted from 1 (default: all that hold a sensor)."""
     header_row: int | None = None
-    time_column: tuple[str, ...] = ()
+    """The row that holds the column names, counted from 1."""
+    time_column: Sequence[str] = ()
+    """The time column, or its parts from the largest to the smallest."""
     time_format: str | None = None
+    """One of `DATE_ORDERS`, one of `COUNTS` for plain numbers, or a pattern for `strptime`."""
     timezone: str | None = None
-    tag_column: str | None = None
+    """The zone to which times with a UTC offset are converted."""
+    tag_column: Sequence[str] = ()
+    """In a long table, the column or columns that name the sensor."""
     value_column: str | None = None
+    """In a long table, the column that holds the reading."""
     encoding: str | None = None
+    """The encoding of text files."""
     separator: str | None = None
+    """The sign between columns, or tab, or space."""
     decimal: str | None = None
-    gap_marker: tuple[str, ...] = ()
+    """The decimal sign: point or comma."""
+    gap_marker: Sequence[str] = ()
+    """Values that stand for a gap, such as -9999."""
     below_limit: str = "half"
-    repeated: str = "mean"
+    """What <0.05 counts as: half, limit, zero or gap."""
+    repeated: str | None = None
+    """What counts at a repeated time: mean, first or last (default: the mean)."""
     growing: bool = False
+    """The files are still being written: hold back all that later lines could complete."""
+
+    def __post_init__(self) -> None:
+        for name in ("sheet", "time_column", "tag_column", "gap_marker"):
+            given = getattr(self, name) or ()
+            items = given if isinstance(given, list | tuple) else [given]
+            vars(self)[name] = tuple(map(str, items))
+        for name in ("separator", "decimal"):
+            if given := getattr(self, name):
+                vars(self)[name] = _SIGNS.get(given.lower(), given)
+        if self.step is not None:
+            Step.parse(self.step)
+        if not 0 <= self.coverage <= 1:
+            raise _refuse("coverage", self.coverage, "Give a share from 0 to 1, such as 0.8")
+        if self.header_row is not None and self.header_row < 1:
+            raise _refuse("header-row", self.header_row, "Count rows from 1")
+        if (sign := self.separator) and (len(sign) > 1 or sign.isalnum() or sign in '"\r\n'):
+            raise _refuse("separator", sign, "Give one sign, or tab, or space")
+        if self.decimal not in (None, ".", ","):
+            raise _refuse("decimal", self.decimal, "Use point or comma")
+        if "%" not in (self.time_format or ""):
+            _choose("time-format", self.time_format, (*DATE_ORDERS, *COUNTS))
+        _choose("below-limit", self.below_limit, SHARE_OF_LIMIT)
+        _choose("repeated", self.repeated, ("mean", "first", "last"))
+        try:
+            io.TextIOWrapper(io.BytesIO(), self.encoding or "utf-8")
+        except LookupError:
+            raise _refuse("encoding", self.encoding, "Use a name such as utf-8 or cp1250") from None
+        if self.timezone and self.timezone not in (zones := zoneinfo.available_timezones()):
+            remedy = suggest(self.timezone, sorted(zones), "Use a name such as Europe/Vienna")
+            raise _refuse("timezone", self.timezone, remedy)
+
+
+def _choose(flag: str, given: str | None, choices: Collection[str]) -> None:
+    if given is not None and given not in choices:
+        raise _refuse(flag, given, suggest(given, choices))
+
+
+def _refuse(flag: str, given: object, remedy: str) -> DataError:
+    return DataError(f"--{flag} cannot be '{given}'", remedy)

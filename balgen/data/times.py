@@ -1,30 +1,69 @@
-"""Times as readings hold them: dates, or numbers that count days."""
+"""Times as readings hold them: dates on the plant's clock, or numbers that count days.
 
+Inside this package both are whole microseconds ("ticks"), since 1970 or since day 0.
+"""
+
+import math
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from balgen.data.stamps import DAY, NO_TIME, parse_stamps
 from balgen.errors import DataError
 
 
 def as_days(index: pd.Index) -> np.ndarray:
-    """Times as numbers of days; dates count from 1970."""
+    """Times as numbers of days; dates count from 1970.
+
+    >>> as_days(pd.to_datetime(["1970-01-02 06:00"]))
+    array([1.25])
+    """
     if isinstance(index, pd.DatetimeIndex):
         return np.asarray((index - pd.Timestamp(0, tz=index.tz)) / pd.Timedelta(days=1))
     return index.to_numpy(float)
 
 
 def to_json(time: Any) -> int | float | str:
-    """A time as a number or as ISO 8601 text."""
+    """A time as a number or as ISO 8601 text.
+
+    >>> to_json(3.0), to_json(pd.Timestamp("2024-05-01")), to_json(pd.Timestamp("2024-05-01 6:00"))
+    (3, '2024-05-01', '2024-05-01T06:00:00')
+    """
     if isinstance(time, int | float | np.integer | np.floating):
         return int(time) if float(time).is_integer() else float(time)
     return pd.Timestamp(time).isoformat().removesuffix("T00:00:00")
 
 
 def to_time(text: object, index: pd.Index) -> Any:
-    """A time that the user typed, in the form that `index` holds."""
-    try:
-        return pd.Timestamp(text) if isinstance(index, pd.DatetimeIndex) else float(str(text))
-    except ValueError:
-        raise DataError(f"'{text}' is not a time", "Write it as in the data") from None
+    """A time that the user typed, in the form that `index` holds.
+
+    >>> to_time("31.1.2024", pd.DatetimeIndex([])), to_time("12", pd.Index([1, 2]))
+    (Timestamp('2024-01-31 00:00:00'), 12.0)
+    """
+    typed = str(text).strip()
+    if not isinstance(index, pd.DatetimeIndex):
+        if not math.isfinite(day := float(pd.to_numeric(typed, errors="coerce"))):
+            raise DataError(f"'{typed}' is not a number, and the data counts days", "Give a day")
+        return day
+    day_first, month_first, _ = parse_stamps([typed]).ticks[:, 0]
+    meanings = {day_first, month_first} - {NO_TIME}
+    if len(meanings) == 2 and typed.count(".") >= 2:
+        meanings = {day_first}
+    if len(meanings) != 1:
+        cause = "can be read day-first or month-first" if meanings else "is not a date"
+        raise DataError(f"'{typed}' {cause}", "Write it as 2024-01-31 or 2024-01-31T06:00")
+    return pd.Timestamp(meanings.pop(), unit="us").tz_localize(index.tz)
+
+
+def to_index(ticks: np.ndarray, dated: bool) -> pd.Index:
+    """Ticks as dates or as days, whole ones if all are."""
+    if dated:
+        return pd.DatetimeIndex(ticks.view("datetime64[us]"), name="time")
+    return pd.Index(ticks / DAY if (ticks % DAY).any() else ticks // DAY, name="day")
+
+
+def spell(tick: int, dated: bool) -> str:
+    """A tick as it stands in a message."""
+    time = to_json(to_index(np.array([tick]), dated)[0])
+    return str(time).replace("T", " ") if dated else f"day {time:g}"

@@ -1,0 +1,197 @@
+"""From columns to variables on common times: sums, delays, constants and steps."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+import pandas as pd
+
+from balgen.data.options import ReadOptions
+from balgen.data.stamps import DAY, HOUR, MINUTE, SECOND
+from balgen.data.steps import Step, Trace, average, nearest
+from balgen.data.times import to_index
+from balgen.errors import DataError, Notice
+from balgen.words import counted, listed
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How one column of the result is made."""
+
+    columns: tuple[str, ...] = ()
+    """The columns that are summed."""
+    constant: float = np.nan
+    delay: float = 0.0
+    """In days."""
+    flow: str | None = None
+    """For a concentration, the flow that weights it."""
+
+
+def align(
+    traces: Mapping[str, Trace],
+    recipes: Mapping[str, Recipe],
+    dated: bool,
+    options: ReadOptions,
+    notices: list[Notice],
+) -> pd.DataFrame:
+    """The frame of `Readings`. A recipe whose columns are not all there gives gaps."""
+    parts = {
+        name: [traces[column] for column in recipe.columns]
+        for name, recipe in recipes.items()
+        if recipe.columns and all(column in traces for column in recipe.columns)
+    }
+    ticks = _union([trace.ticks for trace in traces.values()])
+    delays = _delays(parts, recipes, notices)
+    step = Step.parse(options.step) if options.step else None
+    if step and step.months and not dated:
+        raise DataError("the times are plain numbers, which have no months", "Use --step 30d")
+    if dated and (not step or 0 < step.ticks < DAY):
+        notices += _daily_among_hourly(parts)
+    complete = _complete_until(ticks, parts, recipes, delays) if options.growing else ticks[-1]
+    if step:
+        spacing = Trace(ticks, np.zeros(len(ticks))).interval
+        ticks = _union([_distinct(step.start(ticks, dated))])
+        ready = step.end(ticks) <= complete + min(spacing, DAY) + SECOND
+        columns = _averaged(parts, recipes, delays, ticks, step, dated, options, notices)
+    else:
+        ready = ticks <= complete
+        columns = {name: _sum_at(ticks, parts[name], delays.get(name, 0)) for name in parts}
+    if options.growing:
+        ticks = ticks[ready]
+    values = np.empty((len(recipes), len(ticks)))
+    for row, (name, recipe) in zip(values, recipes.items(), strict=True):
+        row[:] = columns.pop(name)[: len(ticks)] if name in columns else recipe.constant
+    return pd.DataFrame(values.T, to_index(ticks, dated), list(recipes), copy=False)
+
+
+def _complete_until(
+    ticks: np.ndarray,
+    parts: Mapping[str, list[Trace]],
+    recipes: Mapping[str, Recipe],
+    delays: Mapping[str, int],
+) -> int:
+    """The last time to which later lines of a growing file will add nothing."""
+    # A long table brings the readings of one time line by line.
+    awaited = [name for name, recipe in recipes.items() if recipe.columns and name not in parts]
+    ends = {trace.ticks[-1] for traces in parts.values() for trace in traces if len(trace.ticks)}
+    last = ticks[-1]
+    if len(ends) > 1 or awaited:
+        last = ticks[-2] if len(ticks) > 1 else last - DAY
+    # A delayed sensor has yet to see the water of the last rows.
+    stated = (round(recipe.delay * DAY) for recipe in recipes.values())
+    return last - max([0, *delays.values(), *stated])
+
+
+def _distinct(ticks: np.ndarray) -> np.ndarray:
+    return ticks[np.append(True, ticks[1:] != ticks[:-1])] if len(ticks) else ticks
+
+
+def _union(times: Sequence[np.ndarray]) -> np.ndarray:
+    def merge(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        if a is b or np.array_equal(a, b):
+            return a
+        return _distinct(np.sort(np.concatenate([a, b]), kind="stable"))
+
+    return reduce(merge, times) if times else np.empty(0, np.int64)
+
+
+def _delays(
+    parts: Mapping[str, list[Trace]], recipes: Mapping[str, Recipe], notices: list[Notice]
+) -> dict[str, int]:
+    """The delays in ticks, rounded to what the data can resolve, since nothing is interpolated."""
+    asked = {name: round(recipes[name].delay * DAY) for name in parts if recipes[name].delay}
+    if not asked:
+        return {}
+    finest = min(filter(None, (traces[0].interval for traces in parts.values())), default=1)
+    delays = {}
+    for name, delay in asked.items():
+        if abs(delay) > 10_000 * DAY:
+            raise DataError(f"the delay of {name} is over 10,000 days", "Write it as 30min or 2h")
+        grain = DAY if parts[name][0].is_daily else min(finest, DAY)
+        rounded = int(np.floor(delay / grain + 0.5)) * grain
+        delays[name] = delay if abs(rounded - delay) <= grain / 20 and grain < DAY else rounded
+        if delays[name] != delay:
+            text = (
+                f"The delay of {name}, {_duration(delay)}, is taken as {_duration(rounded)}, "
+                f"because its readings are {_duration(grain)} or more apart."
+            )
+            notices.append(Notice("delay_rounded", text, (name,)))
+    return delays
+
+
+def _duration(ticks: int) -> str:
+    units = ((DAY, "d"), (HOUR, "h"), (MINUTE, "min"))
+    size, unit = next((pair for pair in units if abs(ticks) >= pair[0]), (SECOND, "s"))
+    return f"{ticks / size:.3g} {unit}" if ticks else "0"
+
+
+def _sum_at(ticks: np.ndarray, parts: list[Trace], delay: int) -> np.ndarray:
+    """The sum of columns, each reading moved to the row nearest to its time less the delay."""
+    columns = []
+    for part in parts:
+        if delay:
+            part = part.filled()
+            rows = nearest(ticks, part.ticks - delay, min(part.interval, DAY) / 4)
+            column = np.full(len(ticks), np.nan)
+            column[rows[rows >= 0]] = part.values[rows >= 0]
+        else:
+            column = part.at(ticks)
+        columns.append(column)
+    return reduce(np.add, columns)
+
+
+def _averaged(
+    parts: Mapping[str, list[Trace]],
+    recipes: Mapping[str, Recipe],
+    delays: Mapping[str, int],
+    starts: np.ndarray,
+    step: Step,
+    dated: bool,
+    options: ReadOptions,
+    notices: list[Notice],
+) -> dict[str, np.ndarray]:
+    def moved(name: str) -> list[Trace]:
+        delay = delays.get(name)
+        return [Trace(p.ticks - delay, p.values) if delay else p for p in parts[name]]
+
+    columns, thin, unweighted = {}, {}, []
+    for name in parts:
+        flow, weight = None, recipes[name].flow
+        if weight in parts:
+            first, *others = moved(weight)
+            added = (other.at(first.ticks, other.interval) for other in others)
+            flow = Trace(first.ticks, sum(added, first.values))
+        means = [average(part, step, dated, options.coverage, flow) for part in moved(name)]
+        columns[name] = reduce(np.add, [mean.at(starts) for mean, _ in means])
+        if count := max(count for _, count in means):
+            thin[name] = count
+        constant = weight in recipes and not recipes[weight].columns
+        several = len(parts[name][0].filled().ticks) > len(means[0][0].ticks) if weight else False
+        if several and flow is None and not constant:
+            unweighted.append(name)
+    if thin:
+        where = listed([f"{name} ({counted(n, 'step')})" for name, n in thin.items()], most=3)
+        text = (
+            f"Steps with less than {options.coverage:.0%} of their usual readings are gaps "
+            f"(--coverage): {where}."
+        )
+        notices.append(Notice("low_coverage", text, tuple(thin)))
+    if unweighted:
+        text = (
+            f"No flow is measured with {listed(unweighted, most=5)}: means are not flow-weighted."
+        )
+        notices.append(Notice("not_weighted", text, tuple(unweighted)))
+    return columns
+
+
+def _daily_among_hourly(parts: Mapping[str, list[Trace]]) -> list[Notice]:
+    filled = {name: traces[0] for name, traces in parts.items() if traces[0].interval}
+    daily = [name for name, trace in filled.items() if trace.is_daily]
+    if not daily or len(daily) == len(filled):
+        return []
+    text = (
+        f"The values of {listed(daily, most=3)} have dates only, so they meet the other readings "
+        "at midnight alone. Add --step 1d to compare whole days."
+    )
+    return [Notice("mixed_intervals", text, tuple(daily))]

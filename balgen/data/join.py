@@ -1,0 +1,131 @@
+"""Joining tables on time: one clock, and one value for each column and time."""
+
+from collections.abc import Sequence
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from balgen.data.columns import Extract
+from balgen.data.options import ReadOptions
+from balgen.data.stamps import DAY, MINUTE, NO_TIME
+from balgen.data.steps import Trace
+from balgen.data.times import spell
+from balgen.errors import Notice
+from balgen.words import counted, listed
+
+
+def join(
+    extracts: Sequence[Extract], options: ReadOptions, notices: list[Notice]
+) -> dict[str, Trace]:
+    """Each column's readings from all tables, in order of time. It empties the extracts."""
+    first = extracts[0]
+    for other in extracts:
+        if other.by_row and len(extracts) > 1:
+            cause = "there is no time column by which to join it to the other data"
+            raise other.table.error(cause, "Add one, or leave it out (--sheet)")
+        if other.dated != first.dated:
+            dated, counting = (first, other) if first.dated else (other, first)
+            cause = f"its times are plain numbers, but those of {dated.table.label} are dates"
+            raise counting.table.error(cause, "Use dates in both, or give --time-format")
+    _to_one_clock(extracts, options.timezone, notices)
+    traces, repeats = {}, {}
+    shared: dict[tuple[int, ...], tuple[np.ndarray, np.ndarray | slice]] = {}
+    for name in dict.fromkeys([name for extract in extracts for name in extract.values]):
+        holders = [extract for extract in extracts if name in extract.values]
+        parts = [
+            Trace(e.ticks[e.rows[name]] if e.rows else e.ticks, e.values.pop(name)) for e in holders
+        ]
+        if not options.repeated:
+            _check_rivals(name, holders, parts)
+        # The columns of wide tables share their times, which are sorted and held only once.
+        times = tuple(id(e.rows.get(name, e)) for e in holders)
+        if times not in shared:
+            shared[times] = _sorted(_chain([part.ticks for part in parts]))
+        ticks, order = shared[times]
+        trace = Trace(ticks, _chain([part.values for part in parts])[order])
+        traces[name], differing = _once_per_time(trace, options.repeated or "mean")
+        if len(differing):
+            repeats[name] = differing
+    if repeats:
+        times_repeated = np.unique(np.concatenate(list(repeats.values())))
+        text = (
+            f"Different readings share a time in {listed(repeats, most=3)}, "
+            f"{counted(len(times_repeated), 'time')} from {spell(times_repeated[0], first.dated)} "
+            f"on: the {options.repeated or 'mean'} is used (--repeated)."
+        )
+        notices.append(Notice("repeated_times", text, tuple(repeats)))
+    return traces
+
+
+def _chain(arrays: list[np.ndarray]) -> np.ndarray:
+    return np.concatenate(arrays) if len(arrays) > 1 else arrays[0]
+
+
+def _sorted(ticks: np.ndarray) -> tuple[np.ndarray, np.ndarray | slice]:
+    if (ticks[1:] >= ticks[:-1]).all() and NO_TIME not in ticks[:1]:
+        return ticks, slice(None)
+    order = np.argsort(ticks, kind="stable")[(ticks == NO_TIME).sum() :]
+    return ticks[order], order
+
+
+def _once_per_time(trace: Trace, rule: str) -> tuple[Trace, np.ndarray]:
+    """A trace without repeated times, and the times at which the readings differed."""
+    ticks, values = trace.ticks, trace.values
+    again = np.append(False, ticks[1:] == ticks[:-1])
+    if not again.any():
+        return trace, ticks[:0]
+    involved = again | np.append(again[1:], False)
+    groups = pd.Series(values[involved]).groupby(ticks[involved])
+    values[involved & ~again] = groups.agg(rule)
+    spread = groups.max() - groups.min()
+    return Trace(ticks[~again], values[~again]), spread.index[spread > 0].to_numpy()
+
+
+def _check_rivals(name: str, holders: list[Extract], parts: list[Trace]) -> None:
+    """Refuse two tables that tell different stories of one column, such as raw and corrected."""
+    if len(parts) < 2:
+        return
+    filled = [(e, p.filled()) for e, p in zip(holders, parts, strict=True)]
+    spans = [(e, p, p.ticks.min(), p.ticks.max()) for e, p in filled if len(p.ticks)]
+    for (one, a, a_start, a_end), (other, b, b_start, b_end) in combinations(spans, 2):
+        if a_start < b_end and b_start < a_end:
+            _, in_a, in_b = np.intersect1d(a.ticks, b.ticks, return_indices=True)
+            differing = (~np.isclose(a.values[in_a], b.values[in_b], rtol=1e-3)).sum()
+            if differing > max(1, min(len(a.ticks), len(b.ticks)) / 2):
+                cause = f"'{name}' has other values than in {one.table.label}, at the same times"
+                remedy = "Leave one out (--sheet), rename a column, or choose with --repeated"
+                raise other.table.error(cause, remedy)
+
+
+def _to_one_clock(extracts: Sequence[Extract], zone: str | None, notices: list[Notice]) -> None:
+    """Convert times with a UTC offset to `zone`, or make sure that they show one clock."""
+    known = [(e, ~np.isnan(e.offsets) & (e.ticks != NO_TIME)) for e in extracts]
+    zoned = [(e, where) for e, where in known if where.any()]
+    if not zoned:
+        return
+    instants = [e.ticks[w] - e.offsets[w].astype(np.int64) * MINUTE for e, w in zoned]
+    if zone:
+        for (extract, where), utc in zip(zoned, instants, strict=True):
+            local = pd.DatetimeIndex(utc.view("M8[us]"), tz="UTC").tz_convert(zone)
+            extract.ticks[where] = local.tz_localize(None).to_numpy().view(np.int64)
+        return
+    utc = np.concatenate(instants)
+    order = np.argsort(utc, kind="stable")
+    offsets = np.concatenate([e.offsets[where] for e, where in zoned])[order]
+    changes = utc[order][1:][offsets[1:] != offsets[:-1]]
+    spelt = listed([_offset(int(minutes)) for minutes in np.unique(offsets)], most=3)
+    table = zoned[-1][0].table
+    if np.ptp(offsets) > 60 or (np.diff(changes) < 20 * DAY).any():
+        cause = f"the times are in several zones ({spelt})"
+        raise table.error(cause, "Name the plant's zone, as in --timezone Europe/Vienna")
+    unmarked = any(np.isnan(extract.offsets).any() for extract in extracts)
+    if unmarked or len(changes) or not offsets.any():
+        text = f"times in {spelt} are used as written"
+        text += ", and those without a zone count as the same clock" if unmarked else ""
+        notices.append(table.notice("time_zone", f"{text} (--timezone)"))
+
+
+def _offset(minutes: int) -> str:
+    hours, rest = divmod(abs(minutes), 60)
+    return f"UTC{'-' if minutes < 0 else '+'}{hours:02}:{rest:02}" if minutes else "UTC"

@@ -1,0 +1,127 @@
+"""Which columns of a table hold the time and which the sensors, judged from its first rows."""
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+from itertools import permutations
+
+from balgen.data.names import Wanted, key
+from balgen.data.numbers import parse_number
+from balgen.data.options import ReadOptions
+from balgen.data.table import Table, cell
+from balgen.data.timecolumns import TimeColumns, date_columns, find_time
+from balgen.errors import suggest
+from balgen.words import listed
+
+_TAG = re.compile(
+    r"\b(tag ?(name|id)?|parameter|param|variable|sensor|signal|analyte|point|item|name"
+    r"|messstelle|messgrösse|kanal|channel)\b"
+)
+_VALUE = re.compile(r"value|result|reading|wert|ergebnis|valeur|valor|waarde|värde|\bval\b")
+_UNIT = re.compile(r"units?|uom|eng ?units?|einheit|unité|unidad")
+_QUALITY = re.compile(r"quality|qual|status|flag|qualität")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Positions of columns. A wide table has `sensors`; a long one has `tags` and `value`."""
+
+    time: TimeColumns
+    sensors: dict[str, int] = field(default_factory=dict)
+    tags: tuple[int, ...] = ()
+    value: int | None = None
+    unit: int | None = None
+    quality: int | None = None
+
+
+def find_layouts(table: Table, wanted: Wanted, options: ReadOptions) -> list[Layout]:
+    """How to read a table: not at all, once, or once for each time column that has sensors."""
+    sensors = {}
+    for name, columns in wanted.among(table.header.spellings()).items():
+        if len(columns) > 1:
+            numbers = listed([str(column + 1) for column in columns], most=5)
+            cause = f"columns {numbers} could each be '{name}'"
+            raise table.error(cause, "Rename or remove all but one", table.header.row + 1)
+        sensors[name] = columns[0]
+    quality = _named(table, _QUALITY, sensors.values())
+    tags = _given(table, options.tag_column)
+    if sensors and not tags:
+        groups = _side_by_side(table, sensors) if not options.time_column else {}
+        if len(groups) > 1:
+            return [Layout(TimeColumns((time,)), group) for time, group in groups.items()]
+        given = _given(table, options.time_column) or tuple(groups)
+        if not (time := find_time(table, given, sensors.values(), options)):
+            remedy = "Name it with --time-column, and its spelling with --time-format"
+            remedy += ", or choose other sheets with --sheet" if table.sheet else ""
+            raise table.error("no column holds dates or days", remedy)
+        return [Layout(time, sensors, quality=quality)]
+    tags = tags or _tag_columns(table, wanted)
+    time = find_time(table, _given(table, options.time_column), tags, options) if tags else None
+    if not time or not time.columns:
+        return []
+    value = _value_column(table, {*tags, *time.columns}, options)
+    unit = _named(table, _UNIT, tags)
+    return [] if value is None else [Layout(time, {}, tags, value, unit, quality)]
+
+
+def _given(table: Table, names: Sequence[str]) -> tuple[int, ...]:
+    """The columns that an option names. It may be meant for another of several files."""
+    found = Wanted(names).among(table.header.spellings())
+    return tuple(found[name][0] for name in names if name in found)
+
+
+def _named(table: Table, pattern: re.Pattern[str], taken: Collection[int]) -> int | None:
+    names = enumerate(table.header.names)
+    return next((c for c, name in names if pattern.fullmatch(key(name)) and c not in taken), None)
+
+
+def _side_by_side(table: Table, sensors: dict[str, int]) -> dict[int, dict[str, int]]:
+    """The sensors by their own time column, where a table repeats it for each group of them."""
+    dates, names = date_columns(table, sensors.values()), table.header.names
+    alike = len({key(names[column]) for column in dates}) == 1
+    paired = dates == list(range(0, 2 * len(dates), 2))
+    if len(dates) < 2 or not (alike or paired) or min(sensors.values()) < dates[0]:
+        return {}
+    groups: dict[int, dict[str, int]] = {}
+    for name, column in sensors.items():
+        groups.setdefault(max(d for d in dates if d < column), {})[name] = column
+    return groups
+
+
+def _tag_columns(table: Table, wanted: Wanted) -> tuple[int, ...]:
+    """The column, or pair of columns such as place and parameter, whose cells name sensors."""
+    names = table.header.names
+    columns = [c for c in range(len(names)) if table.column(c)]
+    words = [c for c in columns if not parse_number(table.column(c)[0])][:8]
+
+    def sensors_in(tags: tuple[int, ...]) -> int:
+        texts = {" ".join(cell(row, column) for column in tags) for row in table.sample}
+        return sum(text in wanted for text in texts)
+
+    called_so = [(c,) for c in columns if _TAG.search(key(names[c]))]
+    choices = [*called_so, *((c,) for c in columns), *permutations(words, 2)]
+    best = max(choices, key=sensors_in, default=())
+    if best and sensors_in(best):
+        return best
+    # In a file that is sorted by tag, the sensors may come far below the first rows.
+    has_values = any(_VALUE.search(key(name)) for name in names)
+    repeating = [(c,) for c in words if len(set(table.column(c))) <= len(table.sample) / 2]
+    others = [tags for tags in called_so if tags in repeating] or called_so or repeating
+    return others[0] if others and has_values else ()
+
+
+def _value_column(table: Table, taken: Collection[int], options: ReadOptions) -> int | None:
+    names = table.header.names
+    if options.value_column:
+        if given := _given(table, [options.value_column]):
+            return given[0]
+        cause = f"there is no column '{options.value_column}'"
+        raise table.error(cause, suggest(options.value_column, names))
+    free = [c for c in range(len(names)) if c not in taken]
+    numeric = [c for c in free if any(map(parse_number, table.column(c)))]
+    choices = [c for c in numeric or free if _VALUE.search(key(names[c]))] or numeric
+    choices = [c for c in choices if _VALUE.fullmatch(key(names[c]))] or choices
+    if len(choices) > 1:
+        cause = f"the readings could be in {listed(map(table.name, choices), 'or', most=5)}"
+        raise table.error(cause, "Choose with --value-column")
+    return choices[0] if choices else None

@@ -1,0 +1,184 @@
+"""Finding the columns that hold the time."""
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+from balgen.data.names import key, split_unit
+from balgen.data.numbers import parse_number
+from balgen.data.options import COUNTS, ReadOptions
+from balgen.data.stamps import looks_like_date, parse_stamps
+from balgen.data.table import Table, cell
+
+_PARTS = {
+    "year": "year|yr|yyyy|yy|jahr|année|annee|año|ano|anno|jaar|år",
+    "month": "month|mon|mo|mm|monat|mois|mes|mês|mese|maand|månad",
+    "day": "days?|dd|d|tage?|jours?|días?|dias?|giorno|dag",
+    "hour": "hours?|hrs?|hh|h|stunden?|std|heures?|horas?|ora|uur|timme",
+    "minute": "minutes?|min|mi|minuten?|minutos?",
+    "second": "seconds?|secs?|ss|s|sekunden?",
+}
+_DATE = r"date|datum|fecha|timestamp|stamp|time|zeit|temps|tiempo|tijd|\btid\b|epoch|unix"
+_TIME = re.compile(rf"{_DATE}|^(?:days?|tage?|jours?|d[ií]as?)\b|^(?:hour|minute|second)s?$")
+# Further right, T is a temperature and TS are total solids.
+_SHORT_TIME = re.compile(r"(?:t|ts|d)\b(?!.*°)")
+_TIME_OF_DAY = re.compile(r"time|time of day|zeit|uhrzeit|tijd|tid|hhmm")
+_DURATION = re.compile(r"retention|residence|run|operat|laufzeit|verweil|betrieb|contact")
+_CLOCK = re.compile(r"\d\d?[:h]\d\d\b.{0,20}")
+
+
+@dataclass(frozen=True)
+class TimeColumns:
+    """Where a table has its time; without columns, its rows count days."""
+
+    columns: tuple[int, ...] = ()
+    kind: str = "date"
+    """``date`` (then time of day), ``year`` (then month and so on), or one of `COUNTS`."""
+    remark: str = ""
+    """What had to be assumed."""
+
+
+def date_columns(table: Table, taken: Collection[int]) -> list[int]:
+    """The columns in which most filled cells are dates."""
+    found = []
+    for column in range(len(table.header.names)):
+        texts = table.column(column)
+        if column not in taken and any(map(looks_like_date, texts[:20])):
+            numbers = sum(text.isdigit() for text in texts)
+            # A meter's count has eight digits too, but is hardly ever a valid date throughout.
+            needed = max(numbers if numbers > len(texts) / 2 else 0, len(texts) * 0.3)
+            found += [column] if parse_stamps(texts).readable.sum() >= needed else []
+    return found
+
+
+def find_time(
+    table: Table, given: Sequence[int], taken: Collection[int], options: ReadOptions
+) -> TimeColumns | None:
+    """The time of a table: dates, or parts of dates, or a count, or else the order of its rows."""
+    names = [key(name) for name in table.header.names]
+    dates = date_columns(table, taken)
+    pattern = "%" in (options.time_format or "")
+    if given:
+        if pattern or (given[0] in dates and options.time_format not in COUNTS):
+            return TimeColumns(tuple(given))
+        if len(given) > 1 and re.fullmatch(r"\d{4}", next(iter(table.column(given[0])), "")):
+            return TimeColumns(tuple(given), "year")
+        return _count(table, given[0], given[1:], options)
+    free = [c for c in range(len(names)) if c not in taken and table.column(c)]
+    if not table.sample:
+        return TimeColumns((0,))
+    if dates and options.time_format not in COUNTS:
+        column = _best_date(table, dates)
+        others = [table.name(c) for c in dates if c != column]
+        remark = f"the time is taken from {table.name(column)}, not {others[0]}" if others else ""
+        return TimeColumns((column, *_time_of_day(table, [column], free)), "date", remark)
+    if len(calendar := _parts(table, free, "year", "month", "day")) > 1:
+        of_day = _time_of_day(table, calendar, free) if len(calendar) == 3 else []
+        return TimeColumns((*calendar, *of_day), "year")
+    if _parts(table, free, "month") and _parts(table, free, "day"):
+        return None
+    first = int(table.header.row < 0)  # A DataFrame's index comes before its first column.
+    called_so = [
+        column
+        for column in free
+        if (_TIME.search(names[column]) and not _DURATION.search(names[column]))
+        or (column <= first and _SHORT_TIME.match(names[column]))
+    ]
+    days = [column for column in _parts(table, called_so, "day") if _numbers(table, column)]
+    for column in [*days, *called_so][:1] or free[:1] * pattern:
+        of_day = _time_of_day(table, [column], free)
+        if pattern:
+            return TimeColumns((column, *of_day))
+        return _count(table, column, of_day if days or _is_serial(table, column) else [], options)
+    if 0 in free and (values := _numbers(table, 0)) and (first or _rises_evenly(values)):
+        count = _count(table, 0, [], options)
+        what = "the index" if first else table.name(0)
+        remark = f"{what} is taken as the time, in days" if free[1:] or not first else ""
+        return replace(count, remark=count.remark or remark)
+    if free:
+        return None
+    return TimeColumns((), "days", "there is no time column, so the rows count as days 1, 2, ...")
+
+
+def _best_date(table: Table, dates: list[int]) -> int:
+    """The first date column that changes and is filled, or one that adds the time of day to it."""
+
+    def telling(column: int) -> tuple[bool, bool]:
+        texts = table.column(column)
+        return len(set(texts)) > 1, len(texts) > len(table.sample) / 2
+
+    best = max(dates, key=telling)
+    day = re.compile(re.escape(table.column(best)[0]) + "[ T]")
+    return next((c for c in dates if any(map(day.match, table.column(c)[:2]))), best)
+
+
+def _time_of_day(table: Table, date: list[int], free: list[int]) -> list[int]:
+    """The columns that add the time of day to a date."""
+    if any(re.search(r":(?!00)\d\d|[1-9]0?:00", text) for text in table.column(date[0])):
+        return []
+    names = {c: key(split_unit(table.header.names[c])[0]) for c in free if c not in date}
+    clocks = [
+        c for c, n in names.items() if _mostly_clock(table.column(c)) and not _DURATION.search(n)
+    ]
+    called_so = [c for c, n in names.items() if _TIME_OF_DAY.fullmatch(n) and _numbers(table, c)]
+    if clocks or called_so:
+        return (clocks or called_so)[:1]
+    # Hours of operation come once a day; hours of the day come with dates that repeat.
+    days = {tuple(cell(row, column) for column in date) for row in table.sample}
+    repeat = len(days) < len(table.sample) or len(days) == 1 or len(date) == 3
+    return _parts(table, list(names), "hour", "minute", "second") if repeat else []
+
+
+def _count(table: Table, column: int, of_day: Sequence[int], options: ReadOptions) -> TimeColumns:
+    """What the plain numbers in a time column count. Anything else has to be dates."""
+    if not _numbers(table, column):
+        return TimeColumns((column, *of_day))
+    if options.time_format in COUNTS:
+        return TimeColumns((column, *of_day), options.time_format)
+    name, kind, meaning = key(table.header.names[column]), "days", ""
+    last_word = re.findall(r"\w+", f"none {name}")[-1]
+    for part in ("hour", "minute", "second"):
+        if re.fullmatch(_PARTS[part], last_word):
+            kind = meaning = f"{part}s"
+    if min(_numbers(table, column)) > 5e8:
+        kind, meaning = "unix", "Unix time"
+    elif kind == "days" and _is_serial(table, column):
+        kind, meaning = "excel", "spreadsheet dates"
+    remark = f"the numbers in {table.name(column)} are read as {meaning}" if meaning else ""
+    return TimeColumns((column, *of_day), kind, remark)
+
+
+def _is_serial(table: Table, column: int) -> bool:
+    """Whether a column that is called a date holds a spreadsheet's numbers for 1982 to 2064."""
+    values = _numbers(table, column)
+    named = re.search(_DATE, key(table.header.names[column]))
+    return bool(named and values and all(30_000 < value < 60_000 for value in values))
+
+
+def _numbers(table: Table, column: int) -> list[float]:
+    """A column's numbers, if it mostly holds numbers."""
+    texts = table.column(column)
+    values = [cell.value for cell in map(parse_number, texts) if cell]
+    return values if len(values) >= len(texts) / 2 else []
+
+
+def _rises_evenly(values: list[float]) -> bool:
+    gaps = sorted(b - a for a, b in pairwise(values))
+    return len(gaps) > 1 and gaps[0] > 0 and gaps[len(gaps) // 2] < 1.01 * gaps[0]
+
+
+def _mostly_clock(texts: list[str]) -> bool:
+    clocks = sum(bool(_CLOCK.fullmatch(text)) and not looks_like_date(text) for text in texts)
+    return clocks > len(texts) / 2
+
+
+def _parts(table: Table, columns: list[int], *parts: str) -> list[int]:
+    """The columns that are called like these parts of a time, up to the first that is missing."""
+    found: list[int] = []
+    for part in parts:
+        named = [c for c in columns if re.fullmatch(_PARTS[part], key(table.header.names[c]))]
+        if not named:
+            break
+        found.append(named[0])
+    return found
