@@ -102,15 +102,15 @@ def robust_chart(
     for sign in (1, -1):
         x = sign * standardised[kept]
         found = list(climbs(x, k, h))
-        restarts = [kept[stop - 1] + 1 for _, stop in found]
-        parts = np.split(sign * standardised, restarts)
-        sides.append(np.concatenate([cusum(part, k)[0] for part in parts]))
         off = np.zeros(len(kept), dtype=bool)
         for climb in found:
             for start, stop in _dated(x, climb, edges, k, h):
                 # After a fault, the filter for a tank's memory swings the other way.
                 off[start:stop] |= sign * lasting[start:stop].mean() > k / 3
         periods += [(int(kept[start]), int(kept[stop - 1]) + 1) for start, stop in runs(off)]
+        ends = [stop for _, stop in runs(off)] + [stop for _, stop in found if not off[stop - 1]]
+        parts = np.split(sign * standardised, sorted(kept[stop - 1] + 1 for stop in ends))
+        sides.append(np.concatenate([cusum(part, k)[0] for part in parts]))
     upper, lower = sides[0], 0.0 - sides[1]
     return Chart(
         k, h, standardised, upper, lower, noise.outliers, tuple(sorted(periods)), sd / noise.gain

@@ -76,7 +76,8 @@ def retention(
     decay, gain = (left, filled) if published else (np.exp(-turnover), left * feed * span)
 
     contents, mass = [], np.nan
-    measured = volume * _tamed(concentration[rows])
+    # A wild value to start from would stay in the tank for weeks.
+    measured = volume * without_outliers(concentration[rows])
     for row in zip(*(a.tolist() for a in (stale, measured, decay, gain)), strict=True):
         restart, seen, share, added = row
         if restart or mass != mass:
@@ -87,9 +88,14 @@ def retention(
     return kept
 
 
-def _tamed(concentration: np.ndarray) -> np.ndarray:
-    """Without wild values, which as a start would stay in the tank for weeks."""
-    known = np.flatnonzero(np.isfinite(concentration))
-    tamed = concentration.copy()
-    tamed[known[find_outliers(concentration[known], 0.02 * np.abs(tamed[known]).mean())]] = np.nan
+def without_outliers(series: np.ndarray) -> np.ndarray:
+    """The series with each wild value replaced by what lies between its neighbours.
+
+    >>> without_outliers(np.array([1.0, 2.0, 3.0, 400.0, 5.0, 6.0, 7.0, 8.0])).tolist()
+    [1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0, 8.0]
+    """
+    known, tamed = np.flatnonzero(np.isfinite(series)), series.copy()
+    if len(known):
+        wild = find_outliers(series[known], 0.02 * float(np.median(np.abs(series[known]))))
+        tamed[known[wild]] = np.interp(known[wild], known[~wild], series[known[~wild]])
     return tamed

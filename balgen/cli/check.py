@@ -1,0 +1,94 @@
+"""``balgen check``."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from balgen.cli import choosing
+from balgen.cli.check_output import print_check
+from balgen.cli.common import AsJson, PlantFile, print_json, say, working_on
+from balgen.cli.reading import DataFiles, reads_data
+from balgen.words import listed
+
+if TYPE_CHECKING:
+    from balgen.data import ReadOptions
+
+Output = Annotated[
+    Path | None,
+    typer.Option("--output", "-o", metavar="DIR", help="Write the results into this folder."),
+]
+Delay = Annotated[
+    Literal["none", "storage", "retention", "published"] | None,
+    typer.Option(
+        help="How to allow for a tank (default: retention where a unit has a slow_outlet). "
+        "published is retention by Spindler & Krampe's equation 7.",
+    ),
+]
+Chart = Annotated[
+    Literal["robust", "plain"],
+    typer.Option(
+        help="robust allows for autocorrelation, load and outliers. "
+        "plain is the chart of Spindler & Vanrolleghem.",
+    ),
+]
+K = Annotated[
+    float | None,
+    typer.Option(
+        "--k",
+        metavar="K",
+        help="Half the shift to find, in standard deviations (default: from the error's spread).",
+    ),
+]
+Arl0 = Annotated[
+    float | None,
+    typer.Option(
+        metavar="ROWS",
+        help="Mean rows between false signals (default: 370, or 370 days of shorter rows).",
+    ),
+]
+Reference = Annotated[
+    tuple[str, str] | None,
+    typer.Option(metavar="FROM TO", help="Take the normal noise from this period."),
+]
+Everything = Annotated[bool, typer.Option("--all", help="Print every balance, period and note.")]
+
+
+@reads_data
+def check(
+    plant_file: PlantFile,
+    data: DataFiles,
+    output: Output = None,
+    set: choosing.Set = "basis",
+    delay: Delay = None,
+    chart: Chart = "robust",
+    k: K = None,
+    arl0: Arl0 = None,
+    reference: Reference = None,
+    everything: Everything = False,
+    as_json: AsJson = False,
+    *,
+    options: "ReadOptions",
+) -> None:
+    """Check data against the plant's balances."""
+    from balgen.monitor.check import check
+
+    with working_on(plant_file):
+        result = check(
+            plant_file,
+            data,
+            set=set,
+            delay=delay,
+            chart=chart,
+            k=k,
+            arl0=arl0,
+            reference=reference,
+            **vars(options),
+        )
+        written = result.save(output) if output else []
+    if as_json:
+        print_json(result.to_dict())
+        return
+    print_check(result, everything)
+    if written:
+        say(f"\nWrote {listed(path.name for path in written)} to {output}.")

@@ -1,0 +1,131 @@
+"""Check a plant's data: read, derive, run the generated module, allow for delay, chart, explain."""
+
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from balgen import codegen
+from balgen.data import ReadOptions, Sources, read
+from balgen.data.times import as_days, to_json, to_time
+from balgen.equations import Equation, Equations, derive
+from balgen.errors import BalgenError, DataError, Notice, suggest
+from balgen.monitor.balance import CHARTS, ChartKind, Design, chart_balance
+from balgen.monitor.causes import Causes, Evidence
+from balgen.monitor.caveats import caveats
+from balgen.monitor.charts import ARL0, FEWEST_ROWS
+from balgen.monitor.results import CheckResult
+from balgen.monitor.runlength import MAX_ARL0, control_limit
+from balgen.monitor.tanks import DELAYS, Delay, Tanks
+from balgen.plant import Plant, PlantLike, load_plant
+from balgen.progress import track
+from balgen.words import counted
+
+_VALUES_AT_ONCE = 1_000_000
+
+
+def check(
+    plant: PlantLike,
+    data: Sources,
+    *,
+    set: str = "basis",
+    delay: Delay | None = None,
+    chart: ChartKind = "robust",
+    k: float | None = None,
+    arl0: float | None = None,
+    reference: Sequence[object] | None = None,
+    **reading: Any,
+) -> CheckResult:
+    """Chart every balance of a plant on `data`: a file, a DataFrame or a list of them.
+
+    `set` chooses the equations. `delay` is ``none``, ``storage``, ``retention`` or ``published``
+    (default: retention where a unit has a slow outlet). The ``robust`` chart allows for
+    autocorrelation, load and outliers, and the ``plain`` one is Spindler & Vanrolleghem's (2012).
+    `k` is chosen from each error's spread unless it is given. `arl0` is the mean number of rows
+    between false signals (default: 370, or 370 days of rows that are shorter). `reference` is the
+    first and the last time of a period that shows the normal noise. All other options, such as
+    `step`, are those of `ReadOptions`.
+
+    >>> from balgen.plant import example_path
+    >>> result = check(example_path("digester.yaml"), example_path("digester.csv"), delay="none")
+    >>> balance = result.balances[0]
+    >>> balance.n, round(balance.mean_relative_error, 4), round(balance.relative_sd, 3)
+    (81, -0.0433, 0.235)
+    """
+    _refuse_bad_options(delay, chart, k, arl0)
+    inputs = _paths([plant, *(data if isinstance(data, list | tuple) else [data])])
+    plant, options = load_plant(plant), ReadOptions(**reading)
+    readings = read(plant, data, options)
+    frame, days = readings.frame, as_days(readings.frame.index)
+    if options.skip_missing:
+        empty = [name for name in plant.measured if name not in frame or frame[name].isna().all()]
+        plant = plant.with_sensors(remove=empty)
+
+    equations = derive(plant, set)
+    tanks, causes = Tanks(plant, frame, delay, tame=chart == "robust"), Causes(plant, days)
+    normal = _rows_of(reference, frame.index)
+    design = Design(chart, k, arl0 or _usual_arl0(days, chart), normal, len(frame) * len(equations))
+    balances, notices = [], [*plant.notices, *readings.notices]
+    for equation, evidence in track(_run(plant, equations, frame), "Charting", len(equations)):
+        delayed = tanks.allow_for(equation, evidence.error, evidence.inflow)
+        balances.append(chart_balance(equation, delayed, frame.index, design))
+        causes.examine(evidence, has_tank=bool(delayed.compared or delayed.notices))
+        notices += delayed.notices
+    notices += [*causes.notices(), *caveats(frame, balances, design)]
+    if not equations:
+        notices.append(Notice("no_redundancy", equations.summary))
+    if delay not in (None, "none") and not tanks.volumes:
+        notices.append(Notice("delay_not_applied", "No unit has a 'volume', so none has a delay."))
+    return CheckResult(plant, frame, equations, tuple(balances), tuple(notices), inputs=inputs)
+
+
+def _run(
+    plant: Plant, equations: Equations, frame: pd.DataFrame
+) -> Iterator[tuple[Equation, Evidence]]:
+    """Run the generated code, a few equations at a time so that their derivatives fit in memory."""
+    count = max(_VALUES_AT_ONCE // len(frame), 1)
+    for first in range(0, len(equations), count):
+        some = equations[first : first + count]
+        module = codegen.load(plant, some, jacobian=True)
+        results = module.residuals(frame), module.inflows(frame), module.jacobian(frame)
+        for equation in some:
+            error, inflow, slopes = (result[equation.name] for result in results)
+            sensors = {name: frame[name].to_numpy() for name in equation.variables}
+            yield equation, Evidence(equation.name, error, inflow, sensors, slopes)
+
+
+def _refuse_bad_options(delay: str | None, chart: str, k: float | None, arl0: float | None) -> None:
+    for option, value, known in (("delay", delay or "none", DELAYS), ("chart", chart, CHARTS)):
+        if value not in known:
+            raise BalgenError(f"there is no {option} '{value}'", suggest(value, known))
+    control_limit(0.5 if k is None else k, ARL0 if arl0 is None else arl0)
+
+
+def _usual_arl0(days: np.ndarray, chart: ChartKind) -> float:
+    """370 rows would be a false signal every four days on 15-minute data."""
+    step = float(np.median(np.diff(days))) if len(days) > 1 and chart == "robust" else 1.0
+    return min(ARL0 * max(round(1 / step), 1), MAX_ARL0)
+
+
+def _rows_of(reference: Sequence[object] | None, index: pd.Index) -> np.ndarray | None:
+    if reference is None:
+        return None
+    if isinstance(reference, str) or len(reference) != 2:
+        raise BalgenError("the reference period needs two times", "Give its first and its last")
+    first, last = (to_time(time, index) for time in reference)
+    # A last date without a time of day means all of that day.
+    whole_day = isinstance(index, pd.DatetimeIndex) and last == last.normalize()
+    rows = (index >= first) & ((index.normalize() if whole_day else index) <= last)
+    if rows.sum() < FEWEST_ROWS:
+        raise DataError(
+            f"the reference period holds {counted(rows.sum(), 'row')}, too few to show the noise",
+            f"Choose {FEWEST_ROWS} or more between {to_json(index[0])} and {to_json(index[-1])}",
+        )
+    return rows
+
+
+def _paths(sources: Iterable[object]) -> tuple[Path, ...]:
+    return tuple(Path(s).resolve() for s in sources if isinstance(s, str | os.PathLike))

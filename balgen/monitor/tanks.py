@@ -1,0 +1,202 @@
+"""Delay in one equation: which tanks it holds, and its error once they are allowed for."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from balgen.data.times import as_days
+from balgen.equations import Calculation, Equation, Formula, formulas
+from balgen.equations.formula import with_unknowns
+from balgen.equations.terms import evaluate, plain
+from balgen.errors import Notice
+from balgen.monitor.charts import FEWEST_ROWS
+from balgen.monitor.delay import outlet_concentration, retention, storage, without_outliers
+from balgen.plant import ENV, FLOW, Plant
+from balgen.structure.balances import term
+from balgen.words import listed
+
+Delay = Literal["none", "storage", "retention", "published"]
+DELAYS: tuple[Delay, ...] = ("none", "storage", "retention", "published")
+
+
+@dataclass(frozen=True)
+class ErrorVector:
+    """In − out of one equation, row by row, and the inflow that it is a share of."""
+
+    delay: Delay
+    error: np.ndarray
+    inflow: np.ndarray
+    memory: float = 0.0
+    """Under retention, the share of the tank's contents that outlasts a row."""
+
+
+@dataclass(frozen=True)
+class Delayed:
+    """The error vector to chart, and all those that the data allows, for comparison."""
+
+    chosen: ErrorVector
+    compared: tuple[ErrorVector, ...] = ()
+    notices: tuple[Notice, ...] = ()
+
+
+class _Unfit(Exception):
+    """Why delay cannot be allowed for in an equation."""
+
+
+class Tanks:
+    """Allows for the tanks of one plant in its equations.
+
+    `delay` is None for retention where a unit has a slow outlet. With `tame`, a wild reading does
+    not enter a tank, where it would stay for weeks.
+    """
+
+    def __init__(self, plant: Plant, frame: pd.DataFrame, delay: Delay | None, tame: bool) -> None:
+        self.plant, self.frame, self.delay, self.tame = plant, frame, delay, tame
+        self.days = as_days(frame.index)
+        self.volumes = {name: unit.volume for name, unit in plant.units.items() if unit.volume}
+
+    def allow_for(self, equation: Equation, error: np.ndarray, inflow: np.ndarray) -> Delayed:
+        """The equation's error vector with delay; without it, and a warning, where that fails."""
+        direct = ErrorVector("none", error, inflow)
+        loads = [balance for balance in equation.sources if balance.kind == "load"]
+        tanks = [name for name in self.volumes if any(name in b.units for b in loads)]
+        if not tanks:
+            return Delayed(direct)
+        slow = any(self.plant.units[name].slow_outlet for name in tanks)
+        wanted = self.delay or ("retention" if slow else "none")
+        try:
+            vectors = {v.delay: v for v in (direct, *self._vectors(equation, tanks, direct))}
+            if wanted not in vectors:
+                raise _Unfit("too few rows have the flow and the concentration of its outlet")
+        except _Unfit as cause:
+            message = f"{equation.name} is charted without the delay in {listed(tanks)}: {cause}."
+            notice = Notice("delay_not_applied", message, equation.variables)
+            return Delayed(direct, (), () if wanted == "none" else (notice,))
+        notices = []
+        if tanks[1:] and wanted != "none":
+            message = f"{equation.name} takes {listed(tanks)} as one stirred tank of their volume."
+            notices.append(Notice("tanks_combined", message, equation.variables))
+        return Delayed(vectors[wanted], tuple(vectors.values()), tuple(notices))
+
+    def _vectors(
+        self, equation: Equation, tanks: list[str], direct: ErrorVector
+    ) -> list[ErrorVector]:
+        balance, days = equation.balance, self.days
+        used = [b for formula in equation.formulas for b in formula.sources if b.kind == "load"]
+        if (
+            balance.kind not in ("load", "passage")
+            or not set(tanks) <= set(balance.units)
+            or any(set(tanks) & set(b.units) for b in used)
+            or not all(formula.sources for formula in equation.formulas)
+        ):
+            raise _Unfit("it uses that balance to work out an unknown, so measure more around it")
+        outlets = self._outlets(tanks, balance.component or "")
+        values = self._solved(equation.formulas)
+        flow = np.sum([self._value(f"{FLOW}_{name}", values) for name in outlets], axis=0)
+        if balance.kind == "passage":
+            # The equation compares two concentrations, and the flow makes loads of them.
+            feed, per_load = flow * direct.inflow, _divide(1.0, flow)
+            concentration = direct.inflow - direct.error
+            load = flow * concentration
+        else:
+            terms = [term(self.plant, name, balance.component) or () for name in outlets]
+            load = evaluate(plain(terms), {v: self._value(v, values) for t in terms for v in t})
+            load = np.where((flow == 0) & np.isnan(load), 0.0, load)
+            # Without the outlet's own term, the tank runs on through days that have no sample.
+            rest = tuple((sign, t) for sign, t in balance.terms if t not in terms)
+            inside = len(balance.terms) - len(rest) < len(terms)
+            feed = direct.error + load if inside else evaluate(rest, values)
+            per_load, concentration = np.ones(len(flow)), outlet_concentration(load, flow)
+
+        volume = sum(self.volumes[name] for name in tanks)
+        stored = storage(concentration, volume, days)
+        vectors = [ErrorVector("storage", direct.error - stored * per_load, direct.inflow)]
+        for delay in DELAYS[2:] if self.delay == "published" else DELAYS[2:3]:
+            expected = self._expected(feed, flow, concentration, volume, delay == "published")
+            error = (expected - load) * per_load
+            memory = _memory(flow, volume, days[np.isfinite(error)])
+            vectors.append(ErrorVector(delay, error, expected * per_load, memory))
+        fewest = min(FEWEST_ROWS, max(np.isfinite(direct.error).sum() - 1, 1))
+        return [vector for vector in vectors if np.isfinite(vector.error).sum() >= fewest]
+
+    def _expected(
+        self,
+        feed: np.ndarray,
+        flow: np.ndarray,
+        concentration: np.ndarray,
+        volume: float,
+        published: bool,
+    ) -> np.ndarray:
+        """The load that the slow outlet should carry."""
+
+        def outflow(fed: np.ndarray, drawn: np.ndarray) -> np.ndarray:
+            # What is left out of the tank passes straight through, and shows as an outlier.
+            return feed - retention(
+                fed, drawn, concentration, volume, self.days, published=published
+            )
+
+        def misfit(fed: np.ndarray, drawn: np.ndarray) -> float:
+            errors = (outflow(fed, drawn) - flow * concentration)[usual]
+            return float(np.abs(errors[np.isfinite(errors)]).sum())
+
+        tamed = without_outliers(feed), without_outliers(flow)
+        usual = (tamed[0] == feed) & (tamed[1] == flow)
+        # A real slug of load comes out again later, and a wrong reading does not.
+        wild = self.tame and not usual.all() and misfit(*tamed) < 0.8 * misfit(feed, flow)
+        return outflow(*tamed) if wild else outflow(feed, flow)
+
+    def _outlets(self, tanks: list[str], component: str) -> list[str]:
+        """The streams that follow the contents of the tanks, but for those that feed another."""
+        plant, outlets = self.plant, []
+        for tank in tanks:
+            named = plant.units[tank].slow_outlet
+            found = [
+                name
+                for _, _, name in plant.graph.out_edges(tank, keys=True)
+                if named in (None, name) and plant.streams[name].water
+                if component in plant.carried(name)
+            ]
+            if len(found) != 1:
+                raise _Unfit(f"{tank} needs a 'slow_outlet' that carries {component}")
+            outlets += found
+        return [name for name in outlets if plant.streams[name].target not in tanks] or outlets[-1:]
+
+    def _solved(self, chain: tuple[Formula, ...]) -> dict[str, np.ndarray]:
+        """All sensors in base units, and the unknowns of some formulas."""
+        return with_unknowns(chain, self._readings, _divide)
+
+    def _value(self, name: str, values: Mapping[str, np.ndarray]) -> np.ndarray:
+        if name in values:
+            return values[name]
+        if name not in self._calculations or not self._calculations[name].formulas:
+            raise _Unfit(f"{name} is neither measured nor known from other balances")
+        return self._solved(self._calculations[name].formulas)[name]
+
+    @cached_property
+    def _readings(self) -> dict[str, np.ndarray]:
+        variables = self.plant.variables
+        return {v: self.frame[v].to_numpy() * variables[v].scale for v in self.plant.measured}
+
+    @cached_property
+    def _calculations(self) -> dict[str, Calculation]:
+        """The unknowns that follow without the tanks' own load balances, which hold no delay."""
+        fields = self.plant.to_dict()
+        for name in self.volumes:
+            fields["streams"][f"{name}_held_back"] = {"from": name, "to": ENV, "water": False}
+        return formulas(Plant.from_dict(fields))
+
+
+def _memory(flow: np.ndarray, volume: float, days: np.ndarray) -> float:
+    if len(days) < 2:
+        return 0.0
+    turnover = np.nanmedian(flow) or np.nanmean(flow)
+    return math.exp(-max(turnover / volume * np.median(np.diff(days)), 1e-6))
+
+
+def _divide(above: np.ndarray | float, below: np.ndarray | float) -> np.ndarray:
+    return above / np.where(below == 0, np.nan, below)
