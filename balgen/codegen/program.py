@@ -1,146 +1,187 @@
-"""Equations as assignments in sympy, ready for any target to print.
+"""Equations as steps in sympy, ready for any target to print. All values are in base units."""
 
-Names that are made up here (``t1``, ``d1``) have no underscore, so they cannot clash with a
-variable's or an equation's.
-"""
-
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import count
 
 import sympy
 
-from balgen.equations import Equation, Formula
-from balgen.equations.terms import ONE, plain, to_sympy
-from balgen.plant import Plant, Variable
+from balgen.codegen.expressions import Divide, Scope, add, collected, expanded
+from balgen.equations import Calculation, Equation, Formula
+from balgen.equations.terms import ONE, Terms, plain
+from balgen.structure.balances import Term
 
-Step = tuple[sympy.Symbol, sympy.Expr]
+# Longer sums are added up in parts. That keeps them within every compiler's depth of nesting and
+# within the 8,192 characters of an Excel formula.
+MAX_FACTORS = 200
 
 
-class Divide(sympy.Function):
-    """A quotient that is missing, not infinite, where the denominator is zero."""
+@dataclass(frozen=True)
+class Step:
+    """One assignment: an unknown, or a partial result."""
 
-    nargs = 2
-
-    def fdiff(self, argindex: int = 1) -> sympy.Expr:
-        """The derivative by the numerator (1) or by the denominator (2)."""
-        return Divide(1 if argindex == 1 else -self, self.args[1])
+    name: str
+    value: sympy.Expr
+    note: str = ""
 
 
 @dataclass(frozen=True)
 class Routine:
-    """Steps to be worked through in order, then named results. All are in base units."""
+    """Steps to be worked through in order, and the results that follow from them."""
 
-    inputs: tuple[Variable, ...]
     steps: tuple[Step, ...]
-    results: Mapping[str, sympy.Expr]
+    results: tuple[sympy.Expr, ...]
 
 
-@dataclass(frozen=True)
-class Program:
-    """What there is to compute for some equations of a plant."""
-
-    plant: Plant
-    equations: Sequence[Equation]
-
-    @cached_property
-    def inputs(self) -> tuple[Variable, ...]:
-        """The sensors that the equations need, in the plant's order."""
-        used = {name for equation in self.equations for name in equation.variables}
-        return self._variables(name for name in self.plant.sensors if name in used)
-
-    def single(self, equation: Equation) -> Routine:
-        """One equation's error, with its unknowns under their own names."""
-        steps = tuple((sympy.Symbol(f.variable), _quotient(f)) for f in equation.formulas)
-        return Routine(
-            self._variables(equation.variables), steps, {equation.name: _error(equation)}
-        )
-
-    @cached_property
-    def residuals(self) -> Routine:
-        """Every equation's error, with what they share computed once."""
-        return self._shared({e.name: (_error(e), e.formulas) for e in self.equations})
-
-    @cached_property
-    def inflows(self) -> Routine:
-        """What enters each equation's subsystem."""
-        sums = {
-            e.name: (to_sympy(plain(e.balance.inflows), False), e.formulas) for e in self.equations
-        }
-        return self._shared(sums)
-
-    def gradient(self, equation: Equation) -> Routine:
-        """The derivative of one error by each reading, by the chain rule from the back."""
-        routine = self.single(equation)
-        error = routine.results[equation.name]
-        slopes = {symbol: error.diff(symbol) for symbol in error.free_symbols}
-        steps = list(routine.steps)
-        for i, (unknown, expression) in enumerate(reversed(routine.steps), 1):
-            slope = slopes.pop(unknown, sympy.S.Zero)
-            if not slope.is_Atom:
-                steps.append((sympy.Symbol(f"d{i}"), slope))
-                slope = steps[-1][0]
-            for symbol in expression.free_symbols:
-                slopes[symbol] = slopes.get(symbol, 0) + slope * expression.diff(symbol)
-        results = {
-            v.name: slopes[sympy.Symbol(v.name)] * (1 if v.scale == 1 else sympy.Float(v.scale))
-            for v in routine.inputs
-        }
-        return Routine(routine.inputs, _needed(dict(steps), results.values()), results)
-
-    def _variables(self, names: Iterable[str]) -> tuple[Variable, ...]:
-        return tuple(self.plant.variables[name] for name in names)
-
-    def _shared(self, wanted: Mapping[str, tuple[sympy.Expr, Sequence[Formula]]]) -> Routine:
-        # The same unknown can have different formulas in different equations, so each distinct
-        # formula gets a name of its own before sympy looks for common subexpressions.
-        unknowns: dict[sympy.Expr, sympy.Symbol] = {}
-        results = []
-        for expression, formulas in wanted.values():
-            local: dict[sympy.Symbol, sympy.Expr] = {}
-            for formula in formulas:
-                value = _quotient(formula).xreplace(local)
-                if not value.is_Symbol:
-                    value = unknowns.setdefault(value, sympy.Symbol(f"u{len(unknowns)}"))
-                local[sympy.Symbol(formula.variable)] = value
-            results.append(expression.xreplace(local))
-        common, reduced = sympy.cse([*results, *unknowns], order="none")
-        results, values = reduced[: len(results)], reduced[len(results) :]
-        steps = _needed(dict([*common, *zip(unknowns.values(), values, strict=True)]), results)
-        names = {symbol: sympy.Symbol(f"t{i}") for i, (symbol, _) in enumerate(steps, 1)}
-        return Routine(
-            self.inputs,
-            tuple((names[symbol], value.xreplace(names)) for symbol, value in steps),
-            {name: result.xreplace(names) for name, result in zip(wanted, results, strict=True)},
-        )
+def single(equation: Equation) -> Routine:
+    """The inflow and the outflow of one equation, with its unknowns under their own names."""
+    steps = _Steps()
+    steps.solve(equation.formulas)
+    return steps.giving(steps.sides(equation))
 
 
-def _error(equation: Equation) -> sympy.Expr:
-    return to_sympy(tuple(equation.balance.terms), group=False)
+def solution(calculation: Calculation) -> Routine:
+    """One observable unknown."""
+    steps = _Steps()
+    steps.solve(calculation.formulas)
+    return steps.giving([sympy.Symbol(calculation.variable)])
 
 
-def _quotient(formula: Formula) -> sympy.Expr:
-    above = to_sympy(formula.numerator)
-    return above if formula.denominator == ONE else Divide(above, to_sympy(formula.denominator))
+def together(equations: Sequence[Equation]) -> Routine:
+    """The inflow and the outflow of each equation in turn, with each distinct unknown solved once.
+
+    An unknown that has a sensor, or several formulas, is numbered: ``Q_8``, ``Q_8_v2``.
+    """
+    steps = _Steps(name for e in equations for name in (e.name, *e.variables))
+    known: dict[sympy.Expr, sympy.Expr] = {}
+    results: list[sympy.Expr] = []
+    for equation in equations:
+        scope: dict[str, sympy.Expr] = {name: sympy.Symbol(name) for name in equation.variables}
+        for formula in equation.formulas:
+            value = steps.quotient(formula.numerator, formula.denominator, scope.__getitem__)
+            if not value.is_Symbol and value not in known:
+                known[value] = steps.assign(value, formula.variable, formula.origin)
+            scope[formula.variable] = known.get(value, value)
+        results += steps.sides(equation, scope.__getitem__)
+    return steps.giving(results)
 
 
-def _needed(
-    values: Mapping[sympy.Symbol, sympy.Expr], results: Iterable[sympy.Expr]
-) -> tuple[Step, ...]:
-    """The steps that the results need, each after those that it needs itself."""
-    done: dict[sympy.Symbol, sympy.Expr] = {}
+def without_repeats(routine: Routine) -> Routine:
+    """The same routine, with a step for each sum or product that it holds more than once."""
+    uses: Counter[sympy.Expr] = Counter()
+    waiting = [*(step.value for step in routine.steps), *routine.results]
+    while waiting:
+        value = _unsigned(waiting.pop())
+        uses[value] += 1
+        waiting += value.args if uses[value] == 1 else ()
 
-    def waiting(expression: sympy.Expr) -> list[sympy.Symbol]:
-        return sorted(
-            (s for s in expression.free_symbols if s in values and s not in done), key=str
-        )
+    steps = _Steps(step.name for step in routine.steps)
+    known: dict[sympy.Expr, sympy.Expr] = {}
 
-    for result in results:
-        stack = waiting(result)[::-1]
-        while stack:
-            if first := waiting(values[stack[-1]]):
-                stack += first[::-1]
-            else:
-                symbol = stack.pop()
-                done[symbol] = values[symbol]
-    return tuple(done.items())
+    def shortened(value: sympy.Expr, named: bool = False) -> sympy.Expr:
+        if value.is_Atom or value in known:
+            return known.get(value, value)
+        short = value.func(*map(shortened, value.args), evaluate=False)
+        if uses[value] > 1 and not named:
+            short = known[value] = steps.assign(short)
+        return short
+
+    for step in routine.steps:
+        steps.done.append(replace(step, value=shortened(step.value, named=True)))
+        if not step.value.is_Atom:
+            known[step.value] = sympy.Symbol(step.name)
+    return steps.giving([shortened(result) for result in routine.results])
+
+
+def gradient(equation: Equation) -> Routine:
+    """The derivative of the error by each of its variables, by the chain rule from the back."""
+    steps = _Steps()
+    steps.solve(equation.formulas)
+    slopes: dict[str, Counter[Term]] = defaultdict(Counter)
+
+    def pass_on(terms: Iterable[tuple[int, Term]], weight: int, by: Term) -> None:
+        for factor, product in terms:
+            for i, name in enumerate(product):
+                slopes[name][by + product[:i] + product[i + 1 :]] += weight * factor
+
+    def slope(name: str) -> Terms:
+        return tuple((factor, product) for product, factor in slopes[name].items() if factor)
+
+    pass_on(equation.balance.terms, 1, ())
+    for formula in reversed(equation.formulas):
+        if not formula.sources or not (outer := slope(formula.variable)):
+            continue
+        if outer[1:] or formula.denominator != ONE:
+            outer = ((1, (steps.assign(steps.quotient(outer, formula.denominator)).name,)),)
+        # For u = n/d, du = (dn - u*dd)/d.
+        [(weight, by)] = outer
+        pass_on(formula.numerator, weight, by)
+        pass_on(formula.denominator, -weight, (formula.variable, *by))
+    return steps.giving([steps.total(slope(name)) for name in equation.variables])
+
+
+class _Steps:
+    """A routine in the making. Partial results are t1, t2, ...; every variable's name has a _."""
+
+    def __init__(self, taken: Iterable[str] = ()) -> None:
+        self.done: list[Step] = []
+        self._taken = set(taken)
+        self._numbers: dict[str, Iterator[int]] = defaultdict(lambda: count(2), {"": count(1)})
+
+    def assign(self, value: sympy.Expr, wanted: str = "", note: str = "") -> sympy.Symbol:
+        name = wanted
+        while not name or name in self._taken:
+            number = next(self._numbers[wanted])
+            name = f"{wanted}_v{number}" if wanted else f"t{number}"
+        self._taken.add(name)
+        self.done.append(Step(name, value, note))
+        return sympy.Symbol(name)
+
+    def total(
+        self,
+        terms: Terms,
+        scope: Scope = sympy.Symbol,
+        written: Callable[[Terms, Scope], sympy.Expr] = collected,
+    ) -> sympy.Expr:
+        size = max(1, MAX_FACTORS // max([1, *(len(product) for _, product in terms)]))
+        if len(terms) <= size:
+            return written(terms, scope)
+        parts = [written(terms[i : i + size], scope) for i in range(0, len(terms), size)]
+        while len(parts) > 1:
+            names = [self.assign(part) for part in parts]
+            parts = [add(*names[i : i + MAX_FACTORS]) for i in range(0, len(names), MAX_FACTORS)]
+        return parts[0]
+
+    def quotient(self, above: Terms, below: Terms, scope: Scope = sympy.Symbol) -> sympy.Expr:
+        value = self.total(above, scope)
+        return value if below == ONE else Divide(value, self.total(below, scope))
+
+    def solve(self, formulas: Iterable[Formula]) -> None:
+        for formula in formulas:
+            value = self.quotient(formula.numerator, formula.denominator)
+            self.assign(value, formula.variable, formula.origin)
+
+    def sides(self, equation: Equation, scope: Scope = sympy.Symbol) -> list[sympy.Expr]:
+        both = (equation.balance.inflows, equation.balance.outflows)
+        return [self.total(plain(side), scope, expanded) for side in both]
+
+    def giving(self, results: Sequence[sympy.Expr]) -> Routine:
+        """The routine, without the steps that these results do not need."""
+        needed = {name for result in results for name in names_in(result)}
+        kept = []
+        for step in reversed(self.done):
+            if step.name in needed:
+                kept.append(step)
+                needed.update(names_in(step.value))
+        return Routine(tuple(kept[::-1]), tuple(results))
+
+
+def names_in(value: sympy.Expr) -> list[str]:
+    """The names in an expression, in order and with repeats."""
+    return [value.name] if value.is_Symbol else [n for part in value.args for n in names_in(part)]
+
+
+def _unsigned(value: sympy.Expr) -> sympy.Expr:
+    """A change of sign is not worth a step."""
+    return value.args[1] if value.is_Mul and value.args[0] == -1 else value

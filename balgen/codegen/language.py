@@ -1,0 +1,110 @@
+"""What sets one target's language apart: its arithmetic, its names and its comments."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from itertools import count
+
+import sympy
+from sympy.printing.codeprinter import CodePrinter
+from sympy.printing.precedence import PRECEDENCE
+
+from balgen.codegen.expressions import Divide
+
+
+class Arithmetic(CodePrinter):
+    """Plain arithmetic in the given order. Put it before the sympy printer of a language."""
+
+    divide = ""
+    """The form of a division that guards against zero, if the language needs one."""
+
+    def __init__(self, spell: Callable[[str], str]) -> None:
+        super().__init__({"order": "none"})
+        self.spell = spell
+
+    def code(self, value: sympy.Expr) -> str:
+        """An expression in this language."""
+        return self._print(value)
+
+    def _print_Symbol(self, symbol: sympy.Symbol) -> str:
+        return self.spell(symbol.name)
+
+    def _print_Divide(self, quotient: Divide) -> str:
+        above, below = quotient.args
+        if self.divide:
+            return self.divide.format(self._print(above), self._print(below))
+        return (
+            f"{self.parenthesize(above, PRECEDENCE['Add'])} / "
+            f"{self.parenthesize(below, PRECEDENCE['Mul'])}"
+        )
+
+
+@dataclass(frozen=True)
+class Language:
+    """The rules of a target. By default it is plain arithmetic, and any name will do."""
+
+    printer: type[Arithmetic] = Arithmetic
+    comment: Callable[[str], str] = str
+    """Makes one line of text safe inside a comment."""
+    reserved: str = ""
+    """A pattern for names that the language or the template has a use for."""
+    own: tuple[str, ...] = ()
+    """Names that the template makes from the module's, which stands for ``{}``."""
+    ascii: bool = False
+    ignores_case: bool = False
+    longest: int = 1000
+    """The most bytes in a name."""
+
+    def reserves(self, name: str) -> bool:
+        """Whether a name is not free for a variable, an equation or the module."""
+        return bool(re.fullmatch(self.reserved, name, re.IGNORECASE if self.ignores_case else 0))
+
+
+class Names:
+    """Gives each name one that the language allows: its own if possible, and never another's.
+
+    >>> names = Names(Language(ascii=True, ignores_case=True), ["Q_Rück", "Q_Ruck", "Q_ruck"])
+    >>> names("Q_Rück"), names("Q_Ruck"), names("Q_ruck")
+    ('Q_Ruck_2', 'Q_Ruck', 'Q_ruck_3')
+    """
+
+    def __init__(self, language: Language, names: Iterable[str], taken: Iterable[str] = ()) -> None:
+        self._language = language
+        self._taken = set(map(self._key, taken))
+        self._given: dict[str, str] = {}
+        names = list(names)
+        for name in names:
+            if name not in self._given and self._spelled(name) == name:
+                self._claim(name, name)
+        for name in names:
+            self(name)
+
+    def __call__(self, name: str) -> str:
+        numbers = count(1)
+        while name not in self._given:
+            number = next(numbers)
+            self._claim(name, self._spelled(name, f"_{number}" if number > 1 else ""))
+        return self._given[name]
+
+    def _claim(self, name: str, wanted: str) -> None:
+        if self._key(wanted) not in self._taken and not self._language.reserves(wanted):
+            self._taken.add(self._key(wanted))
+            self._given[name] = wanted
+
+    def _spelled(self, name: str, suffix: str = "") -> str:
+        if self._language.ascii and not name.isascii():
+            letters = unicodedata.normalize("NFD", name.replace("ß", "ss"))
+            bare = (c for c in letters if not unicodedata.combining(c))
+            name = "".join(c if c.isascii() else f"u{ord(c):04x}" for c in bare)
+        return (
+            name.encode()[: self._language.longest - len(suffix)].decode(errors="ignore") + suffix
+        )
+
+    def _key(self, name: str) -> str:
+        return name.casefold() if self._language.ignores_case else name
+
+
+def one_line(text: str) -> str:
+    """Users' text with spaces for line breaks and for all else that cannot be seen."""
+    return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)

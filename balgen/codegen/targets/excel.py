@@ -1,0 +1,79 @@
+"""A workbook: readings are pasted into one sheet, and live formulas do the rest.
+
+This module works out the formulas; `excel_book` lays them out. Every sheet of rows keeps a reading
+in the row in which it was pasted. The formulas reach the data through INDEX only, so that cutting
+or deleting its rows breaks nothing.
+"""
+
+from xlsxwriter.utility import xl_col_to_name
+
+from balgen.codegen import program
+from balgen.codegen.expressions import difference
+from balgen.codegen.language import Arithmetic, Language
+from balgen.codegen.listing import Listing
+from balgen.codegen.targets import excel_book
+from balgen.codegen.targets.excel_book import FIRST_EQUATION, K_CELL, LAST_ROW, ROW, Column
+from balgen.errors import BalgenError, LimitError
+
+ROWS = 1000
+MAX_COLUMNS = 16_383  # Excel's limit, less the time
+MAX_FORMULAS = 2_000_000
+
+_USUAL_FORMULAS = 300_000
+
+LANGUAGE = Language()
+
+
+def write(listing: Listing) -> bytes:
+    """The content of the xlsx file."""
+    grids = _grids(listing)
+    if (widest := max(map(len, grids.values()))) > MAX_COLUMNS:
+        cause = f"a sheet would need {widest:,} columns, and Excel has {MAX_COLUMNS + 1:,}"
+        raise LimitError(cause, "Choose fewer equations, for example with --unit or --component")
+    return excel_book.build(listing, grids, _rows(listing.job.rows, sum(map(len, grids.values()))))
+
+
+def _rows(wanted: int | None, columns: int) -> int:
+    if wanted is None:
+        return max(10, min(ROWS, _USUAL_FORMULAS // (columns + 10)))
+    if wanted < 1:
+        raise BalgenError(f"a workbook cannot have {wanted} rows", "Give --rows 1 or more")
+    if wanted > (most := MAX_FORMULAS // (columns + 10)):
+        cause = f"{wanted:,} rows would take more than {MAX_FORMULAS:,} formulas"
+        raise LimitError(cause, f"Give --rows {most} or fewer, or choose fewer equations")
+    return wanted
+
+
+def _grids(listing: Listing) -> dict[str, list[Column]]:
+    """The columns of each sheet that has a formula in every row, from column B on."""
+    equations = listing.job.equations
+    inputs, routine = listing.inputs(equations), program.together(equations)
+    names = [*(variable.name for variable in inputs), *(step.name for step in routine.steps)]
+    cells = {name: f"{xl_col_to_name(i)}{ROW}" for i, name in enumerate(names, 1)}
+    here = Arithmetic(cells.__getitem__).code
+    there = Arithmetic(lambda name: f"Workings!{cells[name]}").code
+
+    workings = []
+    for line, variable in enumerate(inputs, 2):
+        scale, place = f"Variables!$D${line}", f"Variables!$E${line}"
+        if variable.value is None:
+            cell = f"INDEX({excel_book.data_range(inputs)},ROW(),{place})"
+            value = f"IF(ISNUMBER({cell}),{cell}*{scale},NA())"
+        else:
+            cell = f"Variables!$C${line}"
+            value = f"IF(AND(ISNUMBER({cell}),ROW()<={LAST_ROW}),{cell}*{scale},NA())"
+        workings.append(Column(variable.name, value))
+    workings += [Column(step.name, here(step.value)) for step in routine.steps]
+
+    errors, inflows, charts = [], [], []
+    for i, equation in enumerate(equations):
+        inflow, outflow = routine.results[2 * i : 2 * i + 2]
+        error, sd = f"Errors!{xl_col_to_name(i + 1)}{ROW}", f"Summary!$F${FIRST_EQUATION + i}"
+        errors.append(Column(equation.name, f'IFERROR({there(difference(inflow, outflow))},"")'))
+        inflows.append(Column(equation.name, f'IF(ISNUMBER({error}),{there(inflow)},"")'))
+        for side, extreme, sign in (("upper", "MAX", "-"), ("lower", "MIN", "+")):
+            before = f"N({xl_col_to_name(len(charts) + 1)}{excel_book.ROW_BEFORE})"
+            moved = f"{extreme}(0,{before}+{error}/{sd}{sign}{K_CELL})"
+            value = f'IF(ROW()>{LAST_ROW},"",IF(COUNT({error},{sd})=2,{moved},{before}))'
+            charts.append(Column(f"{equation.name} {side}", value))
+    return {"Errors": errors, "CUSUM": charts, "Inflows": inflows, "Workings": workings}

@@ -1,0 +1,71 @@
+"""A description of the equations for other programs. docs/export.md lists its keys."""
+
+import json
+from typing import Any
+
+from balgen.codegen.language import Language
+from balgen.codegen.listing import Listing
+from balgen.equations.terms import expanded, plain
+from balgen.plant import Plant
+from balgen.plant.units import BASE_UNIT
+from balgen.version import __version__
+
+FORMAT = "balgen-equations"
+FORMAT_VERSION = 1  # goes up only if a key is removed or changes its meaning
+
+LANGUAGE = Language()
+
+
+def write(listing: Listing) -> str:
+    """The document."""
+    plant, equations = listing.job.plant, listing.job.equations
+    needs = [set(equation.variables) for equation in equations]
+    document = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "balgen": __version__,
+        "plant": plant.name,
+        "set": getattr(equations, "set", None),
+        "variables": [_variable(plant, name) for name in plant.variables],
+        "equations": [
+            equation.to_dict() | {"inflow": expanded(plain(equation.balance.inflows))}
+            for equation in equations
+        ],
+        "signature": {
+            "sensors": list(plant.sensors),
+            "equations": [equation.name for equation in equations],
+            "matrix": [[int(name in needed) for needed in needs] for name in plant.sensors],
+        },
+    }
+    return _laid_out(document, "") + "\n"
+
+
+def _variable(plant: Plant, name: str) -> dict[str, Any]:
+    variable = plant.variables[name]
+    stream = plant.streams[variable.stream]
+    return {
+        "name": name,
+        "kind": variable.kind,
+        "component": variable.component,
+        "stream": variable.stream,
+        "from": stream.source,
+        "to": stream.target,
+        "label": stream.label,
+        "measured": variable.sensor is not None,
+        "value": variable.sensor.value if variable.sensor else None,
+        "unit": variable.unit,
+        "base_unit": BASE_UNIT[variable.kind] if variable.unit else "",
+        "scale": variable.scale,
+    }
+
+
+def _laid_out(value: Any, margin: str) -> str:
+    """Indented JSON, but with a list of plain values on one line, so that a matrix looks like one."""
+    inner = margin + "  "
+    if isinstance(value, dict):
+        ends, items = "{}", [f'"{key}": {_laid_out(item, inner)}' for key, item in value.items()]
+    elif isinstance(value, list) and value and isinstance(value[0], dict | list):
+        ends, items = "[]", [_laid_out(item, inner) for item in value]
+    else:
+        return json.dumps(value, allow_nan=False)
+    return f"{ends[0]}\n{inner}" + f",\n{inner}".join(items) + f"\n{margin}{ends[1]}"

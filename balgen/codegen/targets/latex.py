@@ -1,0 +1,82 @@
+"""A LaTeX document in plain ASCII, which needs only the fonts and packages that every TeX has."""
+
+import re
+import unicodedata
+
+import sympy
+from sympy.printing.latex import translate
+
+from balgen.codegen.expressions import Divide
+from balgen.codegen.language import Arithmetic, Language
+from balgen.codegen.listing import Listing
+from balgen.codegen.program import names_in
+from balgen.codegen.templating import fill
+
+# A fraction cannot be broken across lines, so one with more letters than this gets a slash.
+_LONGEST_FRACTION = 75
+
+_SIGNS = {
+    **{sign: f"\\{sign}" for sign in "#%&_"},
+    **{sign: f"\\texttt{{\\char{ord(sign)}}}" for sign in '$\\{}^~"<>|`'},
+    **{sign: f"\\{name}{{}}" for sign, name in zip("ßøØæÆœŒłŁı", "ss o O ae AE oe OE l L i".split(), strict=True)},
+    **{"[": "{[}", "×": r"$\times$", "°": r"$^\circ$", "–": "--", "—": "---", "’": "'"},
+    **{"²": r"\textsuperscript{2}", "³": r"\textsuperscript{3}"},
+}  # fmt: skip
+_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327", "`'^~=u.\"rHvc", strict=True))  # fmt: skip
+
+
+def text(words: str) -> str:
+    r"""Text that prints as it is. A sign that the standard fonts lack shows as its code.
+
+    >>> print(text("50% Rück_水"))
+    50\% R\"{u}ck\_{[}U+6C34]
+    """
+    return re.sub("-(?=-)", "-{}", words).translate(_Letters())
+
+
+class _Letters(dict[int, str]):
+    def __missing__(self, code: int) -> str:
+        sign = chr(code)
+        if sign in _SIGNS or sign.isascii():
+            return _SIGNS.get(sign, sign)
+        base, *marks = unicodedata.normalize("NFKD", sign)
+        if base.isascii() and base.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
+            return f"\\{_ACCENTS[marks[0]]}{{{base}}}"
+        greek = re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(base, ""))
+        if greek and not marks and "Α" <= base <= "ω":
+            letter = greek[2].lower().replace("lamda", "lambda")
+            return f"${translate(letter if greek[1] == 'SMALL' else letter.title())}$"
+        return f"{{[}}U+{code:04X}]"
+
+
+def symbol(name: str) -> str:
+    r"""A variable with its stream as subscript.
+
+    >>> print(symbol("COD_load_gas_1"))
+    \var{COD load}{gas\_1}
+    """
+    quantity, _, stream = name.replace("_load_", " load_", 1).partition("_")
+    return f"\\var{{{text(quantity)}}}{{{text(stream)}}}"
+
+
+class Printer(Arithmetic):
+    """Unlike those of sympy's LaTeX printer, these brackets let TeX break a long line."""
+
+    def code(self, value: sympy.Expr) -> str:
+        return super().code(value).replace("*", r"\,")
+
+    def _print_Symbol(self, variable: sympy.Symbol) -> str:
+        return symbol(variable.name)
+
+    def _print_Divide(self, quotient: Divide) -> str:
+        if any(len("..".join(names_in(part))) > _LONGEST_FRACTION for part in quotient.args):
+            return super()._print_Divide(quotient)
+        return r"\frac{{{}}}{{{}}}".format(*map(self._print, quotient.args))
+
+
+LANGUAGE = Language(Printer, comment=text)
+
+
+def write(listing: Listing) -> str:
+    """The source of the document."""
+    return fill("latex.tex.j2", listing, symbol=symbol)

@@ -1,0 +1,28 @@
+"""A function file for MATLAB and Octave."""
+
+from sympy.printing.octave import OctaveCodePrinter
+
+from balgen.codegen.language import Arithmetic, Language
+from balgen.codegen.listing import Listing
+from balgen.codegen.templating import fill
+
+
+class Printer(Arithmetic, OctaveCodePrinter):
+    divide = "divide({}, {})"
+
+
+LANGUAGE = Language(
+    Printer,
+    reserved="break|case|catch|classdef|continue|do|else|elseif|for|function|global|if|otherwise"
+    "|parfor|persistent|return|spmd|switch|try|until|while|unwind_protect(_cleanup)?"
+    "|end(_try_catch|_unwind_protect|[a-z]*)"
+    "|cellstr|data|divide|double|e|error|errors|feval|i|isnumeric|names|nargin|numel|reading|struct",
+    own=("{}",),
+    ascii=True,
+    longest=63,
+)
+
+
+def write(listing: Listing) -> str:
+    """The source of the function file."""
+    return fill("matlab.m.j2", listing)

@@ -1,0 +1,50 @@
+"""A Python module that imports numpy only."""
+
+import keyword
+from collections.abc import Sequence
+
+from sympy.printing.pycode import PythonCodePrinter
+
+from balgen.codegen import program
+from balgen.codegen.language import Arithmetic, Language
+from balgen.codegen.listing import Listing, Quantity
+from balgen.codegen.templating import WIDTH, fill, wrap
+
+
+class Printer(Arithmetic, PythonCodePrinter):
+    divide = "_divide({}, {})"
+
+
+LANGUAGE = Language(
+    Printer,
+    comment=lambda text: text.replace("\\", "\\\\").replace('"', '\\"'),
+    reserved="|".join([*keyword.kwlist, "np|data|residuals|inflows|jacobian|unknowns|cusum"]),
+)
+
+
+def write(listing: Listing) -> str:
+    """The source of the module."""
+    job = listing.job
+    solved = [found for found in (job.formulas or {}).values() if found.formulas]
+    sensors, checked = listing.inputs([*job.equations, *solved]), set(listing.inputs(job.equations))
+    return fill(
+        "numpy.py.j2",
+        listing,
+        job=job,
+        sensors=sensors,
+        sources=[sensor for sensor in sensors if sensor not in checked],
+        shared=listing.block(program.without_repeats(program.together(job.equations))),
+        read=_read,
+    )
+
+
+def _read(variables: Sequence[Quantity], names: str = "") -> str:
+    """The statement that gives a function its readings."""
+    if not variables:
+        return "# It needs no readings."
+    ids = ", ".join(v.id for v in variables) if variables[1:] else f"({variables[0].id},)"
+    arguments = "data, " + (names or ", ".join(f'"{v.name}"' for v in variables))
+    left = wrap(ids, 14, 8, brackets=True) + " = _read"
+    used = len(left.splitlines()[-1]) + 6
+    right = wrap(arguments, used, 8, brackets=True)
+    return left + (right if used + len(arguments) >= WIDTH - 1 else f"({right})")
