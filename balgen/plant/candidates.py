@@ -1,13 +1,101 @@
 """The plant file's section for placement studies: what new sensors cost and what matters."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from math import gcd
+from typing import Annotated, TypeVar
 
-from balgen.plant.parts import Variable
-from balgen.plant.schema import Part
+from pydantic import Field
+
+from balgen.errors import PlantError, suggest
+from balgen.plant.parts import Sensor, Variable
+from balgen.plant.schema import Name, Part, Several, Text
+
+T = TypeVar("T")
+
+MAX_STEPS = 10**9
+PARTS = 10**6
+"""Costs and weights count in millionths, so that their sums are exact."""
+
+Amount = Annotated[float, Field(ge=0, le=MAX_STEPS)]
+
+
+class Bundle(Part):
+    """Measurements that come together at one price, such as the analyses of one sample."""
+
+    measures: Several[Name]
+    """Variables (COD_4, P_4), or quantities (COD, P) for such a bundle in every stream."""
+    cost: Amount = 1
+    """The price of the whole bundle."""
 
 
 class Candidates(Part):
-    """Costs and wishes for sensor placement."""
+    """Costs and wishes for sensor placement, by variable (Q_4) or by quantity (Q)."""
+
+    costs: Mapping[Name, Amount] = {}
+    """What a new sensor costs (default: 1)."""
+    impossible: Several[Name] = ()
+    """What cannot be measured."""
+    bundles: Mapping[Name, Bundle] = {}
+    """Measurements that can also be bought together."""
+    weights: Mapping[Name, Amount] = {}
+    """How much it counts that a variable is redundant (default: 1)."""
+    sigmas: Mapping[Name, Text] = {}
+    """Standard deviation of a new sensor, in its variable's unit or as 5% of the value."""
 
     def check(self, variables: Mapping[str, Variable]) -> None:
-        """Refuse names that the plant does not have."""
+        """Refuse names that the plant does not have, and numbers that cannot be used."""
+        if not self.model_fields_set:
+            return
+        # A water stream's load is a variable only while it is measured, but may be named anyway.
+        loads = [(f"{v.component}_load", v.stream) for v in variables.values() if v.component]
+        pairs = [*((v.quantity, v.stream) for v in variables.values()), *loads]
+        names = dict.fromkeys(f"{quantity}_{stream}" for quantity, stream in pairs)
+        known = dict.fromkeys(quantity for quantity, _ in pairs) | names
+        for name, keys in self._names():
+            if name not in known:
+                cause = f"there is no variable or quantity '{name}'"
+                raise PlantError(cause, suggest(name, known), "placement", *keys)
+        for name, bundle in self.bundles.items():
+            if name in names:
+                cause = f"the bundle '{name}' has the name of a variable"
+                raise PlantError(cause, "Rename it", "placement", "bundles", name)
+            if len({member in names for member in bundle.measures}) != 1:
+                cause = f"the bundle '{name}' is empty, or mixes variables and quantities"
+                remedy = "List variables, as in [COD_4, P_4], or quantities, as in [COD, P]"
+                raise PlantError(cause, remedy, "placement", "bundles", name, "measures")
+        for name, sigma in self.sigmas.items():
+            try:
+                Sensor(sigma=sigma)
+            except PlantError as error:
+                raise PlantError(error.cause, error.remedy, "placement", "sigmas", name) from None
+        _check_steps("costs", [*self.costs.values(), *(b.cost for b in self.bundles.values())])
+        _check_steps("weights", self.weights.values())
+
+    def _names(self) -> Iterator[tuple[str, tuple[str | int, ...]]]:
+        for section in ("costs", "weights", "sigmas"):
+            yield from ((name, (section, name)) for name in getattr(self, section))
+        yield from ((name, ("impossible", i)) for i, name in enumerate(self.impossible))
+        for key, bundle in self.bundles.items():
+            yield from ((v, ("bundles", key, "measures", i)) for i, v in enumerate(bundle.measures))
+
+
+def stated(table: Mapping[str, T], variable: Variable, default: T) -> T:
+    """What a table gives for a variable, else for its quantity."""
+    return table.get(variable.name, table.get(variable.quantity, default))
+
+
+def in_steps(amounts: Iterable[float]) -> tuple[list[int], int]:
+    """Amounts as multiples of their largest common step, and that step in millionths.
+
+    >>> in_steps([1.5, 2, 0])
+    ([3, 4, 0], 500000)
+    """
+    parts = [round(amount * PARTS) for amount in amounts]
+    step = gcd(*parts) or PARTS
+    return [part // step for part in parts], step
+
+
+def _check_steps(section: str, amounts: Iterable[float]) -> None:
+    if max(in_steps([1, *amounts])[0]) > MAX_STEPS:
+        cause = f"the {section} span more than nine digits"
+        raise PlantError(cause, "Round them to fewer decimals", "placement", section)

@@ -1,0 +1,145 @@
+"""The integer program behind every proof.
+
+It has a 0-1 column for each offer and each fact. A *cut* says that a fact needs one of certain
+offers, because some shift refutes it otherwise. All cuts together describe the classification
+exactly, but are too many to list. So the program starts with few, and is too hopeful: its optimum
+is a bound. Where the rank test refutes a fact that it claims, that cut is added and it runs again.
+"""
+
+import math
+import os
+import threading
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+
+from balgen.placement.problem import Fact, Floor, Layout, Problem, State, Tally
+
+Cuts = dict[tuple[Fact, Layout], None]
+"""An ordered set, so that the solver sees the same program in every run."""
+Inequality = tuple[dict[int, int], int]
+"""Factors by column, and the most that their sum may be."""
+
+_SOLVED, _INFEASIBLE = 0, 2
+
+
+@dataclass(frozen=True)
+class Answer:
+    """The solver's answer for the cuts so far."""
+
+    layout: Layout | None
+    """None if there is none, or if the time ran out before one was found."""
+    bound: float
+    """No layout does better than this. Infinite if there is no layout, or no bound."""
+    valid: bool = False
+    """Whether the layout keeps to the floors and the cap under the rank test."""
+
+
+class Program:
+    """The program for some facts, and the cuts that have been learnt about them."""
+
+    def __init__(self, problem: Problem, facts: Iterable[Fact], deadline: float) -> None:
+        self.problem, self.deadline = problem, deadline
+        self.column = {fact: len(problem.offers) + i for i, fact in enumerate(facts)}
+        self.cuts: Cuts = {}
+        self.learn(self.column, problem.start)
+
+    @property
+    def seconds_left(self) -> float:
+        """The time until the deadline, by the wall clock, which all workers share."""
+        return max(0.0, self.deadline - time.time())
+
+    def learn(self, facts: Iterable[Fact], state: State) -> None:
+        """Add the cuts for those of these facts that are false in a state."""
+        for fact in facts:
+            if not self.problem.holds(fact, state):
+                self.cuts |= {(fact, offers): None for offers in self.problem.remedies(fact, state)}
+
+    def highest(self, tally: Tally, cap: int) -> Iterator[Answer]:
+        """Ever closer answers to: how many points can be had for `cap`?"""
+        gains = {self.column[fact]: -points for fact, points in tally.items()}
+        for answer in self._answers(gains, (), cap, ()):
+            yield Answer(answer.layout, -answer.bound, answer.valid)
+
+    def cheapest(
+        self, floors: Sequence[Floor], cap: int, other_than: Sequence[Layout] = ()
+    ) -> Iterator[Answer]:
+        """Ever closer answers to: what do the floors cost, with none of `other_than` as a part?"""
+        return self._answers(dict(enumerate(self.problem.prices)), floors, cap, other_than)
+
+    def _answers(
+        self, costs: dict[int, int], floors: Sequence[Floor], cap: int, other_than: Sequence[Layout]
+    ) -> Iterator[Answer]:
+        problem, offers = self.problem, range(len(self.problem.offers))
+        rows = [(dict(enumerate(problem.prices)), cap), *map(_not_all_of, other_than)]
+        rows += [
+            ({self.column[f]: -n for f, n in tally.items()}, -least) for tally, least in floors
+        ]
+        while self.seconds_left:
+            chosen, bound = self._solve(costs, rows)
+            if chosen is None:
+                yield Answer(None, bound)
+                return
+            layout = tuple(i for i in offers if i in chosen)
+            state, known = problem.state(layout), len(self.cuts)
+            self.learn((fact for fact, i in self.column.items() if i in chosen), state)
+            too_dear = problem.cost(layout) > cap
+            # With prices of many digits, the solver's tolerance lets wrong layouts pass all cuts.
+            if too_dear:
+                rows.append(_not_all_of(layout))
+            elif len(self.cuts) == known:
+                rows.append(({i: -1 for i in offers if i not in chosen}, -1))
+            yield Answer(layout, bound, not too_dear and problem.meets(floors, state))
+
+    def _solve(
+        self, costs: dict[int, int], rows: list[Inequality]
+    ) -> tuple[set[int] | None, float]:
+        """The columns that are 1 in the cheapest solution, and a lower bound on its cost."""
+        import numpy as np
+        from scipy.optimize import LinearConstraint, milp
+        from scipy.sparse import csr_array
+
+        cuts = (({self.column[f]: 1, **dict.fromkeys(offers, -1)}, 0) for f, offers in self.cuts)
+        factors, limits = zip(*rows, *cuts, strict=True)
+        objective = np.zeros(len(self.problem.offers) + len(self.column))
+        objective[list(costs)] = list(costs.values())
+        entries = (
+            np.array([factor for row in factors for factor in row.values()], float),
+            np.array([column for row in factors for column in row], np.int32),
+            np.cumsum([0, *map(len, factors)], dtype=np.int32),
+        )
+        matrix = csr_array(entries, (len(factors), len(objective)))
+        with _stdout_to_stderr():
+            result = milp(
+                objective,
+                integrality=1,
+                bounds=(0, 1),
+                constraints=LinearConstraint(matrix, ub=limits),
+                options={"mip_rel_gap": 0, "time_limit": self.seconds_left},
+            )
+        if result.x is None:
+            return None, math.inf if result.status == _INFEASIBLE else -math.inf
+        bound = result.fun if result.status == _SOLVED else result.mip_dual_bound
+        whole = math.ceil(bound - 0.01) if math.isfinite(bound) else -math.inf
+        return set(np.flatnonzero(result.x > 0.5).tolist()), whole
+
+
+def _not_all_of(layout: Layout) -> Inequality:
+    return dict.fromkeys(layout, 1), len(layout) - 1
+
+
+@contextmanager
+def _stdout_to_stderr() -> Iterator[None]:
+    """Keep the debugging line that HiGHS prints now and then out of a JSON document."""
+    saved = None
+    if threading.current_thread() is threading.main_thread():
+        with suppress(OSError):
+            saved = os.dup(1)
+            os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        if saved is not None:
+            os.dup2(saved, 1)
+            os.close(saved)

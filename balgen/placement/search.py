@@ -1,0 +1,98 @@
+"""The search for the best layouts: under a budget, or for facts that are demanded."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+from balgen.placement.greedy import climb, repair
+from balgen.placement.problem import Fact, Floor, Layout, Tally
+from balgen.placement.program import Program
+from balgen.progress import track
+
+# Listing equal optima is a courtesy, and gets a bounded effort that does not depend on the clock.
+_TRIES_PER_EQUAL = 10
+
+
+@dataclass(frozen=True)
+class Found:
+    """Equally good layouts, none with an offer to spare."""
+
+    layouts: tuple[Layout, ...]
+    bound: int
+    """The most points that the budget can buy, or the least that the demand can cost."""
+    optimal: bool
+    complete: bool
+    """Whether it is proven that there are no others as good."""
+
+
+def within_budget(program: Program, tally: Tally, cap: int, wanted: int) -> Found:
+    """Up to `wanted` of the cheapest layouts among those with most points."""
+    problem = program.problem
+
+    def filled(layout: Layout) -> tuple[int, Layout]:
+        state = problem.state(layout)
+        for layout_and_state in climb(problem, layout, tally, cap):
+            layout, state = layout_and_state
+            if not program.seconds_left:
+                break
+        program.learn(tally, state)
+        return problem.score(tally, state), layout
+
+    points, best = filled(())
+    bound: float = sum(tally.values()) if cap >= min(problem.prices, default=cap + 1) else 0
+    for answer in track(program.highest(tally, cap) if points < bound else (), "Searching"):
+        bound = min(bound, max(answer.bound, points))
+        if answer.valid and answer.layout is not None and points < bound:
+            earned = problem.score(tally, problem.state(answer.layout))
+            more, layout = filled(problem.trimmed(answer.layout, [(tally, earned)]))
+            if more > points:
+                points, best = more, layout
+        if points >= bound:
+            break
+    found = _cheapest(program, [(tally, points)], best, wanted, lambda layout: None)
+    proven = points >= bound
+    bound = int(max(bound, points))
+    return replace(
+        found, bound=bound, optimal=proven and found.optimal, complete=proven and found.complete
+    )
+
+
+def meeting(program: Program, facts: Sequence[Fact], wanted: int) -> Found | None:
+    """Up to `wanted` of the cheapest layouts in which all facts hold; None if there is none."""
+    first = repair(program, (), facts)
+    if first is None:
+        return None
+    floors = [(dict.fromkeys(facts, 1), len(facts))]
+    return _cheapest(program, floors, first, wanted, lambda part: repair(program, part, facts))
+
+
+def _cheapest(
+    program: Program,
+    floors: Sequence[Floor],
+    first: Layout,
+    wanted: int,
+    mend: Callable[[Layout], Layout | None],
+) -> Found:
+    """Ask for a layout unlike the best so far and no dearer, until there is none."""
+    problem = program.problem
+    best = [problem.trimmed(first, floors)]
+    price, bound, tries = problem.cost(best[0]), 0, _TRIES_PER_EQUAL * wanted
+    complete = best == [()]
+    while not complete and (bound < price or (len(best) < wanted and tries > 0)):
+        listing = len(best) < wanted
+        cap = price if listing else price - 1
+        for answer in track(program.cheapest(floors, cap, tuple(best)), "Searching"):
+            bound = int(max(bound, min(answer.bound, price)))
+            complete = listing and answer.bound > price
+            tries -= bound == price
+            if answer.layout is not None:
+                layout = answer.layout if answer.valid else mend(answer.layout)
+                layout = None if layout is None else problem.trimmed(layout, floors)
+                if layout is not None and layout not in best and problem.cost(layout) <= cap:
+                    best = [*best, layout] if problem.cost(layout) == price else [layout]
+                    price = problem.cost(layout)
+                    break
+            if complete or (bound == price and (not listing or tries <= 0)):
+                break
+        else:
+            break
+    return Found(tuple(sorted(best)), bound, bound >= price, complete)
