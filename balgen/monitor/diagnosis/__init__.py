@@ -1,0 +1,28 @@
+"""Which sensor is faulty, since when, and by how much."""
+
+from balgen.monitor.diagnosis.calibration import Calibration, calibrate
+from balgen.monitor.diagnosis.driver import METHODS, Method, diagnose
+from balgen.monitor.diagnosis.faults import Diagnosis, Fault
+from balgen.monitor.diagnosis.sequential import mc1, univariate_cusum
+from balgen.monitor.diagnosis.snapshots import (
+    Elimination,
+    GlobalTest,
+    global_test,
+    serial_elimination,
+)
+
+__all__ = [
+    "METHODS",
+    "Calibration",
+    "Diagnosis",
+    "Elimination",
+    "Fault",
+    "GlobalTest",
+    "Method",
+    "calibrate",
+    "diagnose",
+    "global_test",
+    "mc1",
+    "serial_elimination",
+    "univariate_cusum",
+]

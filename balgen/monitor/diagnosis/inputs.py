@@ -1,0 +1,37 @@
+"""What diagnosis asks of its readings and settings."""
+
+import pandas as pd
+
+from balgen.errors import BalgenError, DataError, suggest
+from balgen.monitor.tanks import DELAYS
+from balgen.plant import Plant
+
+_FEWEST_YEARS, _MOST_YEARS = 0.01, 10_000
+
+
+def false_fault_rate(years: float) -> float:
+    """False faults a day."""
+    if not _FEWEST_YEARS <= years <= _MOST_YEARS:
+        remedy = f"Give from {_FEWEST_YEARS} to {_MOST_YEARS:,} years"
+        raise BalgenError(f"{years:g} cannot be the years between false faults", remedy)
+    return 1 / (365.25 * years)
+
+
+def check_delay(delay: str | None) -> None:
+    """Refuse a treatment of delay that does not exist."""
+    if delay is not None and delay not in DELAYS:
+        raise BalgenError(f"there is no delay '{delay}'", suggest(delay, DELAYS))
+
+
+def tidy(plant: Plant, frame: pd.DataFrame) -> pd.DataFrame:
+    """The readings with a column for each sensor and constant, in the order of time."""
+    remedy = "Read the data with balgen.data.read first"
+    timed = isinstance(frame.index, pd.DatetimeIndex) or pd.api.types.is_numeric_dtype(frame.index)
+    if len(frame) and (not timed or frame.index.hasnans or not frame.index.is_unique):
+        raise DataError("the rows are not indexed by distinct times", remedy)
+    for name, sensor in plant.sensors.items():
+        if name not in frame and sensor.value is not None:
+            frame = frame.assign(**{name: sensor.value})
+        elif name not in frame or (len(frame) and not pd.api.types.is_numeric_dtype(frame[name])):
+            raise DataError(f"there is no column of numbers for {name}", remedy)
+    return frame if frame.index.is_monotonic_increasing else frame.sort_index()

@@ -1,0 +1,198 @@
+"""The values nearest to the readings that satisfy every balance."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
+from functools import lru_cache
+
+import numpy as np
+
+from balgen.monitor.leastsquares.factors import Array, Factors, Mask
+from balgen.monitor.leastsquares.system import System
+
+_FULL_STEPS = 12
+_ZERO = 1e-10
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A least-squares solution. With r the balances' errors and V their covariance:"""
+
+    values: Array
+    """Values that satisfy the balances. Where not `known`, they are one choice of many."""
+    known: Mask
+    """Whether a value is measured or observable in its row."""
+    variances: Array
+    """The variance of each value; NaN for unknowns whose variance was not asked for."""
+    scores: Array
+    """Jᵀ V⁻¹ r: the evidence that each variable reads high."""
+    information: Array
+    """The variance of each score. Score ÷ information estimates a variable's error."""
+    whitened: Array
+    """The errors, made independent and of unit variance; NaN for a law that checks nothing."""
+    converged: Mask
+
+    @property
+    def chi2(self) -> Array:
+        """rᵀ V⁻¹ r of each row, which is also its sum of squared adjustments ÷ variance."""
+        return np.nansum(self.whitened**2, axis=0)
+
+    @property
+    def degrees(self) -> np.ndarray:
+        """The degree of redundancy of each row."""
+        return np.isfinite(self.whitened).sum(axis=0)
+
+    @property
+    def standardized(self) -> Array:
+        """The scores in standard deviations; NaN where nothing checks a variable."""
+        return self.scores / np.sqrt(np.where(self.information > 0, self.information, np.nan))
+
+    def part(self, rows: slice) -> "Solution":
+        """Some of the rows."""
+        return Solution(*(getattr(self, field.name)[..., rows] for field in fields(self)))
+
+    def put(self, rows: np.ndarray | slice, part: "Solution") -> None:
+        """Overwrite some rows."""
+        for field in fields(self):
+            getattr(self, field.name)[..., rows] = getattr(part, field.name)
+
+
+def solve(
+    system: System,
+    readings: Array,
+    variances: Array,
+    *,
+    start: Array | None = None,
+    spread_of: Iterable[int] = (),
+    tolerance: float = 1e-5,
+    iterations: int = 80,
+) -> Solution:
+    """Minimise Σ (value − reading)² ÷ variance in each row, subject to the balances.
+
+    A reading of NaN is unknown, and one of variance zero is exact. The balances are linearised
+    at the latest values until no value moves by more than `tolerance` of itself. No row
+    influences another. `spread_of` names the variables whose variance is wanted even where they
+    are unknown.
+    """
+    count, wanted = readings.shape[1], list(spread_of)
+    values, spread, scores, information = (np.empty(readings.shape) for _ in range(4))
+    whitened, known = np.empty((len(system.laws), count)), np.empty(readings.shape, bool)
+    whole = Solution(values, known, spread, scores, information, whitened, np.empty(count, bool))
+    for first in range(0, count, system.rows_at_once):
+        rows = slice(first, first + system.rows_at_once)
+        # A row that diverges is marked as such, which says more than a warning from numpy.
+        with np.errstate(all="ignore"):
+            batch = _Batch(system, readings[:, rows], variances[:, rows])
+            point = batch.guess() if start is None else start[:, rows].copy()
+            batch.iterate(point, tolerance, iterations)
+            whole.put(rows, batch.finish(point, tolerance, wanted))
+    return whole
+
+
+def _spendable(system: System, unknown: Mask) -> Mask:
+    """The balances that the unknowns take up in a state that is consistent and nothing special."""
+    shape = (len(system.laws), unknown.shape[1])
+    if not unknown.any():
+        return np.zeros(shape, bool)
+    if (unknown == unknown[:, :1]).all():
+        unknown = unknown[:, :1]
+    slopes = np.repeat(_plain_slopes(system), unknown.shape[1], axis=1)
+    anywhere = np.ones((shape[0], 1), bool)
+    factors = system.factor(slopes, np.zeros(unknown.shape), unknown * 1.0, anywhere)
+    return np.broadcast_to(factors.spent > 0, shape)
+
+
+@lru_cache(maxsize=8)
+def _plain_slopes(system: System) -> Array:
+    """The Jacobian at a random state in which every balance closes."""
+    wishes = np.random.default_rng(1).uniform(0.5, 1.5, (system.size, 1))
+    wishes[len(system.index) :] = 0
+    flows = np.array([[kind == "flow"] for kind, _ in system.kinds])
+    # Flows give way last, lest one go to zero to spare two concentrations from being equal.
+    variances = np.where(flows, 1e-4, 1) * (wishes > 0)
+    return system.slopes(solve(system, wishes, variances, tolerance=1e-9).values)
+
+
+class _Batch:
+    """As many rows as fit the processor's cache."""
+
+    def __init__(self, system: System, readings: Array, variances: Array) -> None:
+        self.system, self.unknown = system, np.isnan(readings)
+        self.readings = np.where(self.unknown, 0, readings)
+        self.variances = np.where(self.unknown, 0, variances)
+        self.sizes = system.magnitudes(readings)
+        # Unequal numbers without pattern, so that no slope vanishes by accident.
+        self.uneven = np.random.default_rng(0).uniform(0.5, 1.5, (system.size, 1))
+        self.freedom = system.freedom(system.slopes(self.guess()), self.sizes) * self.unknown
+        self.spendable = _spendable(system, self.unknown)
+
+    def guess(self) -> Array:
+        return np.where(self.unknown, self.sizes * self.uneven, self.readings)
+
+    def step(
+        self, point: Array, rows: np.ndarray | slice
+    ) -> tuple[Array, Array, Factors, Array, Array]:
+        """The solution of the balances as linearised at `point`, and what led to it."""
+        system, variances, freedom = self.system, self.variances[:, rows], self.freedom[:, rows]
+        slopes = system.slopes(point)
+        factors = system.factor(slopes, variances, freedom, self.spendable[:, rows])
+        values = np.where(self.unknown[:, rows], point, self.readings[:, rows])
+        errors = system.errors(slopes, point) + system.push(slopes, values - point)
+        fresh = factors.forward(errors)
+        scores = system.pull(slopes, factors.backward(fresh * factors.checking))
+        values -= variances * scores
+        if factors.spent.any():
+            rest = errors - system.push(slopes, variances * scores)
+            values -= freedom * system.pull(slopes, factors.solve(rest, factors.spent))
+        values *= np.abs(values) > _ZERO * self.sizes[:, rows]
+        return values, slopes, factors, fresh, scores
+
+    def moved(self, old: Array, new: Array, rows: np.ndarray | slice) -> Array:
+        """The largest relative change in each row."""
+        return (np.abs(new - old) / (np.abs(new) + 1e-2 * self.sizes[:, rows])).max(axis=0)
+
+    def iterate(self, point: Array, tolerance: float, iterations: int) -> None:
+        """Move `point` until one more step will do."""
+        rows: np.ndarray | slice = slice(None)
+        for iteration in range(iterations):
+            old = point[:, rows]
+            new = self.step(old, rows)[0]
+            going = self.moved(old, new, rows) > tolerance
+            # Gross errors can make full steps swing to and fro.
+            point[:, rows] = new if iteration < _FULL_STEPS else (old + new) / 2
+            if not going.any():
+                return
+            if going.mean() < 0.8:
+                rows = np.arange(point.shape[1])[rows][going]
+
+    def finish(self, point: Array, tolerance: float, wanted: list[int]) -> Solution:
+        system, everywhere = self.system, slice(None)
+        values, slopes, factors, fresh, scores = self.step(point, everywhere)
+        information = system.information(slopes, factors)
+        information *= ~self.unknown & (information * self.sizes**2 > 1e-8)
+        variances = np.maximum(self.variances * (1 - self.variances * information), 0)
+        variances[self.unknown] = np.nan
+        known = ~self.unknown | self.observable(slopes, factors)
+        for i in wanted:
+            if (rows := self.unknown[i] & known[i]).any():
+                variances[i, rows] = self.spread(i, slopes, factors)[rows]
+        gaps = np.abs(system.errors(system.slopes(values), values))
+        closed = gaps <= tolerance * system.push(np.abs(slopes), np.abs(values) + 1e-4 * self.sizes)
+        settled = self.moved(point * known, values * known, everywhere) <= 10 * tolerance
+        whitened = np.where(factors.checking > 0, fresh * np.sqrt(factors.checking), np.nan)
+        converged = settled & closed.all(axis=0)
+        return Solution(values, known, variances, scores, information, whitened, converged)
+
+    def observable(self, slopes: Array, factors: Factors) -> Mask:
+        """Nudge all unknowns and restore the balances: the observable ones come back."""
+        system, nudge = self.system, np.sqrt(self.freedom) * self.uneven
+        multipliers = factors.solve(system.push(slopes, nudge), factors.spent)
+        return np.abs(nudge - self.freedom * system.pull(slopes, multipliers)) < 1e-6 * nudge
+
+    def spread(self, i: int, slopes: Array, factors: Factors) -> Array:
+        """The variance of unknown `i`, from its slopes by the reconciled readings."""
+        system, alone = self.system, np.zeros_like(self.freedom)
+        alone[i] = self.freedom[i]
+        gains = system.pull(slopes, factors.solve(system.push(slopes, alone), factors.spent))
+        shared = factors.forward(system.push(slopes, self.variances * gains))
+        plain = (self.variances * gains**2).sum(axis=0)
+        return np.maximum(plain - (shared**2 * factors.checking).sum(axis=0), 0)

@@ -1,0 +1,140 @@
+"""A plant's balances as arrays."""
+
+from collections.abc import Sequence
+from itertools import combinations_with_replacement
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from balgen.monitor.leastsquares.factors import Array, Factors, Mask, Pattern
+from balgen.plant import Plant
+from balgen.structure.balances import Laws
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class System:
+    """The laws of single units, over the plant's variables.
+
+    With `losses`, each flow and load balance gets one more variable, placed after the plant's:
+    what the unit stores or leaks. It is zero unless it is given a value or left unknown.
+    """
+
+    def __init__(self, plant: Plant, *, losses: bool = False) -> None:
+        self.plant, self.laws = plant, Laws(plant).all()
+        self.index = {name: i for i, name in enumerate(plant.variables)}
+        leaky = [i for i, law in enumerate(self.laws) if losses and law.kind in ("flow", "load")]
+        self.losses = {i: self.laws[law] for i, law in enumerate(leaky, len(self.index))}
+        self.size = len(self.index) + len(leaky)
+        self.measured = np.array([self.index[name] for name in plant.measured], dtype=np.intp)
+        variables = plant.variables.values()
+        self.scale = np.array([v.scale for v in variables] + [1.0] * len(leaky))[:, None]
+        kinds = [(v.kind, v.component) for v in variables]
+        kinds += [(law.kind, law.component) for law in self.losses.values()]
+        self.kinds = kinds
+        self._alike = {
+            kind: np.array([i for i, other in enumerate(kinds) if other == kind])
+            for kind in dict.fromkeys(kinds)
+        }
+        self.signed = np.array([kind == "load" for kind, _ in kinds])
+        """Which variables may be negative: a store can be emptied, and a reaction reversed."""
+        self.signed[len(self.index) :] = True
+        terms = [
+            (i, sign, [self.index[name] for name in term])
+            for i, law in enumerate(self.laws)
+            for sign, term in law.terms
+        ]
+        self._lay_out(terms + [(law, -1, [i]) for i, law in enumerate(leaky, len(self.index))])
+
+    def _lay_out(self, terms: Sequence[tuple[int, int, list[int]]]) -> None:
+        """Index the entries of the Jacobian, and the pairs of them that share a variable."""
+        entries = [
+            (law, own, sum(term) - own if term[1:] else self.size, sign, 1 / len(term))
+            for law, sign, term in terms
+            for own in term
+        ]
+        table = np.array(entries).reshape(-1, 5).T
+        self._law, self._variable, self._partner = table[:3].astype(np.intp)
+        self._sign, self._part = table[3][:, None], table[4][:, None]
+        self._by_law = _adder(self._law, len(self.laws))
+        self._by_variable = _adder(self._variable, self.size)
+        held = [np.flatnonzero(self._variable == i) for i in range(self.size)]
+        self.pattern = Pattern(len(self.laws), (self._law[group].tolist() for group in held))
+        pairs = [pair for group in held for pair in combinations_with_replacement(group, 2)]
+        self._a, self._b = np.array(pairs, dtype=np.intp).reshape(-1, 2).T
+        laws = zip(self._law[self._a].tolist(), self._law[self._b].tolist(), strict=True)
+        self._slot = np.array([self.pattern.slot[pair] for pair in laws], dtype=np.intp)
+        self._by_slot = _adder(self._slot, self.pattern.size)
+        twice = np.where(self._a == self._b, 1.0, 2.0)
+        self._by_pair = _adder(self._variable[self._a], self.size, twice)
+        self.rows_at_once = int(np.clip(400_000 // (len(pairs) + 1), 256, 4096))
+
+    def arrange(self, frame: "pd.DataFrame") -> Array:
+        """The readings in base units; NaN for gaps and unmeasured variables, zero for losses."""
+        values = np.full((self.size, len(frame)), np.nan)
+        values[self.measured] = frame.reindex(columns=self.plant.measured).to_numpy(float).T
+        values[np.isinf(values)] = np.nan
+        values[len(self.index) :] = 0
+        return values * self.scale
+
+    def magnitudes(self, values: Array) -> Array:
+        """For each variable, the mean size of the known values of its kind in the same row."""
+        sizes, means = np.empty_like(values), {}
+        for kind, members in self._alike.items():
+            size = np.fmax(np.abs(values[members]), 0)
+            count = (size > 0).sum(axis=0)
+            sizes[members] = means[kind] = (size.sum(axis=0) + (count == 0)) / np.maximum(count, 1)
+        for (name, component), members in self._alike.items():
+            if name == "load" and ("concentration", component) in means:
+                carried = means["flow", None] * means["concentration", component]
+                sizes[members] = np.maximum(sizes[members], carried)
+        return sizes
+
+    def slopes(self, values: Array) -> Array:
+        """The entries of the Jacobian J."""
+        return np.vstack([values, np.ones_like(values[:1])])[self._partner] * self._sign
+
+    def errors(self, slopes: Array, values: Array) -> Array:
+        """In − out of each law."""
+        return self._by_law @ (slopes * values[self._variable] * self._part)
+
+    def push(self, slopes: Array, changes: Array) -> Array:
+        """J `changes`: what changes of the variables do to the laws."""
+        return self._by_law @ (slopes * changes[self._variable])
+
+    def pull(self, slopes: Array, multipliers: Array) -> Array:
+        """Jᵀ `multipliers`."""
+        return self._by_variable @ (slopes * multipliers[self._law])
+
+    def freedom(self, slopes: Array, sizes: Array) -> Array:
+        """Weights under which each unknown has about the same pull on the laws."""
+        law_sizes = self.push(np.abs(self.slopes(sizes)), sizes)
+        reach = self._by_variable @ (slopes / law_sizes[self._law]) ** 2
+        return 1 / (reach + (1e-4 / sizes) ** 2)
+
+    def factor(self, slopes: Array, variances: Array, freedom: Array, spendable: Mask) -> Factors:
+        """The factors of V = J Σ Jᵀ, with unbounded variance where there is `freedom`."""
+        left, right = slopes * variances[self._variable], slopes[self._b]
+        noise = self._by_slot @ (left[self._a] * right)
+        used = np.flatnonzero(freedom.any(axis=1)[self._variable[self._a]])
+        a, free = self._a[used], _adder(self._slot[used], self.pattern.size)
+        return Factors(
+            self.pattern,
+            noise,
+            free @ (slopes[a] * freedom[self._variable[a]] * right[used]),
+            spendable,
+        )
+
+    def information(self, slopes: Array, factors: Factors) -> Array:
+        """The diagonal of Jᵀ V⁻¹ J; zero for a variable that no balance checks."""
+        parts = slopes[self._a] * slopes[self._b] * factors.inverse()[self._slot]
+        information = self._by_pair @ parts
+        return information * (information > 1e-9 * (self._by_pair @ np.abs(parts)))
+
+
+def _adder(places: np.ndarray, size: int, weights: Array | None = None) -> csr_array:
+    """The matrix that adds up lines by their `places`."""
+    weights = np.ones(len(places)) if weights is None else weights
+    return csr_array((weights, (places, np.arange(len(places)))), shape=(size, len(places)))
