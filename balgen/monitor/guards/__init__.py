@@ -1,0 +1,1 @@
+"""What balances alone cannot check: plausibility, proxies, soft sensors and indicators."""

@@ -1,0 +1,58 @@
+"""Small jobs on time series that several guards share."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from balgen.data.times import as_days, to_json
+
+
+def thinned(values: np.ndarray, most: int) -> np.ndarray:
+    """At most `most` of the values, in order: the same ones each time, but not in step with a day."""
+    if len(values) <= most:
+        return values
+    return values[np.sort(np.random.default_rng(0).choice(len(values), most, replace=False))]
+
+
+def usual_step(days: np.ndarray) -> float:
+    """The median time from one row to the next; 0 for a single row."""
+    return float(np.median(np.diff(days))) if len(days) > 1 else 0.0
+
+
+def nearest(readings: pd.Series, days: np.ndarray) -> np.ndarray:
+    """The reading nearest to each time; NaN if none is within half a step and half a day.
+
+    >>> nearest(pd.Series([5.0, 6.0, 7.0], index=[1, 2, 3]), np.array([0.2, 1.9])).tolist()
+    [nan, 6.0]
+    """
+    known = readings.dropna()
+    if known.empty:
+        return np.full(len(days), np.nan)
+    times = as_days(known.index)
+    rows = np.searchsorted((times[1:] + times[:-1]) / 2, days)
+    near = np.abs(times[rows] - days) <= min(usual_step(times), 1.0) / 2 + 1e-7
+    return np.where(near, known.to_numpy()[rows], np.nan)
+
+
+def plain(value: Any) -> Any:
+    """A value as JSON holds it: lists, ISO 8601 times, and None for what is not finite."""
+    if isinstance(value, Record):
+        return value.to_dict()
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, pd.Timestamp):
+        return to_json(value)
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+class Record:
+    """A result whose JSON is its fields, without its series and notices."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as JSON holds it."""
+        return plain({k: v for k, v in vars(self).items() if k not in ("series", "notices")})
