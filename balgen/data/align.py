@@ -24,7 +24,7 @@ class Recipe:
     constant: float = np.nan
     delay: float = 0.0
     """In days."""
-    flow: str | None = None
+    flow: str = ""
     """For a concentration, the flow that weights it."""
 
 

@@ -127,7 +127,7 @@ class Calendar:
             return np.concatenate([np.empty(0, np.int64), *(t[0] for t in self._ticks)]), offsets
         ticks = np.hstack([np.broadcast_to(t, (3, t.shape[1])) for t in self._ticks])
         order = self._order(ticks)
-        row, text = self._examples.get("open", self._examples["any"])
+        _, text = self._examples.get("open", self._examples["any"])
         meaning = parse_stamps([text]).ticks[order, 0]
         example = f", so {text} is {spell(meaning, True)}" if meaning != NO_TIME else ""
         if order != 0 or text.count(".") < 2 or "day-first" not in self._examples:
@@ -221,7 +221,9 @@ def _texts(cells: pd.Series) -> pd.Series:
 def _time_of_day(parts: list[pd.Series]) -> pd.Series:
     """A time of day as text: from itself, from 7, 0730 or 0.3125, or from hour and minute."""
     clock = parts[0].str.cat(parts[1:], sep=":") if parts[1:] else parts[0]
-    texts = {text: re.sub(r"\.0\b", "", text.strip()) for text in clock.unique()}
+    # Left out: the .0 of whole numbers, the colon before AM or PM, and the end of 06:00-07:00.
+    extras = re.compile(r"\.0\b|:(?= *[aApP])|(?<=^.\d:\d\d)-\d\d:\d\d$")
+    texts = {text: extras.sub("", text.strip()) for text in clock.unique()}
     numbers = [text for text in texts.values() if re.fullmatch(r"\d+([.,]\d+)?", text)]
     shares = all(re.match(r"0\b|1$", text) for text in numbers) and not "".join(numbers).isdigit()
     with_minutes = any(text.isdigit() and len(text) > 2 for text in numbers)

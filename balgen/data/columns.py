@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from balgen.data.clock import Calendar, Count
-from balgen.data.layout import Layout
+from balgen.data.layout import TOTAL, Layout
 from balgen.data.names import Wanted, key, split_unit
 from balgen.data.numbers import Numbers, parse_number, votes_in, winner
 from balgen.data.options import COUNTS, ReadOptions
@@ -19,7 +19,7 @@ from balgen.errors import Notice
 from balgen.progress import track
 from balgen.words import counted, listed
 
-_FLAGGED = re.compile(r"bad|fail|invalid|error|fault|stör|fehler|ungültig", re.IGNORECASE)
+_FLAGGED = re.compile(r"[<>]|bad|fail|invalid|error|fault|stör|fehler|ungültig", re.IGNORECASE)
 _USUAL_MARKERS = (-9999, -999, -99999, -32768)
 _BELOW = {"half": "half the limit", "limit": "the limit", "zero": "zero", "gap": "gaps"}
 
@@ -43,7 +43,7 @@ class Extract:
 
 
 @dataclass
-class _LeftOut:
+class _Rows:
     """Rows that hold something but cannot be used."""
 
     count: int = 0
@@ -57,6 +57,13 @@ class _LeftOut:
     def __str__(self) -> str:
         examples = [f"row {number} ({text!r})" for number, text in self.first]
         return ", ".join(examples) + (", ..." if self.count > len(examples) else "")
+
+
+@dataclass
+class _LeftOut:
+    untimed: _Rows = field(default_factory=_Rows)
+    misfits: _Rows = field(default_factory=_Rows)
+    totals: _Rows = field(default_factory=_Rows)
 
 
 def extract(
@@ -75,15 +82,15 @@ def extract(
     rows: dict[str, list[np.ndarray]] = {}
     units = {name: {table.header.unit(column)} for name, column in layout.sensors.items()}
     tags: dict[str, str | None] = {}
-    untimed, misfits, kept, flagged = _LeftOut(), _LeftOut(), 0, Counter[str]()
-    for block in _blocks(table, layout, sign, misfits):
+    left_out, kept, flagged = _LeftOut(), 0, Counter[str]()
+    for block in _blocks(table, layout, sign, left_out):
         if layout.tags:
             names = _names_by_row(block, layout, wanted, tags)
             block = block.assign(name=names)
         timed = clock.add(block)
         if not timed.all():
             _check_other_header(table, layout, wanted, block[~timed])
-            untimed.add(_with_numbers(block[~timed], layout))
+            left_out.untimed.add(_with_numbers(block[~timed], layout))
             block = block[timed]
         for name, column in layout.sensors.items():
             numbers[name].add(block[column])
@@ -96,14 +103,17 @@ def extract(
             used = block[block["name"].notna()] if layout.tags else block
             flagged.update(used[layout.quality].value_counts().to_dict())
         kept += len(block)
-    _account_for_rows(table, layout, kept, untimed, misfits, notices)
+    for name in filter(None, tags.values()):
+        if name not in numbers:
+            numbers[name], rows[name], units[name] = Numbers(options, sign), [np.arange(0)], set()
+    _account_for_rows(table, layout, kept, left_out, notices)
     ticks, offsets = clock.finish(notices)
     if lost := int((ticks == NO_TIME).sum()):
         notices.append(table.notice("rows_skipped", f"left out {counted(lost, 'impossible date')}"))
     values = _settle(table, numbers, votes, options, notices)
-    for tag, name in tags.items():
-        if name in units:
-            units[name].add(split_unit(tag)[1])
+    for tag, meaning in tags.items():
+        if meaning in units:
+            units[meaning].add(split_unit(tag)[1])
     if bad := {text: n for text, n in flagged.items() if _FLAGGED.search(str(text))}:
         assert layout.quality is not None
         text = f"{table.name(layout.quality)} says {listed(map(repr, bad), 'or', most=3)} in "
@@ -131,17 +141,23 @@ def _sample_votes(table: Table) -> Counter[str]:
     return votes
 
 
-def _blocks(table: Table, layout: Layout, sign: str, misfits: _LeftOut) -> Iterator[pd.DataFrame]:
+def _blocks(table: Table, layout: Layout, sign: str, left_out: _LeftOut) -> Iterator[pd.DataFrame]:
     """The rows whose cells line up with the header."""
-    labels = [c for c in (*layout.tags, layout.unit, layout.quality) if c is not None]
+    labels = [c for c in (*layout.tags, layout.unit, layout.quality, layout.label) if c is not None]
     values = [layout.value] if layout.value is not None else layout.sensors.values()
     time = layout.time.columns
     as_text = [*(time[1:] if layout.time.kind in COUNTS else time), *labels]
     columns = list(dict.fromkeys([*time, *labels, *values]))
     for block in track(table.blocks(columns, as_text, sign), f"Reading {table.label}"):
         if MISFIT in block and block[MISFIT].any():
-            misfits.add(block.loc[block[MISFIT], columns])
+            left_out.misfits.add(block.loc[block[MISFIT], columns])
             block = block[~block[MISFIT]]
+        if layout.label is not None:
+            totals = [
+                text for text in block[layout.label].dropna().unique() if TOTAL.fullmatch(text)
+            ]
+            left_out.totals.add(block.loc[block[layout.label].isin(totals), [layout.label]])
+            block = block[~block[layout.label].isin(totals)] if totals else block
         # Rows that count days must not count empty lines.
         yield block if time else block.dropna(how="all", subset=columns)
 
@@ -163,7 +179,7 @@ def _with_numbers(rows: pd.DataFrame, layout: Layout) -> pd.DataFrame:
     """Of rows without a time, those that are more than comments, headers or empty."""
     values = rows[[layout.value] if layout.tags else list(layout.sensors.values())]
     has_number = [any(parse_number(str(c)) for c in row) for row in values.to_numpy(object)]
-    return rows.loc[has_number, [c for c in layout.time.columns]]
+    return rows.loc[has_number, list(layout.time.columns)]
 
 
 def _check_other_header(table: Table, layout: Layout, wanted: Wanted, rows: pd.DataFrame) -> None:
@@ -186,10 +202,11 @@ def _check_other_header(table: Table, layout: Layout, wanted: Wanted, rows: pd.D
 
 
 def _account_for_rows(
-    table: Table, layout: Layout, kept: int, untimed: _LeftOut, misfits: _LeftOut, notices: list
+    table: Table, layout: Layout, kept: int, left_out: _LeftOut, notices: list[Notice]
 ) -> None:
+    untimed, misfits = left_out.untimed, left_out.misfits
     if misfits.count > kept:
-        cause = f"the cells of most rows do not line up with the {len(table.header.names)} names"
+        cause = "the cells of most rows do not line up with the column names"
         remedy = "Check --separator and --header-row, and quote numbers that hold the separator"
         raise table.error(cause, remedy, misfits.first[0][0])
     if untimed.count > (kept + 10 if kept else 0):
@@ -197,7 +214,8 @@ def _account_for_rows(
         cause = (
             f"{text!r} in {table.name(layout.time.columns[0])} is not a time, nor are most others"
         )
-        raise table.error(cause, "Give --time-column, or --time-format such as '%d.%m.%Y'", row)
+        remedy = "Give --time-column, or --time-format such as '%d.%m.%Y' or seconds"
+        raise table.error(cause, remedy if text else "Fill in the time of every row", row)
     if layout.time.remark:
         text = f"{layout.time.remark} (--time-column, --time-format)"
         notices.append(table.notice("time_assumed", text))
@@ -205,7 +223,11 @@ def _account_for_rows(
         tags = listed(map(table.name, layout.tags))
         text = f"read as a long table, with names in {tags} and readings in "
         notices.append(table.notice("long_table", f"{text}{table.name(layout.value)}"))
-    for rows, why in ((untimed, "without a time"), (misfits, "with too many or too few cells")):
+    for rows, why in (
+        (untimed, "without a time"),
+        (misfits, "with too many or too few cells"),
+        (left_out.totals, "of totals"),
+    ):
         if rows.count:
             text = f"left out {counted(rows.count, 'row')} {why}: {rows}"
             notices.append(table.notice("rows_skipped", text))
@@ -249,8 +271,8 @@ def _settle(
         reasons = sum((numbers.unusable for numbers in spoilt.values()), Counter[str]())
         why = listed([f"{count:,} × {reason}" for reason, count in reasons.most_common()], most=5)
         where = listed([f"{n} ({c.unusable.total():,})" for n, c in spoilt.items()], most=5)
-        row = min(numbers.first_unusable for numbers in spoilt.values())
-        text = f"skipped {counted(reasons.total(), 'unusable value')}, from row {row} on: {why}"
+        first = min(numbers.first_unusable for numbers in spoilt.values())
+        text = f"skipped {counted(reasons.total(), 'unusable value')}, from row {first} on: {why}"
         notices.append(table.notice("unusable_values", f"{text}; in {where}", *spoilt))
     if below := {name: n.below_limit for name, n in columns.items() if n.below_limit}:
         text = f"took {counted(sum(below.values()), 'value')} below a limit (<) in "

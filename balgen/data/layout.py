@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from itertools import permutations
 
-from balgen.data.names import Wanted, key
+from balgen.data.names import Wanted, is_unit, key
 from balgen.data.numbers import parse_number
 from balgen.data.options import ReadOptions
 from balgen.data.table import Table, cell
@@ -13,13 +13,17 @@ from balgen.data.timecolumns import TimeColumns, date_columns, find_time
 from balgen.errors import suggest
 from balgen.words import listed
 
+TOTAL = re.compile(
+    r"(?i)\s*((sub|grand )?totals?|sum(me)?|average|mean|mittel(wert)?|min(imum)?|max(imum)?):?\s*"
+)
+
 _TAG = re.compile(
     r"\b(tag ?(name|id)?|parameter|param|variable|sensor|signal|analyte|point|item|name"
     r"|messstelle|messgrösse|kanal|channel)\b"
 )
 _VALUE = re.compile(r"value|result|reading|wert|ergebnis|valeur|valor|waarde|värde|\bval\b")
 _UNIT = re.compile(r"units?|uom|eng ?units?|einheit|unité|unidad")
-_QUALITY = re.compile(r"quality|qual|status|flag|qualität")
+_QUALITY = re.compile(r"quality|qual|qualifier|status|flag|qualität")
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,7 @@ class Layout:
     value: int | None = None
     unit: int | None = None
     quality: int | None = None
+    label: int | None = None
 
 
 def find_layouts(table: Table, wanted: Wanted, options: ReadOptions) -> list[Layout]:
@@ -43,6 +48,7 @@ def find_layouts(table: Table, wanted: Wanted, options: ReadOptions) -> list[Lay
             cause = f"columns {numbers} could each be '{name}'"
             raise table.error(cause, "Rename or remove all but one", table.header.row + 1)
         sensors[name] = columns[0]
+        _check_merged(table, name, columns[0])
     quality = _named(table, _QUALITY, sensors.values())
     tags = _given(table, options.tag_column)
     if sensors and not tags:
@@ -54,7 +60,8 @@ def find_layouts(table: Table, wanted: Wanted, options: ReadOptions) -> list[Lay
             remedy = "Name it with --time-column, and its spelling with --time-format"
             remedy += ", or choose other sheets with --sheet" if table.sheet else ""
             raise table.error("no column holds dates or days", remedy)
-        return [Layout(time, sensors, quality=quality)]
+        label = _label_column(table, {*time.columns, *sensors.values()})
+        return [Layout(time, sensors, quality=quality, label=label)]
     tags = tags or _tag_columns(table, wanted)
     time = find_time(table, _given(table, options.time_column), tags, options) if tags else None
     if not time or not time.columns:
@@ -62,6 +69,25 @@ def find_layouts(table: Table, wanted: Wanted, options: ReadOptions) -> list[Lay
     value = _value_column(table, {*tags, *time.columns}, options)
     unit = _named(table, _UNIT, tags)
     return [] if value is None else [Layout(time, {}, tags, value, unit, quality)]
+
+
+def _check_merged(table: Table, name: str, column: int) -> None:
+    """Refuse a name that spans several columns of numbers, such as minimum, mean and maximum."""
+    header, after = table.header, column + 1
+    if header.below and not cell(header.names, after) and header.names[column] in Wanted([name]):
+        words = [cell(header.below[0], c) for c in (column, after)]
+        if all(words) and not is_unit(words[0]) and any(map(parse_number, table.column(after))):
+            cause = f"'{name}' stands above several columns"
+            remedy = f"Set 'column' in the plant file to one of them, such as '{name} {words[1]}'"
+            raise table.error(cause, remedy, header.row + 1)
+
+
+def _label_column(table: Table, taken: Collection[int]) -> int | None:
+    """The first column, if it is free to say that a row with a time is a total."""
+    totals = sum(bool(TOTAL.fullmatch(text)) for text in table.column(0))
+    return (
+        0 if 0 not in taken and table.header.row >= 0 and totals <= len(table.sample) / 2 else None
+    )
 
 
 def _given(table: Table, names: Sequence[str]) -> tuple[int, ...]:
@@ -96,7 +122,7 @@ def _tag_columns(table: Table, wanted: Wanted) -> tuple[int, ...]:
 
     def sensors_in(tags: tuple[int, ...]) -> int:
         texts = {" ".join(cell(row, column) for column in tags) for row in table.sample}
-        return sum(text in wanted for text in texts)
+        return len(wanted.among([text] for text in texts))
 
     called_so = [(c,) for c in columns if _TAG.search(key(names[c]))]
     choices = [*called_so, *((c,) for c in columns), *permutations(words, 2)]

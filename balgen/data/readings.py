@@ -3,7 +3,7 @@
 import difflib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -22,7 +22,7 @@ from balgen.plant import FLOW, Plant, PlantLike, load_plant
 from balgen.plant.units import to_base
 from balgen.words import listed
 
-Sources = Source | Sequence[Source]
+Sources: TypeAlias = Source | Sequence[Source]
 
 
 @dataclass(frozen=True)
@@ -105,7 +105,7 @@ def _recipes(plant: Plant, extra: Iterable[str]) -> dict[str, Recipe]:
     recipes = {}
     for name, sensor in plant.sensors.items():
         variable = plant.variables[name]
-        flow = f"{FLOW}_{variable.stream}" if variable.kind == "concentration" else None
+        flow = f"{FLOW}_{variable.stream}" if variable.kind == "concentration" else ""
         if sensor.value is None:
             recipes[name] = Recipe(sensor.column or (name,), delay=sensor.delay_days, flow=flow)
         else:
@@ -171,12 +171,12 @@ def _missing(
     taken = Wanted(found)
     unused = {key(split_unit(n)[0]): n.strip()[:80] for n in present if n and n not in taken}
     near = {
-        column: listed([f"'{unused[name]}'" for name in names], "or")
+        column: listed([f"'{unused[name]}'" for name in close], "or")
         for column in list(missing)[:5]
-        if (names := difflib.get_close_matches(key(column), unused, n=2))
+        if (close := difflib.get_close_matches(key(column), unused, n=2))
     }
     if near:
-        hints = (names if len(missing) == 1 else f"{names} for '{c}'" for c, names in near.items())
+        hints = (text if len(missing) == 1 else f"{text} for '{c}'" for c, text in near.items())
         hint = f"Did you mean {'; '.join(hints)}?"
     else:
         others = listed([f"'{name}'" for name in unused.values()], most=10)

@@ -12,7 +12,7 @@ import zlib
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, TypeAlias
 
 import pandas as pd
 
@@ -24,7 +24,7 @@ from balgen.errors import DataError, LimitError, suggest
 from balgen.extras import require
 from balgen.files import PathLike
 
-Source = PathLike | pd.DataFrame
+Source: TypeAlias = PathLike | pd.DataFrame
 
 MAX_SHEET_CELLS = 100_000_000
 MAX_WORKBOOK_BYTES = 4_000_000_000
@@ -207,13 +207,17 @@ def _frame_table(file: str, frame: pd.DataFrame) -> Table:
         names + [part[-1] for part in parts],
         [""] * len(names) + [" ".join(part[:-1]) for part in parts],
     )
+    # Next to dates a duration is the time of day; without them it counts days.
+    dated = any(
+        pd.api.types.infer_dtype(column[:9]).startswith(("date", "string")) for column in data
+    )
 
     def cells(column: int, start: int, stop: int) -> pd.Series:
         values = data[column].array[start:stop]
         series = pd.Series(values, pd.RangeIndex(start + 1, start + 1 + len(values)))
         if isinstance(series.dtype, pd.PeriodDtype):
             return series.dt.start_time
-        if series.dtype.kind == "m" and column < len(levels):
+        if series.dtype.kind == "m" and not dated:
             return series / pd.Timedelta(days=1)
         return series.astype(object) if series.dtype == "category" else series
 

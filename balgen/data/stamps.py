@@ -190,6 +190,7 @@ def _analyse(outline: str) -> _Shape | None:
 def _orders(runs: list[Span], month: int | None, outline: str) -> tuple:
     widths = "".join(str(min(end - start, 9)) for start, end in runs).replace("1", "2")
     a, b, c = [*runs, None, None, None][:3]
+    fixed: dict[str, tuple]
     if month:
         fixed = {"24": (b, month, a), "42": (a, month, b), "4": (a, month, 1)}
         if widths == "22":

@@ -76,7 +76,7 @@ def find_time(
     if len(calendar := _parts(table, free, "year", "month", "day")) > 1:
         of_day = _time_of_day(table, calendar, free) if len(calendar) == 3 else []
         return TimeColumns((*calendar, *of_day), "year")
-    if _parts(table, free, "month") and _parts(table, free, "day"):
+    if _parts(table, free, "day") and (calendar or _parts(table, free, "month")):
         return None
     first = int(table.header.row < 0)  # A DataFrame's index comes before its first column.
     called_so = [
@@ -94,7 +94,9 @@ def find_time(
     if 0 in free and (values := _numbers(table, 0)) and (first or _rises_evenly(values)):
         count = _count(table, 0, [], options)
         what = "the index" if first else table.name(0)
-        remark = f"{what} is taken as the time, in days" if free[1:] or not first else ""
+        remark = (
+            f"{what} is taken as the time, in days" if free[1:] or names[0] or not first else ""
+        )
         return replace(count, remark=count.remark or remark)
     if free:
         return None
@@ -104,9 +106,9 @@ def find_time(
 def _best_date(table: Table, dates: list[int]) -> int:
     """The first date column that changes and is filled, or one that adds the time of day to it."""
 
-    def telling(column: int) -> tuple[bool, bool]:
+    def telling(column: int) -> tuple[bool, bool, bool]:
         texts = table.column(column)
-        return len(set(texts)) > 1, len(texts) > len(table.sample) / 2
+        return len(set(texts)) > 1, len(texts) > len(table.sample) / 2, not texts[0].isdigit()
 
     best = max(dates, key=telling)
     day = re.compile(re.escape(table.column(best)[0]) + "[ T]")
@@ -123,7 +125,8 @@ def _time_of_day(table: Table, date: list[int], free: list[int]) -> list[int]:
     ]
     called_so = [c for c, n in names.items() if _TIME_OF_DAY.fullmatch(n) and _numbers(table, c)]
     if clocks or called_so:
-        return (clocks or called_so)[:1]
+        halves = [c for c in names if set(map(key, table.column(c))) <= {"am", "pm"}]
+        return (clocks or called_so)[:1] + halves[:1]
     # Hours of operation come once a day; hours of the day come with dates that repeat.
     days = {tuple(cell(row, column) for column in date) for row in table.sample}
     repeat = len(days) < len(table.sample) or len(days) == 1 or len(date) == 3
@@ -136,15 +139,21 @@ def _count(table: Table, column: int, of_day: Sequence[int], options: ReadOption
         return TimeColumns((column, *of_day))
     if options.time_format in COUNTS:
         return TimeColumns((column, *of_day), options.time_format)
-    name, kind, meaning = key(table.header.names[column]), "days", ""
+    name, values = key(table.header.names[column]), _numbers(table, column)
     last_word = re.findall(r"\w+", f"none {name}")[-1]
-    for part in ("hour", "minute", "second"):
-        if re.fullmatch(_PARTS[part], last_word):
-            kind = meaning = f"{part}s"
-    if min(_numbers(table, column)) > 5e8:
+    units = [f"{p}s" for p in ("hour", "minute", "second") if re.fullmatch(_PARTS[p], last_word)]
+    if min(values) > 5e8:
         kind, meaning = "unix", "Unix time"
-    elif kind == "days" and _is_serial(table, column):
+    elif units:
+        kind = meaning = units[0]
+    elif _is_serial(table, column):
         kind, meaning = "excel", "spreadsheet dates"
+    elif max(values) > 1e5 or (re.search("date|datum", name) and any(v % 1 for v in values)):
+        # 240131, 31.01 and 12.2023 are dates in a spelling that the user has to give.
+        return TimeColumns((column, *of_day))
+    else:
+        daily = any(0 < abs(b - a) <= 1 for a, b in pairwise(values)) or len(values) < 2
+        kind, meaning = "days", "" if daily or re.fullmatch(_PARTS["day"], last_word) else "days"
     remark = f"the numbers in {table.name(column)} are read as {meaning}" if meaning else ""
     return TimeColumns((column, *of_day), kind, remark)
 

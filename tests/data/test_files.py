@@ -62,6 +62,15 @@ FORMS = {
     "commented header": "# " + PLAIN,
     "comments": HEADER + FIRST + '# "pump, 1, 2, 3\n// off\nsee log\n\n,,\n' + SECOND,
     "totals": PLAIN + "Total,1213.5,15.25\n,606,7\nJan 2024,1213.5,15.25\n",
+    "dated totals": "Kind,"
+    + HEADER
+    + ","
+    + FIRST
+    + ","
+    + SECOND
+    + "Total,"
+    + SECOND[:17]
+    + "9,9\n",
     "repeated header": HEADER + FIRST + HEADER + SECOND,
     "unsorted and repeated": HEADER + SECOND + FIRST + SECOND,
     "unused junk": "Time,Q_in,Q_out,x,x\n" + FIRST[:-1] + ',"a\nb",6" pipe\n' + SECOND,
@@ -170,6 +179,18 @@ def test_a_time_column_for_each_sensor(load):
     np.testing.assert_array_equal(frame, [[1, np.nan], [2, 5], [np.nan, 6]])
 
 
+def test_one_of_the_columns_under_a_name(load, pipe):
+    plant = pipe({"Q": {"column": "Q_in Mean"}}, {"Q": {"column": "Q_out Mean"}})
+    assert load(BAD["such as 'Q_in Mean'"], plant=plant).frame.to_numpy().tolist() == [[2, 4]]
+
+
+def test_a_long_table_tells_what_it_cannot_use(load, told):
+    readings = load("Date,Tag,Qual,Value\n2024-01-01,Q_in,<,1\n,Q_out,,1\n")
+    assert "'<'" in told(readings, "flagged_values")
+    assert "row 3" in told(readings, "rows_skipped")
+    assert "Q_out" in told(readings, "no_values")
+
+
 def test_options_override_guesses(load):
     raw = "Time#Q_in#Q_out\nJunk#0#0\n" + PLAIN.replace(",", "#")
     assert is_the_table(load(raw.encode("cp500"), encoding="cp500", separator="#", header_row=3))
@@ -199,6 +220,7 @@ BAD = {
     "no row of column names": FIRST + SECOND,
     "columns 2 and 4 could each be 'Q_in'": "Time,Q_in,Q_out,Q_in\n2024-01-01,1,2,3\n",
     "row 4: a new header has 'Q_out'": PLAIN + "Time,Q_out,Q_in\n2024-02-01,1,2\n",
+    "such as 'Q_in Mean'": ",Q_in,,Q_out,\nDate,Min,Mean,Min,Mean\n2024-01-01,1,2,3,4\n",
     "row 2: a quote opens": HEADER + FIRST[:-2] + '"7\n' + SECOND + SECOND[:-1] + '"\n',
     "do not line up": GERMAN.replace(";", ","),
     "'soon' in 'Time' is not a time": HEADER + "soon,1,2\n",

@@ -64,6 +64,8 @@ def test_impossible_times_are_left_out(load, told, spelt):
         ("Date;Time", "2024-03-25;23:00", ";24:00"),
         ("Date;Time", "2024-03-25;2300", "2024-03-26;0000"),
         ("Date;Time", "25.03.2024;23.00", "26.03.2024;0.00"),
+        ("Date;Time;Half", "2024-03-25;11:00;PM", "2024-03-26;12:00;AM"),
+        ("Date;Time", "2024-03-25;23:00-24:00", "2024-03-26;00:00-01:00"),
         ("Date;Hour", "2024-03-25;23", "2024-03-25;24"),
         ("Date;Stamp", "2024-03-25;2024-03-25 23:00", "2024-03-26;2024-03-26 00:00"),
         ("Exported;Sampled", "2024-05-01;2024-03-25 23:00", "2024-05-01;2024-03-26 00:00"),
@@ -128,6 +130,23 @@ def test_plain_numbers_count_days(load, told):
         load(table("2024-01-01"), table(1))
     with pytest.raises(DataError, match=r"b\.csv: .*no time column"):
         load(table(1), "Q_in,Q_out\n1,2\n")
+
+
+@pytest.mark.parametrize(
+    ("spelt", "pattern", "meant"),
+    [("240131", "%y%m%d", "2024-01-31"), ("12.2023", "%m.%Y", "2023-12-01")],
+)
+def test_dates_that_look_like_numbers_are_not_taken_for_days(load, spelt, pattern, meant):
+    with pytest.raises(DataError, match="--time-format"):
+        load(table(spelt, name="Date"))
+    assert times(load(table(spelt, name="Date"), time_format=pattern)) == [meant]
+
+
+def test_day_of_the_year(load):
+    content = table("2024;32", name="Year;Day")
+    with pytest.raises(DataError, match="--time-column"):
+        load(content)
+    assert times(load(content, time_column=["Year", "Day"], time_format="%Y %j")) == ["2024-02-01"]
 
 
 AUTUMN = ["2024-10-27T01:00+02:00", "2024-10-27T02:00+02:00", "2024-10-27T02:00+01:00"]
