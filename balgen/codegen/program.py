@@ -33,6 +33,13 @@ class Routine:
     steps: tuple[Step, ...]
     results: tuple[sympy.Expr, ...]
 
+    @property
+    def inputs(self) -> list[str]:
+        """The readings that it needs."""
+        values = (*(step.value for step in self.steps), *self.results)
+        made = {step.name for step in self.steps}
+        return list(dict.fromkeys(n for value in values for n in names_in(value) if n not in made))
+
 
 def single(equation: Equation) -> Routine:
     """The inflow and the outflow of one equation, with its unknowns under their own names."""

@@ -17,9 +17,12 @@ ROW, ROW_BEFORE = "{row}", "{before}"
 K_CELL, H_CELL, LAST_ROW = "Summary!$B$9", "Summary!$B$10", "Summary!$B$11"
 FIRST_EQUATION = 15
 
-_SHEETS = "Summary Data Chart Errors CUSUM Equations Variables Inflows Workings Plot".split()
+_SHEETS = (
+    "Summary", "Data", "Chart", "Errors", "CUSUM", "Equations", "Variables", "Inflows", "Workings",
+    "Plot",
+)  # fmt: skip
 _TIME = "[>=20000]yyyy\\-mm\\-dd\\ hh:mm;General"  # a smaller number counts days
-_NUMBER = "[>=100]#,##0;[<=-100]\\-#,##0;0.000"
+_NUMBER = "#,##0.000"
 _STYLES: dict[str, dict[str, Any]] = {
     "title": {"bold": True, "font_size": 14},
     "head": {"bold": True, "bottom": 1, "bg_color": "#E7ECF2"},
@@ -97,7 +100,7 @@ class _Book:
     def headings(self, sheet: _Sheet, row: int, titles: Sequence[str], left: int = 1) -> None:
         for column, title in enumerate(titles):
             sheet.text(row, column, title, self.style["head" if column < left else "right"])
-            sheet.set_column(column, column, max(13, len(title) + 3))
+            sheet.set_column(column, column, max(15, len(title) + 3))
 
     def highlight(self, sheet: _Sheet, cells: str, formula: str, style: str = "alarm") -> None:
         rule = {"type": "formula", "criteria": formula, "format": self.style[style]}
@@ -109,8 +112,8 @@ class _Book:
         sheet.text(0, 0, title, style["title"])
         notes += [
             "",
-            "Paste readings into Data: the time in column A, then the variables in any order, under "
-            "their names in row 1.",
+            "Paste readings into Data: the time in column A, then the variables in any order, "
+            "under their names in row 1.",
             "Empty cells and text count as missing. Yellow cells are yours to change.",
         ]
         for row, note in enumerate(notes, 1):
@@ -131,9 +134,9 @@ class _Book:
         ))  # fmt: skip
         self.highlight(sheet, "C11", f"=$B$11>{self.rows + 1}")
         sheet.formula(11, 2, (
-            'IF(COUNTIF(Variables!E:E,"not *")>0," A column is missing from Data, or is there '
-            'twice: see Variables.",IF(SUM(Variables!G:G)>0," Data has text in place of numbers: '
-            'see Variables.",""))'
+            'IF(COUNTA(Variables!E:E)-COUNT(Variables!E:E)>1," A column is missing from Data, or '
+            'is there twice: see Variables.",IF(SUM(Variables!G:G)>0," Data has text in place of '
+            'numbers: see Variables.",""))'
         ), style["alarm"])  # fmt: skip
         titles = (
             "Equation",
@@ -199,13 +202,13 @@ class _Book:
             # MATCH would not tell Q_a from Q_A.
             heading = data_range(self.inputs, heading=True)
             same, place = f"EXACT({heading},A{row + 1})", f"E{row + 1}"
-            found = f"SUMPRODUCT({same}*COLUMN({heading}))"
+            found = f"SUMPRODUCT({same}*(COLUMN({heading})-MIN(COLUMN({heading}))+1))"
             column = f"INDEX({cells},0,{place})"
             count = f"MIN(2,SUMPRODUCT({same}*1))"
             formulas = (
                 f'CHOOSE(1+{count},"not found",{found},"not unique")',
                 f"IF(ISNUMBER({place}),COUNT({column}),0)",
-                f'IF(ISNUMBER({place}),COUNTIF({column},"?*")-1,0)',
+                f"IF(ISNUMBER({place}),COUNTA({column})-COUNT({column})-1,0)",
                 f"IFERROR(MATCH(9E+307,{column},1),0)",
             )
             for i, formula in enumerate(formulas, 4):

@@ -60,7 +60,7 @@ def _variable(plant: Plant, name: str) -> dict[str, Any]:
 
 
 def _laid_out(value: Any, margin: str) -> str:
-    """Indented JSON, but with a list of plain values on one line, so that a matrix looks like one."""
+    """Indented JSON with each list of plain values on one line, so that a matrix looks like one."""
     inner = margin + "  "
     if isinstance(value, dict):
         ends, items = "{}", [f'"{key}": {_laid_out(item, inner)}' for key, item in value.items()]

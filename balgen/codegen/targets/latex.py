@@ -15,14 +15,18 @@ from balgen.codegen.templating import fill
 # A fraction cannot be broken across lines, so one with more letters than this gets a slash.
 _LONGEST_FRACTION = 75
 
+_LETTERS = {"ß": "ss", "ø": "o", "Ø": "O", "æ": "ae", "Æ": "AE", "ł": "l", "Ł": "L", "ı": "i"}
 _SIGNS = {
     **{sign: f"\\{sign}" for sign in "#%&_"},
     **{sign: f"\\texttt{{\\char{ord(sign)}}}" for sign in '$\\{}^~"<>|`'},
-    **{sign: f"\\{name}{{}}" for sign, name in zip("ßøØæÆœŒłŁı", "ss o O ae AE oe OE l L i".split(), strict=True)},
-    **{"[": "{[}", "×": r"$\times$", "°": r"$^\circ$", "–": "--", "—": "---", "’": "'"},
-    **{"²": r"\textsuperscript{2}", "³": r"\textsuperscript{3}"},
+    **{sign: f"\\{name}{{}}" for sign, name in _LETTERS.items()},
+    "[": "{[}", "*": "{*}", "×": r"$\times$", "°": r"$^\circ$", "–": "--", "—": "---", "’": "'",
+    "²": r"\textsuperscript{2}", "³": r"\textsuperscript{3}",
 }  # fmt: skip
-_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327", "`'^~=u.\"rHvc", strict=True))  # fmt: skip
+_ACCENTS = {
+    "\u0300": "`", "\u0301": "'", "\u0302": "^", "\u0303": "~", "\u0304": "=", "\u0306": "u",
+    "\u0307": ".", "\u0308": '"', "\u030a": "r", "\u030b": "H", "\u030c": "v", "\u0327": "c",
+}  # fmt: skip
 
 
 def text(words: str) -> str:

@@ -39,12 +39,12 @@ def write(listing: Listing) -> str:
 
 
 def _read(variables: Sequence[Quantity], names: str = "") -> str:
-    """The statement that gives a function its readings."""
+    """The line that gives a function its readings, if it needs any."""
     if not variables:
-        return "# It needs no readings."
+        return ""
     ids = ", ".join(v.id for v in variables) if variables[1:] else f"({variables[0].id},)"
     arguments = "data, " + (names or ", ".join(f'"{v.name}"' for v in variables))
     left = wrap(ids, 14, 8, brackets=True) + " = _read"
     used = len(left.splitlines()[-1]) + 6
     right = wrap(arguments, used, 8, brackets=True)
-    return left + (right if used + len(arguments) >= WIDTH - 1 else f"({right})")
+    return f"    {left}{right if used + len(arguments) >= WIDTH - 1 else f'({right})'}\n"

@@ -1,0 +1,158 @@
+"""Each text target, run in its own program, against the numpy module."""
+
+import json
+import sqlite3
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import sympy
+
+from balgen import codegen
+from balgen.errors import LimitError
+from tests.codegen import runners
+from tests.codegen.cases import LABELS, MAKERS, SMALL, Case, case, chain, example, long_sum
+from tests.codegen.runners import run, saved
+
+
+@pytest.mark.parametrize("name", MAKERS)
+@pytest.mark.parametrize("program", ["matlab", "r", "c", "sqlite", "duckdb"])
+def test_numbers_are_those_of_numpy(program, name, tmp_path):
+    case(name).check(getattr(runners, program)(case(name), tmp_path))
+
+
+def test_the_cases_hold_what_they_are_for():
+    kinds = {e.balance.kind for name in MAKERS for e in case(name).equations}
+    assert kinds >= {"flow", "load", "splitter", "passage", "combined"}
+    assert any(equation.neglected for equation in case("approximate").equations)
+    gaps = np.isnan(case("two_stage").expected)
+    dividing = [bool(equation.conditions) for equation in case("two_stage").equations]
+    assert gaps[0].all() and not gaps[8:].any()
+    assert gaps[2].tolist() == dividing and any(dividing)
+    assert gaps[4].any() and not gaps[4].all()
+
+
+@pytest.mark.parametrize("program", ["matlab", "r", "c"])
+def test_a_sum_of_thousands(program, tmp_path):
+    long = long_sum(2500)
+    long.check(getattr(runners, program)(long, tmp_path))
+
+
+@pytest.mark.parametrize("program", ["sqlite", "duckdb"])
+def test_sql_divides_integer_columns_as_numbers(program):
+    connection = pytest.importorskip(program.replace("sqlite", "sqlite3")).connect(":memory:")
+    whole = replace(case("two_stage"))
+    vars(whole)["data"] = {name: (v * 1e5).round() for name, v in whole.data.items()}
+    whole.check(runners.sql(connection, whole, "INTEGER", int))
+
+
+@pytest.mark.parametrize("missing", ["", "n/a"])
+def test_sqlite_reads_an_imported_csv_file(missing):
+    connection = sqlite3.connect(":memory:")
+    case("units").check(runners.sql(connection, case("units"), "TEXT", str, missing))
+
+
+def test_sqlite_does_not_take_a_missing_column_for_a_string():
+    connection = sqlite3.connect(":memory:")
+    connection.executescript("CREATE TABLE readings (time, Q_In);" + case("bromma").generate("sql"))
+    with pytest.raises(sqlite3.OperationalError, match=r"no such column: r\.Q_A"):
+        connection.execute("SELECT * FROM balances")
+
+
+def test_sql_spreads_many_equations_over_views(tmp_path):
+    many = example("bsm1", "minimal")
+    assert len(many.equations) == 1792
+    assert many.generate("sql").count("CREATE VIEW") > 1
+    many.check(runners.sqlite(many, tmp_path))
+
+
+@pytest.mark.parametrize(
+    ("make", "size", "cause"), [(long_sum, 1000, "columns"), (chain, 150, "chain of 14")]
+)
+def test_sql_refuses_what_no_view_can_hold(make, size, cause):
+    with pytest.raises(LimitError, match=f"{cause}.*--max-size"):
+        make(size).generate("sql")
+
+
+def test_matlab_takes_integers_and_chosen_equations(tmp_path):
+    saved(tmp_path / "checks.m", codegen.generate(SMALL, target="matlab", name="checks"))
+    data = "struct('Q_feed', int8([100 1]), 'Q_mixed', [1; 2])"
+    script = f"e = checks({data}, 'mixer_flow'); fprintf('%g ', e.mixer_flow)"
+    output = run("octave-cli", "-qf", "--eval", script, folder=tmp_path)
+    assert runners.numbers(output) == [100 * 86.4 + 12 - 24, 50.4]
+
+
+def test_r_refuses_a_factor_and_a_missing_column(tmp_path):
+    saved(tmp_path / "balances.R", case("bromma").generate("r"))
+    saved(tmp_path / "try_it.R", """source("balances.R")
+        for (data in list(data.frame(Q_In = factor(5), Q_A = 1), data.frame(Q_In = 5, Q_Ab = 1)))
+          cat(tryCatch(inlet_flow(data), error = conditionMessage), "\\n")""")  # fmt: skip
+    output = run("Rscript", "--vanilla", "try_it.R", folder=tmp_path)
+    assert "Q_In must hold numbers" in output and "no column Q_A" in output
+
+
+@pytest.mark.parametrize("name", [n for n in MAKERS if n not in ("digester", "bromma", "boulder")])
+def test_latex_compiles_within_the_margins(name, tmp_path):
+    source = saved(tmp_path / "balances.tex", case(name).generate("latex"))
+    assert source.isascii()
+    options = ("-interaction=nonstopmode", "-halt-on-error", "-no-shell-escape")
+    log = run("pdflatex", *options, "balances.tex", folder=tmp_path)
+    assert "Output written" in log
+    assert "Overfull \\hbox" not in log or name == "names"  # which has names of 100 letters
+
+
+def test_latex_prints_labels_as_they_are(tmp_path):
+    saved(tmp_path / "balances.tex", case("hostile").generate("latex"))
+    run("pdflatex", "-interaction=nonstopmode", "balances.tex", folder=tmp_path)
+    printed = run("pdftotext", "-layout", "balances.pdf", "-", folder=tmp_path)
+    for label in (*LABELS[:3], "\\input{nothing} $ & #", "[1] *", LABELS[10], LABELS[11]):
+        assert label.replace(" ", "") in printed.replace(" ", "").split("Variables")[1]
+
+
+def test_latex_has_the_derivation():
+    source = " ".join(codegen.generate(SMALL, target="latex").split())
+    flow, load = r"\var{Q}{%s}", r"\var{Q}{%s}\,\var{P}{%s}"
+    above = f"{load % ('feed', 'feed')} - {load % ('mixed', 'reject')}"
+    assert flow % "sludge" + rf" = \frac{{{above}}}{{\var{{P}}{{sludge}} - " in source
+    assert r"\origin{from flow balance around thickener}" in source
+    assert r"$\var{P}{sludge} \neq \var{P}{reject}$" in source
+
+
+@pytest.mark.parametrize("name", [name for name in MAKERS if name not in ("chain", "long")])
+def test_json_makes_the_round_trip_to_sympy(name):
+    exported: Case = case(name)
+    document = json.loads(exported.generate("json"), parse_constant=pytest.fail)
+    assert (document["format"], document["format_version"]) == ("balgen-equations", 1)
+    assert document["plant"] == exported.plant.name
+    variables = {variable["name"]: variable for variable in document["variables"]}
+    symbols = {name: sympy.Symbol(name) for name in variables}
+    errors = np.full(exported.expected.shape, np.nan)
+    for i, (entry, equation) in enumerate(
+        zip(document["equations"], exported.equations, strict=True)
+    ):
+        assert sympy.parse_expr(entry["polynomial"], symbols) == equation.polynomial
+        steps = [
+            (f["variable"], sympy.parse_expr(f["expression"], symbols)) for f in entry["formulas"]
+        ]
+        steps.append(("error", sympy.parse_expr(entry["error"], symbols)))
+        for row in range(len(errors)):
+            values = {}
+            for v in map(variables.get, entry["variables"]):
+                reading = exported.data[v["name"]][row] if v["value"] is None else v["value"]
+                values[symbols[v["name"]]] = sympy.Float(reading * v["scale"])
+            for unknown, expression in steps:
+                value = expression.xreplace(values)
+                values[sympy.Symbol(unknown)] = value if value.is_finite else sympy.nan
+            errors[row, i] = values[sympy.Symbol("error")]
+    exported.check(errors)
+
+
+def test_json_signature_matrix():
+    document = json.loads(case("units").generate("json"))
+    signature, equations = document["signature"], document["equations"]
+    assert signature["sensors"] == [v["name"] for v in document["variables"] if v["measured"]]
+    assert signature["equations"] == [equation["name"] for equation in equations]
+    for sensor, row in zip(signature["sensors"], signature["matrix"], strict=True):
+        assert row == [sensor in equation["polynomial"] for equation in equations]
+    labels = {v["label"] for v in json.loads(case("hostile").generate("json"))["variables"]}
+    assert labels == set(LABELS)
