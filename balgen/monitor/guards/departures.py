@@ -14,6 +14,7 @@ BAND = 3.0
 
 _RECORDS = 100  # of the data's length, between false periods
 _LARGEST_VALUE = 4.0
+_RESTLESS = 1.1  # the mean size of a sound error is 0.8
 _MARGIN = 1.5  # over the highest climb in training
 
 Stretch = tuple[int, int]
@@ -64,17 +65,21 @@ def beyond_band(distance: np.ndarray, usual: np.ndarray) -> list[Stretch]:
     return list(_bridged(climbs(size, k, h), size, BAND / 2))
 
 
-def merged(stretches: Iterable[Stretch]) -> list[Stretch]:
-    """Stretches in order, with those that overlap joined.
+def merged(stretches: Iterable[Stretch], error: np.ndarray) -> list[Stretch]:
+    """Stretches in order, joined where they overlap or the error stays restless between them.
 
-    >>> merged([(5, 9), (0, 2), (6, 7), (8, 12)])
+    A stuck input throws the error now one way and now the other.
+
+    >>> merged([(5, 9), (0, 2), (6, 7), (8, 12)], np.zeros(12))
     [(0, 2), (5, 12)]
     """
     result: list[Stretch] = []
     for start, stop in sorted(stretches):
-        if result and start < result[-1][1]:
-            start, earlier = result.pop()
-            stop = max(stop, earlier)
+        if result:
+            first, last = result[-1]
+            gap = np.minimum(np.abs(error[last:start]), _LARGEST_VALUE)
+            if len(gap) <= 2 * (last - first + stop - start) and gap.sum() >= _RESTLESS * len(gap):
+                start, stop = result.pop()[0], max(stop, last)
         result.append((start, stop))
     return result
 

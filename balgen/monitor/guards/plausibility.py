@@ -138,8 +138,9 @@ def _screened(
         masks["out_of_range"] = (values < limits[0]) | (values > limits[1])
     if len(values) < FEWEST_READINGS:
         return masks, none
-    resting = (values == 0) & may_rest
-    spikes, jumps = _spikes(values, may_rest)
+    # A meter at rest seldom shows exactly zero.
+    resting = may_rest & (np.abs(values) <= 0.01 * np.quantile(thinned(values, _SAMPLE), 0.95))
+    spikes, jumps = _spikes(values, resting)
     tests = (_saturated(values, limits), _stuck(values), spikes)
     taken = masks["out_of_range"] | resting
     for kind, mask in zip(KINDS[1:], tests, strict=True):
@@ -153,9 +154,9 @@ def _stuck(values: np.ndarray) -> np.ndarray:
     starts = np.flatnonzero(np.diff(values, prepend=np.nan) != 0)
     lengths, levels = np.diff(starts, append=len(values)), values[starts]
     long = np.flatnonzero(lengths >= _SHORTEST_STUCK)
-    # A value that the sensor keeps coming back to is a pump's speed, or its reading at rest.
+    # A value that the sensor keeps coming back to is a pump's speed, or a limit of detection.
     _, level, visits = np.unique(levels[long], return_inverse=True, return_counts=True)
-    long = long[visits[level] < 3]
+    long = long[visits[level] < np.where(levels[long] == values.min(), 3, 10)]
     if len(starts) < FEWEST_READINGS // 2 or not len(long):
         return np.zeros(len(values), dtype=bool)
     around = _around(long, len(starts))
@@ -175,7 +176,9 @@ def _saturated(values: np.ndarray, limits: tuple[float, float] | None) -> np.nda
         at_limit = values == limit
         if at_limit.sum() < _SHORTEST_STUCK:
             continue
-        # The means of an on-off pump lie between its levels too, but only for a row or two.
+        # The means of an on-off pump pile up at both ends, and lie between for a row or two.
+        if limit not in (limits or ()) and (values == values.min()).sum() > at_limit.sum() / 3 + 2:
+            continue
         free = ~at_limit & (values != 0) & (np.diff(values, prepend=np.nan) != 0)
         if (free[2:] & free[1:-1] & free[:-2]).sum() < max((~at_limit).sum() / 2, FEWEST_READINGS):
             continue
@@ -195,7 +198,7 @@ def _peaks(values: np.ndarray, flat: np.ndarray, limits: tuple[float, float] | N
     return flat & (values >= high) & ~np.isin(values, limits or ())
 
 
-def _spikes(values: np.ndarray, may_rest: bool) -> tuple[np.ndarray, np.ndarray]:
+def _spikes(values: np.ndarray, resting: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """True where one or two values leap away and back; and near every unusually large change."""
     from scipy.ndimage import median_filter
 
@@ -212,8 +215,10 @@ def _spikes(values: np.ndarray, may_rest: bool) -> tuple[np.ndarray, np.ndarray]
     leap = np.abs(values - usual)
     low, high = np.quantile(thinned(values, _SAMPLE), [0.05, 0.95])
     rows = np.flatnonzero(leap > max(least, (high - low) / 2, 0.1 * max(abs(low), abs(high))))
-    # The first and last rows may be the edge of a lasting change; a pump may run for one row.
-    rows = rows[(rows > 1) & (rows < len(values) - 2) & ((usual[rows] != 0) | (not may_rest))]
+    # A storm ebbs slowly, a pump may run for one row, and the last rows may start a new level.
+    rows = rows[(rows > 1) & (rows < len(values) - 2)]
+    rows = rows[np.abs(values[rows + 2] - values[rows - 2]) < leap[rows] / 2]
+    rows = rows[~(resting[rows - 2] & resting[rows + 2])]
     if len(rows):
         nearby = np.quantile(np.abs(changes[_around(rows, len(values))]), 0.85, axis=1)
         # What a sensor does again and again is its habit, such as a pump that starts each night.

@@ -170,7 +170,9 @@ def fit_proxy(samples: pd.Series, proxies: pd.DataFrame) -> ProxyFit:
     return ProxyFit(name, best, tuple(candidates), sampling, pd.DataFrame(series, samples.index))
 
 
-def _candidates(values: np.ndarray, paired: pd.DataFrame, years: np.ndarray) -> Iterator[Regression]:
+def _candidates(
+    values: np.ndarray, paired: pd.DataFrame, years: np.ndarray
+) -> Iterator[Regression]:
     """AIC compares models only on the same samples, so those with a gap in any proxy stay out."""
     paired = paired.dropna()
     values, years = values[paired.index], years[paired.index]

@@ -81,6 +81,11 @@ class SoftSensorResult(Record):
     """By time: reference, predicted, standardised, upper, lower, training, outside, off."""
     notices: tuple[Notice, ...] = field(default=(), repr=False)
 
+    @property
+    def works(self) -> bool:
+        """Whether it predicts well enough to guard its sensors."""
+        return self.cv_r2 >= LEAST_R2
+
     def to_frame(self) -> pd.DataFrame:
         """The series, for the rows in which the reference and all inputs have values."""
         return self.series
@@ -106,7 +111,9 @@ def soft_sensor(
     table = _aligned(settings, frame)
     complete = np.isfinite(table).all(axis=1)
     table, times = table[complete], frame.index[complete]
-    usable = np.isfinite(table if sound is None else _aligned(settings, sound)[complete]).all(axis=1)
+    usable = np.isfinite(table if sound is None else _aligned(settings, sound)[complete]).all(
+        axis=1
+    )
     rows, model, unseen, notices = _trained(name, settings, table, times, usable)
 
     reference, predicted = table[:, -1], model.predict(table[:, :-1])
@@ -130,7 +137,8 @@ def soft_sensor(
     for start, stop in chart.periods:
         off[start:stop] = True
     stretches = beyond_band(height * BAND / band / doubt, usual * BAND / band)
-    stretches = merged([*chart.periods, *(s for s in stretches if off[slice(*s)].mean() < 0.5)])
+    stretches = [stretch for stretch in stretches if off[slice(*stretch)].mean() < 0.5]
+    stretches = merged([*chart.periods, *stretches], standardised)
 
     periods = []
     low, high = np.quantile(table[rows, :-1], [0.005, 0.995], axis=0)
@@ -158,6 +166,12 @@ def soft_sensor(
             "rows), so it guards no sensor. Check its inputs, its delay and its training period."
         )
         notices.append(Notice("poor_soft_sensor", message, settings.names))
+    elif independent < FEWEST_ROWS:
+        message = (
+            f"The soft sensor {name} learns from what amounts to {independent:.0f} independent "
+            "rows, so a slow swing can pass for a period. Train it for longer."
+        )
+        notices.append(Notice("short_training", message, settings.names))
     training = np.zeros(len(table), dtype=bool)
     training[rows] = True
     series = {"reference": reference, "predicted": predicted, "standardised": standardised}
@@ -226,7 +240,8 @@ def _trained(
     kept, notices = np.abs(error - np.median(error)) <= _WILD * robust_sd(error), []
     change = _first_change(error) if error.std() > RESOLUTION * table[rows, -1].std() else None
     if change and change >= fewest and not settings.train:
-        kept[change:] = False
+        # The model has taken up some of the change, which blurs its date.
+        kept[max(int(0.9 * change), fewest) :] = False
     elif change:
         message = (
             f"The error of the soft sensor {name} changes level at {to_json(times[rows[change]])}, "
