@@ -7,7 +7,7 @@ from balgen.errors import Notice
 from balgen.monitor.diagnosis.blocks import block_means
 from balgen.monitor.diagnosis.describe import Clock, clock_of, describe
 from balgen.monitor.diagnosis.faults import Diagnosis, Fault
-from balgen.monitor.diagnosis.record import Episode, Record
+from balgen.monitor.diagnosis.record import Cause, Episode, Record
 from balgen.monitor.diagnosis.shapes import likeliest_stop
 from balgen.monitor.diagnosis.suspects import identify
 from balgen.monitor.diagnosis.tracker import Tracker
@@ -21,26 +21,34 @@ def by_likelihood(
     """Diagnose a whole record, with `rate` false faults a day."""
     blocks = block_means(system, frame, stops)
     tracker = Tracker(system, delay, rate, blocks)
-    while tracker.advance() is not None:
+    while tracker.advance():
         pass
-    faults = []
+    faults: list[Fault] = []
     if tracker.episodes:
         record = tracker.record(0, len(blocks))
         tracker.reconsider(record, list(tracker.episodes))
+        # Faults that overlap were each dated while the other was still in doubt.
+        tracker.reconsider(
+            record, [e for e in tracker.episodes if any(map(e.overlaps, tracker.others(e)))]
+        )
         for episode in tracker.episodes:
             _redate_end(tracker, record, episode)
-        clock = clock_of(frame.index)
-        episodes = sorted(tracker.episodes, key=lambda episode: episode.detected)
-        faults = [fault for e in episodes if (fault := fault_of(tracker, record, e, clock))]
+        for episode in sorted(tracker.episodes, key=lambda episode: episode.detected):
+            fault = fault_of(
+                tracker, record, episode, tracker.others(episode), clock_of(frame.index)
+            )[0]
+            faults += [fault] if fault else []
     return Diagnosis(tuple(faults), tuple(noise_notices(tracker)))
 
 
-def fault_of(tracker: Tracker, record: Record, episode: Episode, clock: Clock) -> Fault | None:
-    """An episode with all its suspects and its size; None if other faults hide it."""
-    others = tracker.others(episode)
+def fault_of(
+    tracker: Tracker, record: Record, episode: Episode, others: list[Episode], clock: Clock
+) -> tuple[Fault | None, tuple[Cause, ...]]:
+    """An episode as a fault, and the causes that it names; None if the `others` hide it."""
     during = record.between(episode.start, episode.stop)
-    verdict = identify(during, others, tracker.limits, episode.rivals)
-    return verdict and describe(record, episode, verdict.causes, others, clock)
+    if verdict := identify(during, others, tracker.limits, episode.rivals):
+        return describe(record, episode, verdict.causes, others, clock), verdict.causes
+    return None, ()
 
 
 def _redate_end(tracker: Tracker, record: Record, episode: Episode) -> None:
@@ -54,6 +62,8 @@ def _redate_end(tracker: Tracker, record: Record, episode: Episode) -> None:
 
 def noise_notices(tracker: Tracker) -> list[Notice]:
     """Which sensors proved much noisier than the plant says."""
+    if not tracker.learnt:
+        return []
     sigmas, index = tracker.sigmas, tracker.system.index
     noisy = {
         name: sigmas.factor[i]

@@ -25,7 +25,7 @@ _NEW_TESTS = 0.35  # the share of a block's overlapping windows that is a fresh 
 
 @dataclass(frozen=True)
 class Limits:
-    """What is normal for each variable's standardized scores. None is below its stated noise."""
+    """What is normal for each variable's standardized scores. None is below what the weights imply."""
 
     squared_sums: Array
     """For each of `WINDOWS`, the limit of (sum of scores)² ÷ window."""

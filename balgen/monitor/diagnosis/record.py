@@ -25,6 +25,8 @@ class Episode:
     stop: int | None = None
     rivals: tuple[Cause, ...] = ()
     """The causes that further data may yet prove right."""
+    told: tuple[Cause, ...] = ()
+    """The causes that a live monitor has named."""
 
     def overlaps(self, other: Self) -> bool:
         """Whether the two share a block."""

@@ -25,6 +25,10 @@ def first_alarm(scores: Array, limits: Limits, since: int) -> tuple[int, int, in
     changes = np.diff(np.clip(series, -wild, wild), prepend=0) ** 2 / (
         2 * limits.rough[lines, None]
     )
+    # A wild score counts only if the one before leans the same way.
+    before = np.pad(series[:, :-1], ((0, 0), (1, 0)))
+    lone = (np.abs(series) > wild) & (before * np.sign(series) < wild / 3)
+    series[lone] = 0
     excess, window = np.zeros(series.shape), np.zeros(series.shape, int)
     for length, limit in zip(WINDOWS, limits.squared_sums[lines].T[..., None], strict=True):
         # However uncertain the noise, a fault that is large enough passes the shortest window.

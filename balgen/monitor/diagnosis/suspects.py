@@ -125,7 +125,8 @@ def _short_list(record: Record, readings: Array, variances: Array, base: Solutio
     chosen = checked[order[: np.clip(near, 4, _MOST_CAUSES)]].tolist()
     if merit.max() > 50 * len(record):
         rows = np.argsort(base.chi2)[-len(record) // 2 :][:2]
-        every = [(i,) for i in checked.tolist()]
+        # A wild concentration can pull its flow to zero, and then seems not to be checked at all.
+        every = [(i,) for i in np.flatnonzero(np.isfinite(readings[:, rows]).any(axis=1)).tolist()]
         trials = _leave_out(record[rows], readings[:, rows], variances[:, rows], every)
         least = min(trial.chi2 for trial in trials)
         trials.sort(key=lambda trial: trial.chi2)

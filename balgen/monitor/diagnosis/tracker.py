@@ -60,11 +60,11 @@ class Tracker:
             self.system, self.sigmas, replace(blocks, values=values), np.arange(start, stop)
         )
 
-    def advance(self) -> list[Episode] | None:
-        """Test blocks up to the next event. Returns the faults raised there, or None at the end."""
+    def advance(self) -> bool:
+        """Test blocks up to the next alarm, recovery or lesson; False if there are none left."""
         total = self.forgotten + len(self.blocks)
         if self.tested >= total:
-            return None
+            return False
         if self.tested + 1 == self._next_lesson():
             self._learn(self.tested + 1)
         stop = min(total, self._next_lesson() - 1)
@@ -77,11 +77,12 @@ class Tracker:
         self.tested = min([stop, *(block + 1 for block, _ in ends)])
         record = record.between(0, self.tested)
         if alarm and alarm[0] < self.tested:
-            return self._explain(record, alarm)
+            self._explain(record, alarm)
+            return True
         for episode in (episode for block, episode in ends if block < self.tested):
             seen = record.between(episode.start, None).compare(episode.cause, self.episodes)
             episode.stop = likeliest_stop(seen, self._sd(episode), episode.start + 1)
-        return []
+        return True
 
     def forget(self) -> None:
         """Drop what no later decision depends on."""
@@ -118,6 +119,7 @@ class Tracker:
             if heirs and (verdict is None or verdict.evidence < _REFUTED):
                 self.episodes.remove(episode)
                 heirs[-1].detected = max(min(heirs[-1].detected, episode.detected), heirs[-1].start)
+                heirs[-1].told += episode.told
 
     def _next_lesson(self) -> int:
         return (
@@ -178,14 +180,14 @@ class Tracker:
                 return int(block)
         return int(record.numbers[-1]) + 1
 
-    def _explain(self, record: Record, alarm: tuple[int, int, int] | None) -> list[Episode]:
-        """Account for an alarm at the record's last block; return the faults that are new."""
-        now, before = int(record.numbers[-1]), list(self.episodes)
-        if doubtful := [e for e in before if e.stop is None and e.rivals[1:]]:
+    def _explain(self, record: Record, alarm: tuple[int, int, int] | None) -> None:
+        """Account for an alarm at the record's last block."""
+        now = int(record.numbers[-1])
+        if doubtful := [e for e in self.episodes if e.stop is None and e.rivals[1:]]:
             for episode in doubtful:
                 self.revise(record, episode, freely=False)
             alarm = self._alarm(record, now)
-        for _ in range(_MOST_AT_ONCE):
+        for attempt in range(_MOST_AT_ONCE):
             if alarm is None:
                 break
             count = len(self.episodes)
@@ -193,11 +195,10 @@ class Tracker:
             if (running := [e for e in self.episodes if e.stop is None])[1:]:
                 self.reconsider(record, running)
             alarm = self._alarm(record, now)
-            if len(self.episodes) == count and _ > 1:
+            if len(self.episodes) == count and attempt > 1:
                 break
         if alarm:
             self.settled = now + 1
-        return [e for e in self.episodes if e not in before and e.detected == now]
 
     def _add(self, record: Record, new: Episode) -> None:
         """Name a new fault, or join it to the same sensor's last one if there was no pause."""
@@ -232,7 +233,7 @@ def _noise_ratios(scores: Array, sigmas: Sigmas) -> Array:
     changes = np.diff(packed(scores)[0])
     count, ratios = np.isfinite(changes).sum(axis=1), np.maximum(mean_square(changes) / 2, 1e-4)
     # A stated sigma is given up only on better evidence than an assumed one.
-    doubted = ~sigmas.stated | (sigmas.factor > 1)
+    doubted = ~sigmas.stated | (sigmas.factor != 1)
     needed = np.where(doubted, 2, 4) * np.sqrt(3.5 / np.maximum(count, 1)) + 0.1
     clear = (np.abs(np.log(ratios)) > needed) & (count >= np.where(sigmas.stated, 16, 3))
     return np.where(clear, ratios, 1)

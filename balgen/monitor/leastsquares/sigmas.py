@@ -54,10 +54,10 @@ class Sigmas:
     def rescaled(self, ratios: Array) -> Self:
         """With each variance multiplied by that of the sensor's standardized scores.
 
-        Repeated, this is Förstner's estimate of variance components. No sigma falls below what is
-        stated, nor below what a real sensor can reach.
+        Repeated, this is Förstner's estimate of variance components. A stated sigma may shrink
+        too, as the rows may be means of many readings.
         """
-        least = np.where(self.stated, 1, _FINEST / ASSUMED)
+        least = np.where(self.stated, 0.1, _FINEST / ASSUMED)
         factor = np.maximum(self.factor * np.sqrt(ratios), least)
         return replace(self, factor=np.where(self.fixed + self.share > 0, factor, 1))
 

@@ -1,0 +1,101 @@
+"""``balgen reconcile``."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from balgen.cli.check import Delay, FalseFaultYears
+from balgen.cli.common import (
+    AsJson,
+    PlantFile,
+    print_json,
+    print_notices,
+    print_table,
+    say,
+    working_on,
+)
+from balgen.cli.reading import DataFiles, reads_data
+from balgen.words import counted, rounded
+
+if TYPE_CHECKING:
+    from balgen.data import ReadOptions
+    from balgen.monitor.reconcile_result import Reconciliation
+
+Output = Annotated[
+    Path, typer.Option("--output", "-o", metavar="FILE", help="A .csv or .xlsx file to write.")
+]
+KeepFaulty = Annotated[
+    bool, typer.Option("--keep-faulty", help="Use all sensors, and look for no faults.")
+]
+StandardErrors = Annotated[
+    bool,
+    typer.Option(
+        "--standard-errors", help="Add standard errors to a CSV file. A workbook always has them."
+    ),
+]
+Corrected = Annotated[
+    bool, typer.Option("--corrected", help="Add the readings less their faults' errors, likewise.")
+]
+
+
+@reads_data
+def reconcile(
+    plant_file: PlantFile,
+    data: DataFiles,
+    output: Output,
+    keep_faulty: KeepFaulty = False,
+    standard_errors: StandardErrors = False,
+    corrected: Corrected = False,
+    delay: Delay = None,
+    false_fault_years: FalseFaultYears = 10.0,
+    as_json: AsJson = False,
+    *,
+    options: "ReadOptions",
+) -> None:
+    """Adjust data so that every balance closes, and estimate what is faulty or not measured."""
+    from balgen.monitor.reconcile import reconcile
+    from balgen.monitor.reconcile_result import is_workbook
+
+    is_workbook(output)  # refuses a wrong name before the work
+    with working_on(plant_file):
+        result = reconcile(
+            plant_file,
+            data,
+            keep_faulty=keep_faulty,
+            false_fault_years=false_fault_years,
+            delay=delay,
+            **vars(options),
+        )
+        result.save(output, standard_errors=standard_errors, corrected=corrected)
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        _print(result)
+        rows, variables = result.values.shape
+        say(f"Wrote {counted(rows, 'row')} of {counted(variables, 'variable')} to {output}.")
+
+
+def _print(result: "Reconciliation") -> None:
+    sigmas, errors = result.sigmas, result.standard_errors.median()
+    headers = ("Variable", "Mean", "Standard error", "Sigma", "Sigma from", "Empty rows")
+    rows = (
+        (
+            name,
+            rounded(values.mean()),
+            rounded(errors[name]),
+            rounded(sigmas["sigma"][name]) if name in sigmas.index else "",
+            sigmas["source"].get(name, "not measured"),
+            f"{values.isna().sum():,}",
+        )
+        for name, values in result.values.items()
+    )
+    print_table(headers, rows, right=(*headers[1:4], headers[5]))
+    say()
+    for fault in result.faults:
+        action = "left out" if fault.suspects else "not enforced"
+        say(
+            f"Fault: {fault}. The {'sensor' if fault.suspects else 'balance'} is {action} for that time.",
+            "red",
+        )
+    print_notices(result.warnings)

@@ -1,0 +1,84 @@
+"""``balgen watch``."""
+
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from balgen.cli.check import Delay, FalseFaultYears
+from balgen.cli.common import PlantFile, print_json, say, working_on
+from balgen.cli.reading import DataFiles, reads_data
+from balgen.errors import BalgenError
+
+if TYPE_CHECKING:
+    from balgen.data import ReadOptions
+
+StateFile = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="FILE", help="Where to keep what has been seen (default: DATA.watch.json)."
+    ),
+]
+Once = Annotated[
+    bool, typer.Option("--once", help="Read what is new and stop, as for a scheduler.")
+]
+Interval = Annotated[float, typer.Option(metavar="SECONDS", help="How often to look for new rows.")]
+FailOnFault = Annotated[
+    bool, typer.Option("--fail-on-fault", help="Stop with status 1 after a new fault.")
+]
+AsJsonLines = Annotated[bool, typer.Option("--json", help="Print each fault as one line of JSON.")]
+
+
+@reads_data
+def watch(
+    plant_file: PlantFile,
+    data: DataFiles,
+    state: StateFile = None,
+    once: Once = False,
+    interval: Interval = 2.0,
+    delay: Delay = None,
+    false_fault_years: FalseFaultYears = 10.0,
+    fail_on_fault: FailOnFault = False,
+    as_json: AsJsonLines = False,
+    *,
+    options: "ReadOptions",
+) -> None:
+    """Follow a growing file, and print each new fault once."""
+    from balgen.data.times import to_json
+    from balgen.monitor.watch import Monitor
+
+    if not 0 < interval <= 86_400:
+        raise BalgenError(f"--interval cannot be {interval:g}", "Give seconds above 0, up to a day")
+    with working_on(plant_file), suppress(KeyboardInterrupt):
+        monitor = Monitor(
+            plant_file,
+            state=state or f"{data[0]}.watch.json",
+            false_fault_years=false_fault_years,
+            delay=delay,
+            **vars(options),
+        )
+        noted = len(monitor.warnings)
+        for count, faults in enumerate(monitor.follow(data, interval)):
+            # Standard output holds faults alone, so that a scheduler can mail whatever appears.
+            for notice in monitor.warnings[noted:]:
+                print(f"Note: {notice.message}", file=sys.stderr)
+            noted = len(monitor.warnings)
+            for fault in faults:
+                if as_json:
+                    print_json(fault.to_dict(), indent=None)
+                else:
+                    time = to_json(fault.detected)
+                    say(
+                        f"{time.replace('T', ' ') if isinstance(time, str) else f'Day {time:g}'}: {fault}.",
+                        "red",
+                    )
+            # Saved only now: if the process is killed, a fault is told twice rather than never.
+            monitor.save()
+            if faults and fail_on_fault:
+                raise typer.Exit(1)
+            if once:
+                break
+            if not count:
+                print(f"Watching {data[0]}. Press Ctrl+C to stop.", file=sys.stderr)

@@ -1,0 +1,236 @@
+"""A live monitor: feed it rows as they come, and it raises each fault once."""
+
+import os
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from balgen import files
+from balgen.data import ReadOptions, Sources, read
+from balgen.data.times import as_days, to_json
+from balgen.errors import BalgenError, DataError, Notice
+from balgen.monitor.diagnosis import Fault
+from balgen.monitor.diagnosis.blocks import block_means, hourly_stops
+from balgen.monitor.diagnosis.describe import clock_of
+from balgen.monitor.diagnosis.inputs import check_delay, false_fault_rate
+from balgen.monitor.diagnosis.likelihood import fault_of, noise_notices
+from balgen.monitor.diagnosis.tracker import Tracker
+from balgen.monitor.leastsquares import System
+from balgen.monitor.tanks import Delay
+from balgen.monitor.watch_state import State, load_state, save_state
+from balgen.plant import Plant, PlantLike, load_plant
+from balgen.structure import classify
+
+_CONTEXT = 96  # readings of each sensor, from which the reader judges its usual interval
+
+
+class Monitor:
+    """Diagnoses data as it arrives. Fed in any pieces, it raises the same faults as fed whole.
+
+    If the file `state` exists, the monitor carries on from it; `save` writes it. All other
+    options are as in `check`.
+
+    >>> from balgen.monitor.simulate import Bias, simulate
+    >>> from balgen.plant import example_path
+    >>> plant = example_path("bromma.yaml")
+    >>> data = simulate(plant, days=120, faults=[Bias("Q_F", 100, gain=0.5)]).readings
+    >>> monitor = Monitor(plant)
+    >>> monitor.update(data.iloc[:100])
+    ()
+    >>> [(fault.suspects, fault.start) for fault in monitor.update(data.iloc[100:])]
+    [(('Q_F',), 100)]
+    """
+
+    def __init__(
+        self,
+        plant: PlantLike,
+        *,
+        state: files.PathLike | None = None,
+        false_fault_years: float = 10.0,
+        delay: Delay | None = None,
+        **reading: Any,
+    ) -> None:
+        check_delay(delay)
+        self._inputs: set[object] = {plant} if isinstance(plant, str | os.PathLike) else set()
+        self._plant, self._options, self._path = load_plant(plant), ReadOptions(**reading), state
+        system = System(self._plant, losses=True)
+        empty = pd.DataFrame(columns=self._plant.measured, index=pd.Index([], float), dtype=float)
+        blocks = block_means(system, empty, np.zeros(0, int))
+        tracker = Tracker(system, delay, false_fault_rate(false_fault_years), blocks)
+        self._state = State(tracker, self._options.step, empty, empty)
+        if state is not None and Path(state).exists():
+            self._state = load_state(state, self._state)
+        self._caveats = list(self._plant.notices)
+        if not classify(self._plant).degree_of_redundancy:
+            message = "No balance checks any sensor, so no fault can be found."
+            self._caveats.append(Notice("no_redundancy", message))
+
+    @property
+    def faults(self) -> tuple[Fault, ...]:
+        """All faults raised so far, each as it was known then."""
+        return tuple(self._state.faults)
+
+    @property
+    def warnings(self) -> tuple[Notice, ...]:
+        """The first notice of each kind so far."""
+        return tuple(self._state.warnings)
+
+    @property
+    def last(self) -> Any:
+        """The time of the latest row; None before the first."""
+        return next(iter(self._state.recent.index[-1:].tolist()), None)
+
+    def update(self, new_rows: Sources) -> tuple[Fault, ...]:
+        """Take in a DataFrame or a file, and return the faults that are new.
+
+        Rows that are not later than `last` are passed over, so a growing file can be given again.
+        """
+        self._note(*self._caveats)
+        rows = self._aligned(self._unseen(new_rows))
+        state, count = self._state, len(self._state.faults)
+        if len(rows):
+            # The first waiting row is the one that closed the last block.
+            waiting, done = _joined(state.waiting, rows), min(len(state.waiting), 1)
+            stops = hourly_stops(as_days(waiting.index))[done:]
+            state.tracker.blocks += block_means(
+                state.tracker.system, waiting.iloc[done:], stops - done
+            )
+            state.waiting = waiting.iloc[stops[-1] - 1 :] if len(stops) else waiting
+            while state.tracker.advance():
+                state.faults += self._untold()
+            state.tracker.forget()
+            self._note(*noise_notices(state.tracker))
+        return tuple(state.faults[count:])
+
+    def save(self) -> None:
+        """Write the state file, whole or not at all."""
+        if self._path is None:
+            raise BalgenError("this monitor has no state file", "Give Monitor a path as 'state'")
+        save_state(self._path, self._state, self._inputs)
+
+    def follow(
+        self, paths: Sequence[files.PathLike], interval: float = 2.0
+    ) -> Iterator[tuple[Fault, ...]]:
+        """Read files whenever they have changed, for ever, and yield each time's new faults.
+
+        Once they have been read, trouble with them is a warning: a file may be in mid-rotation.
+        """
+        seen = _stamps(paths)
+        yield self.update(list(paths))
+        while True:
+            time.sleep(interval)
+            if (stamps := _stamps(paths)) != seen:
+                seen, faults = stamps, ()
+                try:
+                    faults = self.update(list(paths))
+                except BalgenError as error:
+                    if None not in stamps:
+                        self._note(Notice("unreadable", f"{error} Still watching."), again=True)
+                yield faults
+
+    def _unseen(self, sources: Sources) -> pd.DataFrame:
+        """The rows after the last one, as they were logged."""
+        listing = sources if isinstance(sources, list | tuple) else [sources]
+        paths = [source for source in listing if isinstance(source, str | os.PathLike)]
+        self._inputs.update(paths)
+        if not paths and not any(map(len, listing)):  # type: ignore[arg-type]
+            return self._state.recent.iloc[:0]
+        options = replace(self._options, step=None, growing=bool(paths))
+        readings = read(_without(self._plant, "delay"), sources, options)
+        rows, last = readings.frame, self.last
+        self._note(
+            *(
+                n
+                for n in readings.notices
+                if paths or n.kind not in ("no_values", "no_common_times")
+            )
+        )
+        if last is None or not len(rows):
+            return rows
+        if isinstance(rows.index, pd.DatetimeIndex) != isinstance(last, pd.Timestamp):
+            remedy = "Keep to dates or to numbers of days, or start with a new state"
+            raise DataError(
+                f"the times are not of the same kind as the last one, {to_json(last)}", remedy
+            )
+        if rows.index[-1] < last:
+            message = f"The data ends before {to_json(last)}, which has been seen already, so it is passed over."
+            self._note(Notice("old_rows", message), again=True)
+        return rows[rows.index > last]
+
+    def _aligned(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """The rows that are complete now, once sensors' delays and the step are applied."""
+        state, options = self._state, self._options
+        if not len(rows):
+            return rows
+        if not options.step and not any(sensor.delay for sensor in self._plant.sensors.values()):
+            state.recent = rows.iloc[-1:]
+            return rows
+        recent = _joined(state.recent, rows)
+        aligning = ReadOptions(step=options.step, coverage=options.coverage, growing=True)
+        if not isinstance(recent.index, pd.DatetimeIndex):
+            aligning = replace(aligning, time_format="days")
+        readings = read(_without(self._plant, "column"), recent.rename_axis("time"), aligning)
+        self._note(*(n for n in readings.notices if n.kind in ("delay_rounded", "low_coverage")))
+        ready = readings.frame
+        if len(ready):
+            reach = max(abs(sensor.delay_days) for sensor in self._plant.sensors.values())
+            old = as_days(recent.index) < as_days(ready.index)[-1] - 2 * reach
+            past = recent.notna() & old[:, None]
+            recent = recent[~old | (past & (past[::-1].cumsum()[::-1] <= _CONTEXT)).any(axis=1)]
+        state.recent = recent
+        return (
+            ready[ready.index > state.waiting.index[-1]]
+            if len(state.waiting) and len(ready)
+            else ready
+        )
+
+    def _untold(self) -> Iterator[Fault]:
+        """The running faults whose cause has not been named yet."""
+        tracker, clock = self._state.tracker, clock_of(self._state.waiting.index)
+        running = [episode for episode in tracker.episodes if episode.stop is None]
+        told = {cause[0] for episode in running for cause in episode.told}
+        for episode in running:
+            if episode.cause[0] not in told:
+                record = tracker.record(tracker.origin, tracker.tested)
+                now = replace(episode, detected=tracker.tested - 1)
+                fault, episode.told = fault_of(tracker, record, now, tracker.others(episode), clock)
+                yield from filter(None, [fault])
+
+    def _note(self, *notices: Notice, again: bool = False) -> None:
+        """Keep the first notice of each kind, or with `again` each that differs from the last."""
+        kept = self._state.warnings
+        for notice in notices:
+            if notice not in kept[-1:] if again else all(old.kind != notice.kind for old in kept):
+                kept.append(notice)
+
+
+def _without(plant: Plant, setting: str) -> Plant:
+    """The plant with one setting taken from all its sensors."""
+    if not any(getattr(sensor, setting) for sensor in plant.sensors.values()):
+        return plant
+    fields = plant.to_dict()
+    for stream in fields["streams"].values():
+        for sensor in stream.get("measured", {}).values():
+            sensor.pop(setting, None)
+    return Plant.from_dict(fields)
+
+
+def _joined(earlier: pd.DataFrame, later: pd.DataFrame) -> pd.DataFrame:
+    return pd.concat([earlier, later]) if len(earlier) else later
+
+
+def _stamps(paths: Sequence[files.PathLike]) -> list[tuple[int, int, int] | None]:
+    """What changes when a file is written to or replaced; None while it is not there."""
+    stamps: list[tuple[int, int, int] | None] = []
+    for path in paths:
+        try:
+            status = Path(path).stat()
+            stamps.append((status.st_ino, status.st_size, status.st_mtime_ns))
+        except OSError:
+            stamps.append(None)
+    return stamps
