@@ -1,6 +1,23 @@
 """Sensor placement: which sensors to add, and what the existing ones are worth."""
 
+from balgen.placement.gaps import Scan, scan
+from balgen.placement.offers import equipped
+from balgen.placement.ranking import Failures, Ranking, rank_candidates, rank_failures
 from balgen.placement.results import Front, Placement
 from balgen.placement.study import place
+from balgen.placement.whatif import WhatIf, what_if
 
-__all__ = ["Front", "Placement", "place"]
+__all__ = [
+    "Failures",
+    "Front",
+    "Placement",
+    "Ranking",
+    "Scan",
+    "WhatIf",
+    "equipped",
+    "place",
+    "rank_candidates",
+    "rank_failures",
+    "scan",
+    "what_if",
+]

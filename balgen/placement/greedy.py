@@ -49,7 +49,8 @@ def repair(program: Program, layout: Layout, facts: Iterable[Fact]) -> Layout | 
         uses = Counter(i for offers in remedies for i in offers)
         # Offers that are forced go in at once, which spares a large demand one pass for each.
         step = sorted({offers[0] for offers in remedies if len(offers) == 1})
-        step = step or [min(min(remedies, key=len), key=lambda i: problem.prices[i] / uses[i])]
+        fewest = min(remedies, key=len)
+        step = step or [min(fewest, key=lambda i: problem.prices[i] / uses[i])]
         bought += step
         state = problem.state(step, state)
     return tuple(sorted(bought))

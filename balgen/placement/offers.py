@@ -42,7 +42,9 @@ def offers_for(
                 members.setdefault(f"{name}_{variable.stream}", []).append(variable.name)
         offers += [Offer(key, tuple(names), bundle.cost) for key, names in members.items()]
     # Of two ways to buy the same thing, only the cheaper is worth a look.
-    cheapest = {o.measures: o for o in sorted(offers[::-1], key=lambda o: -o.cost)}
+    cheapest: dict[Names, Offer] = {}
+    for offer in sorted(offers, key=lambda offer: offer.cost):
+        cheapest.setdefault(offer.measures, offer)
     return [offer for offer in offers if cheapest[offer.measures] is offer]
 
 

@@ -15,7 +15,6 @@ from balgen.parallel import run_all
 from balgen.placement.greedy import climb
 from balgen.placement.problem import Layout, State
 from balgen.placement.program import Cuts, Program
-from balgen.progress import track
 
 Counts = tuple[int, int]
 """How many variables have become known, and how many redundant."""
@@ -50,9 +49,9 @@ class Frontier:
     def search(self, executor: Executor | None) -> bool:
         """Find the front, the cheap end first. Says whether it is proven complete."""
         self._seed()
-        for zones in track(self._waves(), "Searching"):
-            search = partial(_search_zone, self)
-            results = run_all(search, zones, executor, description="Proving")
+        for zones in self._waves():
+            doing = f"Searching from a cost of {self.program.problem.money(zones[0][1]):g}"
+            results = run_all(partial(_search_zone, self), zones, executor, description=doing)
             for (corner, _), (points, least, cuts) in zip(zones, results, strict=True):
                 self.least[corner] = max(least, self.least.get(corner, 0))
                 self.program.cuts |= cuts

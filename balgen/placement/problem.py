@@ -1,4 +1,4 @@
-"""A placement problem in whole numbers: offers, their prices, and the facts that they bring about."""
+"""A placement problem in whole numbers: offers, their prices, and the facts they bring about."""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Literal, NamedTuple
@@ -48,7 +48,7 @@ class Problem:
             for name in offers[i].measures:
                 self.sellers.setdefault(name, []).append(i)
         dropped = system.plant.sensors.keys() - self.sensors
-        self.start = {name: blind_spots(system, {*dropped, name}) for name in ("", *left_out)}
+        self.start: State = {v: blind_spots(system, {*dropped, v}) for v in ("", *left_out)}
 
     def cost(self, layout: Iterable[int]) -> int:
         """The price of a layout, in steps."""

@@ -9,7 +9,7 @@ from balgen.placement.program import Program
 from balgen.progress import track
 
 # Listing equal optima is a courtesy, and gets a bounded effort that does not depend on the clock.
-_TRIES_PER_EQUAL = 10
+_TRIES_PER_EQUAL = 4
 
 
 @dataclass(frozen=True)

@@ -34,7 +34,7 @@ def place(
     impossible: Iterable[str] = (),
     from_scratch: bool = False,
     alternatives: int = 5,
-    time_limit: float = 30,
+    time_limit: float = 60,
     typical: Typical = None,
     sigma: str | None = None,
     executor: Executor | None = None,

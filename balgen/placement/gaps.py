@@ -1,0 +1,119 @@
+"""The simple scan: balances around one subsystem that lack few measurements.
+
+Spindler (2014), Water Research 57, 193-201, "Simple sensor placement".
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+from balgen.errors import BalgenError, LimitError
+from balgen.limits import MAX_SUBSYSTEMS
+from balgen.placement.offers import Names, as_names, offers_for, where
+from balgen.placement.results import Plain, frame_of
+from balgen.plant import PlantLike, load_plant
+from balgen.structure import Linearised, subsystems
+from balgen.structure.balances import term
+from balgen.structure.classification import classes_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class Gap(Plain):
+    """Measurements that would complete the balance around one subsystem."""
+
+    add: Names
+    where: str
+    component: str | None
+    """None for water."""
+    units: Names
+    checks: Names
+    """The sensors in the balance that nothing checks so far."""
+
+
+@dataclass(frozen=True)
+class Scan(Plain):
+    """The gaps, the smallest first."""
+
+    balances: tuple[Gap, ...]
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row for each gap."""
+        return frame_of(self.balances, Gap)
+
+
+def scan(
+    plant: PlantLike,
+    *,
+    variables: Iterable[str] = (),
+    impossible: Iterable[str] = (),
+    limit: int = MAX_SUBSYSTEMS,
+) -> Scan:
+    """Find the balances around one subsystem that lack fewest measurements.
+
+    These are the fewest of all, and the fewest for each sensor that nothing checks; with
+    `variables`, the fewest of those that hold them all. The equations are simple, but other
+    sensors may do more for less: `place` finds those.
+
+    >>> from balgen.plant import example_path
+    >>> gap = scan(example_path("spindler2014.yaml"), variables=["COD_30"]).balances[0]
+    >>> gap.add, gap.units
+    (('COD_33',), ('dewatering',))
+    """
+    plant = load_plant(plant)
+    if limit < 1:
+        raise BalgenError(f"{limit} cannot be a limit", "Give a number above 0")
+    system = Linearised(plant)
+    laws, unchecked = system.laws, set(classes_of(system).nonredundant)
+    for_sale = {
+        v for offer in offers_for(plant, system.unknowns, impossible) for v in offer.measures
+    }
+    wanted = {plant.variable(name).name for name in as_names(variables)}
+
+    def sampled(name: str) -> str:
+        """At a splitter, one sample serves all streams."""
+        alike = (name, *laws.alike.get(name, ()))
+        named, measured = ([v for v in alike if v in among] for among in (wanted, plant.sensors))
+        return [*named, *measured, *(v for v in (*alike[1:], name) if v in for_sale), name][0]
+
+    terms = {
+        (stream, c): [sampled(v) for v in term(plant, stream, c) or ()]
+        for stream in plant.streams
+        for c in (None, *plant.components)
+    }
+    try:
+        parts = list(subsystems(plant, limit=limit))
+    except LimitError as error:
+        raise LimitError(
+            error.cause, "Raise --limit, or use --budget, which needs no list"
+        ) from None
+    open_balances = []
+    for part in parts:
+        for c in (None, *plant.components):
+            names = {v for stream in part.inflows + part.outflows for v in terms[stream, c]}
+            missing = names - plant.sensors.keys()
+            if missing and missing <= for_sale and wanted <= names:
+                add, checks = (
+                    tuple(sorted(some, key=laws.order.__getitem__))
+                    for some in (missing, names & unchecked)
+                )
+                rank = (len(add), -len(checks), len(names), len(part.units))
+                open_balances.append((rank, Gap(add, "", c, part.units, checks)))
+    ranked = (gap for _, gap in sorted(open_balances, key=lambda entry: entry[0]))
+    kept = _fewest(ranked, per_sensor=not wanted)
+    return Scan(tuple(replace(gap, where=where(plant, gap.add)) for gap in kept))
+
+
+def _fewest(ranked: Iterable[Gap], per_sensor: bool) -> Iterator[Gap]:
+    """The gaps that are smallest for some purpose, unless a better one has the same sensors."""
+    fewest: dict[str, int] = {}
+    seen: set[tuple[str, Names]] = set()
+    for gap in ranked:
+        purposes = ("", *gap.checks) if per_sensor else ("",)
+        size = len(gap.add)
+        served = {(v, gap.add) for v in purposes if fewest.setdefault(v, size) == size}
+        if served - seen:
+            seen |= served
+            yield gap

@@ -1,0 +1,194 @@
+"""What single sensors are worth: those that are there, and those that could be bought."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from balgen.equations.practical import Bias
+from balgen.equations.sets import Typical
+from balgen.errors import Notice
+from balgen.placement.blind import blind_spots
+from balgen.placement.offers import Names, Offer, in_order, offers_for, weights_of, where
+from balgen.placement.practical import Biases, Rater, useful
+from balgen.placement.results import Plain, frame_of
+from balgen.plant import Plant, PlantLike, load_plant
+from balgen.plant.candidates import stated
+from balgen.progress import track
+from balgen.structure import Linearised
+from balgen.structure.classification import classes_of
+from balgen.structure.modular import eliminate
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class Worth(Plain):
+    """The difference between the plant with one sensor or bundle and the plant without it."""
+
+    name: str
+    measures: Names
+    where: str
+    cost: float
+    checks: Names
+    """The other sensors that are redundant only with it."""
+    reveals: Names
+    """The variables that are known only with it, its own included."""
+    in_practice: Names | None
+    """The other sensors whose detectable bias is within ten sigmas only with it."""
+    bias: Bias | None
+    """Its own detectable bias; the largest, in a bundle."""
+    helps: str | None
+    """Of the sensors that are redundant in practice without it, the one that gains most."""
+    factor: float | None
+    """How many times as large that sensor's detectable bias is without it."""
+
+
+@dataclass(frozen=True)
+class Ranking(Plain):
+    """Sensors by their worth, the highest first."""
+
+    sensors: tuple[Worth, ...]
+    warnings: tuple[Notice, ...]
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row for each sensor."""
+        return frame_of(self.sensors, Worth)
+
+
+@dataclass(frozen=True)
+class Failures(Ranking):
+    """The existing sensors by what is lost if each fails."""
+
+    spare: Names
+    """Any one of these can go: all stays known, and every other check stays."""
+    spare_together: Names
+    """Those of them that can go all at once, as far as the classes are concerned."""
+
+
+def rank_failures(
+    plant: PlantLike,
+    *,
+    typical: Typical = None,
+    sigma: str | None = None,
+    executor: Executor | None = None,
+) -> Failures:
+    """Rank the sensors by what is lost if each fails alone, and name those that can go.
+
+    A redundant sensor takes along the checks of those that are indistinguishable from it. A
+    nonredundant one takes along what is calculated from it.
+
+    >>> from balgen.plant import example_path
+    >>> first = rank_failures(example_path("bsm1.yaml")).sensors[0]
+    >>> first.name, first.reveals
+    ('TSS_6', ('TSS_6', 'TSS_load_13', 'TSS_load_14'))
+    """
+    plant = load_plant(plant)
+    system = Linearised(plant)
+    spots = blind_spots(system)
+    groups = {name: group for group in classes_of(system).indistinguishable for name in group}
+    changes = [((), ()), *(((), (name,)) for name in plant.sensors)]
+    (now, *without), notices = Rater.of(plant, typical, sigma).rate_all(changes, executor)
+    worths = [
+        _worth(
+            plant,
+            Offer(name, (name,), stated(plant.placement.costs, plant.variables[name], 1.0)),
+            groups.get(name, ()),
+            spots.unchecked.get(name, {}).keys() - spots.unobservable,
+            now,
+            biases,
+        )
+        for name, biases in zip(plant.sensors, without, strict=True)
+    ]
+    weights = weights_of(plant)
+
+    def loss(worth: Worth) -> tuple[float, ...]:
+        lost = (*worth.reveals, *worth.checks, *(worth.in_practice or ()))
+        return _weight(weights, dict.fromkeys(lost)), _rough(worth.factor or 1)
+
+    ranked = sorted(worths, key=loss, reverse=True)
+    spare = [w for w in ranked[::-1] if not (w.checks or w.reveals or w.in_practice)]
+    first_to_go = sorted(spare, key=lambda worth: (weights[worth.name], -worth.cost))
+    together = _together(system, [worth.name for worth in first_to_go])
+    names = in_order(plant, (worth.name for worth in spare))
+    return Failures(tuple(ranked), notices, names, in_order(plant, together))
+
+
+def rank_candidates(
+    plant: PlantLike,
+    *,
+    impossible: Iterable[str] = (),
+    typical: Typical = None,
+    sigma: str | None = None,
+    executor: Executor | None = None,
+) -> Ranking:
+    """Rank what could be bought by the redundancy that each brings alone.
+
+    Given typical values and sigmas, only sensors with a detectable bias within ten sigmas count at
+    first, and among equals the smaller detectable bias decides.
+
+    >>> from balgen.plant import example_path
+    >>> rank_candidates(example_path("spindler2014.yaml")).sensors[0].name
+    'N_load_19'
+    """
+    plant = load_plant(plant)
+    system, weights = Linearised(plant), weights_of(plant)
+    start, offers = blind_spots(system), offers_for(plant, system.unknowns, impossible)
+    changes = [((), ()), *((offer.measures, ()) for offer in offers)]
+    (now, *ratings), notices = Rater.of(plant, typical, sigma).rate_all(changes, executor)
+    merits = {}
+    for offer, biases in track(zip(offers, ratings, strict=True), "Ranking", len(offers)):
+        spots = start.plus(offer.measures)
+        reveals = start.unobservable - spots.unobservable
+        worth = _worth(plant, offer, spots.redundant, reveals, biases, now)
+        in_practice = _weight(weights, in_order(plant, useful(biases) - useful(now)))
+        in_theory = _weight(weights, in_order(plant, spots.redundant))
+        own = _rough(worth.bias.relative) if worth.bias and in_practice else 0
+        merits[worth] = in_practice, -own, in_theory, len(reveals), -offer.cost
+    return Ranking(tuple(sorted(merits, key=merits.__getitem__, reverse=True)), notices)
+
+
+def _worth(
+    plant: Plant,
+    offer: Offer,
+    checks: Iterable[str],
+    reveals: Iterable[str],
+    with_it: Biases | None,
+    without: Biases | None,
+) -> Worth:
+    name, measures, cost = offer.name, offer.measures, offer.cost
+    in_practice = bias = helps = factor = None
+    if with_it is not None and without is not None:
+        in_practice = in_order(plant, useful(with_it) - useful(without) - {*measures})
+        own = (with_it[v] for v in measures if v in with_it)
+        bias = max(own, key=lambda bias: bias.sigmas, default=None)
+        both = in_order(plant, useful(without) & with_it.keys())
+        factors = {v: without[v].size / with_it[v].size for v in both if with_it[v].size}
+        helps = max(factors, key=lambda v: _rough(factors[v]), default=None)
+        factor = factors[helps] if helps else None
+    others, known = in_order(plant, {*checks} - {*measures}), in_order(plant, reveals)
+    spot = where(plant, measures)
+    return Worth(name, measures, spot, cost, others, known, in_practice, bias, helps, factor)
+
+
+def _together(system: Linearised, spare: Sequence[str]) -> list[str]:
+    """Take sensors away one by one, as long as every other stays in some check."""
+    checks, gone = system.checks, []
+    for name in track(spare, "Leaving out", len(spare)):
+        holding = [check for check in checks if name in check]
+        left = [check for check in checks if name not in check] + eliminate(holding, [name])[1]
+        touched = set().union(*holding) - {name}
+        if holding and all(any(v in check for check in reversed(left)) for v in touched):
+            checks = left
+            gone.append(name)
+    return gone
+
+
+def _weight(weights: Mapping[str, float], names: Iterable[str]) -> float:
+    return _rough(sum(weights[name] for name in names))
+
+
+def _rough(value: float) -> float:
+    """Rounded, so that the last digits of floating point do not decide between equals."""
+    return float(f"{value:.9g}")

@@ -1,0 +1,100 @@
+"""What changes when named sensors are added or removed."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any
+
+from balgen.equations import Equation, derive
+from balgen.equations.sets import Typical
+from balgen.errors import BalgenError, Notice
+from balgen.placement.offers import Names, as_names, equipped
+from balgen.placement.practical import Biases, Rater, theory_only
+from balgen.plant import Plant, PlantLike, load_plant
+from balgen.structure import Classification, classify
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class WhatIf:
+    """A plant before and after a change of its sensors."""
+
+    add: Names
+    remove: Names
+    plant: Plant
+    """The plant afterwards."""
+    before: Classification
+    after: Classification
+    new_equations: tuple[Equation, ...]
+    """The equations of the basis afterwards that need an added sensor."""
+    lost_equations: tuple[Equation, ...]
+    """The equations of the basis before that need a removed sensor."""
+    biases_before: Biases | None
+    biases_after: Biases | None
+    warnings: tuple[Notice, ...]
+
+    @property
+    def changed(self) -> Mapping[str, tuple[str, str]]:
+        """The class before and after, for each variable whose class changes."""
+        after = self.after.variables
+        return {v: (c, after[v]) for v, c in self.before.variables.items() if after.get(v, c) != c}
+
+    @property
+    def theory_only(self) -> Names:
+        """The sensors that are redundant afterwards, but only for biases above ten sigmas."""
+        return theory_only(self.biases_after)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON of ``balgen place --add`` and ``--remove``."""
+
+        def side(classes: Classification, biases: Biases | None) -> dict[str, Any]:
+            rated = None if biases is None else {v: asdict(bias) for v, bias in biases.items()}
+            return classes.to_dict() | {"biases": rated}
+
+        return {
+            "add": list(self.add),
+            "remove": list(self.remove),
+            "known": len(self.after.variables) - len(self.after.unobservable),
+            "redundant": len(self.after.redundant),
+            "changed": {name: list(classes) for name, classes in self.changed.items()},
+            "before": side(self.before, self.biases_before),
+            "after": side(self.after, self.biases_after),
+            "new_equations": [equation.to_dict() for equation in self.new_equations],
+            "lost_equations": [equation.to_dict() for equation in self.lost_equations],
+            "theory_only": list(self.theory_only),
+            "warnings": [vars(n) | {"variables": list(n.variables)} for n in self.warnings],
+        }
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row for each variable whose class changes."""
+        import pandas as pd
+
+        index = pd.Index(list(self.changed), name="variable")
+        return pd.DataFrame(list(self.changed.values()), index, ["before", "after"])
+
+
+def what_if(
+    plant: PlantLike,
+    *,
+    add: Iterable[str] = (),
+    remove: Iterable[str] = (),
+    typical: Typical = None,
+    sigma: str | None = None,
+) -> WhatIf:
+    """Compare classes, groups, equations and detectable biases before and after a change.
+
+    >>> from balgen.plant import example_path
+    >>> what_if(example_path("bsm1.yaml"), add=["TSS_load_14"]).changed["TSS_6"]
+    ('nonredundant', 'redundant')
+    """
+    plant, add, remove = load_plant(plant), as_names(add), as_names(remove)
+    for name in add:
+        if plant.variable(name).sensor:
+            raise BalgenError(f"{name} is measured already", "Add only what is not measured yet")
+    after = equipped(plant, add, remove)
+    biases, notices = Rater.of(plant, typical, sigma).rate_all([((), ()), (add, remove)])
+    new = tuple(e for e in derive(after) if {*add} & {*e.variables}) if add else ()
+    lost = tuple(e for e in derive(plant) if {*remove} & {*e.variables}) if remove else ()
+    classes = classify(plant), classify(after)
+    return WhatIf(add, remove, after, *classes, new, lost, biases[0], biases[1], notices)
