@@ -9,6 +9,7 @@ from balgen.cli import choosing
 from balgen.cli.check_output import print_check
 from balgen.cli.common import AsJson, PlantFile, print_json, say, working_on
 from balgen.cli.reading import DataFiles, reads_data
+from balgen.errors import BalgenError
 from balgen.words import listed
 
 if TYPE_CHECKING:
@@ -51,6 +52,16 @@ Reference = Annotated[
     tuple[str, str] | None,
     typer.Option(metavar="FROM TO", help="Take the normal noise from this period."),
 ]
+Method = Annotated[
+    Literal["likelihood", "global", "cusum", "mc1", "none"],
+    typer.Option(help="How to name faulty sensors. none draws the charts only."),
+]
+FalseFaultYears = Annotated[
+    float, typer.Option(metavar="YEARS", help="Mean time between false faults on a sound plant.")
+]
+FailOnFault = Annotated[
+    bool, typer.Option("--fail-on-fault", help="Exit with status 1 if there is a fault.")
+]
 Everything = Annotated[bool, typer.Option("--all", help="Print every balance, period and note.")]
 
 
@@ -65,14 +76,19 @@ def check(
     k: K = None,
     arl0: Arl0 = None,
     reference: Reference = None,
+    method: Method = "likelihood",
+    false_fault_years: FalseFaultYears = 10.0,
+    fail_on_fault: FailOnFault = False,
     everything: Everything = False,
     as_json: AsJson = False,
     *,
     options: "ReadOptions",
 ) -> None:
-    """Check data against the plant's balances."""
+    """Check data against the plant's balances, and name the faulty sensors."""
     from balgen.monitor.check import check
 
+    if fail_on_fault and method == "none":
+        raise BalgenError("--method none looks for no faults", "Leave it or --fail-on-fault out")
     with working_on(plant_file):
         result = check(
             plant_file,
@@ -83,12 +99,16 @@ def check(
             k=k,
             arl0=arl0,
             reference=reference,
+            method=method,
+            false_fault_years=false_fault_years,
             **vars(options),
         )
         written = result.save(output) if output else []
     if as_json:
         print_json(result.to_dict())
-        return
-    print_check(result, everything)
-    if written:
-        say(f"\nWrote {listed(path.name for path in written)} to {output}.")
+    else:
+        print_check(result, everything)
+        if written:
+            say(f"\nWrote {listed(path.name for path in written)} to {output}.")
+    if fail_on_fault and result.faults:
+        raise typer.Exit(1)

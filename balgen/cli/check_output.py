@@ -16,8 +16,10 @@ if TYPE_CHECKING:
 _IN_FULL = 3
 _TABLE_ROWS = 20
 _PERIODS = 4
+_FAULTS = 10
 _NOTES_OF_A_KIND = 3
 
+_WORKING = ("balanced", "off_balance")
 _VERDICTS = {
     "balanced": ("in balance", "green"),
     "off_balance": ("off balance", "red"),
@@ -49,6 +51,7 @@ def print_check(result: "CheckResult", everything: bool = False) -> None:
         print_notices(result.warnings if everything else _first_of_each_kind(result.warnings))
     if balances:
         say(f"\n{_conclusion(balances)}", "bold")
+        _print_faults(result, None if everything else _FAULTS)
     if len(shown) < len(balances):
         say("--all prints every balance in full.")
 
@@ -134,7 +137,8 @@ def _findings(b: "BalanceResult", most: int | None) -> Iterator[tuple[str, str]]
     for row in b.delays:
         figures = f"{percent(row.mean_relative_error, '+'):>10}{percent(row.relative_sd):>9}"
         charted = "  charted" if row.delay == b.delay else ""
-        yield "", f"{_DELAYS[row.delay]:<14}{figures}{rounded(row.autocorrelation, 2):>17}{charted}"
+        lag_one = f"{row.autocorrelation:z.2f}".replace("nan", "-")
+        yield "", f"{_DELAYS[row.delay]:<14}{figures}{lag_one:>17}{charted}"
     if math.isfinite(b.detectable_error) and b.verdict != "closes_exactly":
         finds = f"finds {percent(b.detectable_error)} in about {b.steady_run_length:.0f} rows"
         yield "Chart", f"{finds} (k = {b.k:g}, h = {b.h:.2f})"
@@ -162,6 +166,19 @@ def _described(period: "Period", balance: "BalanceResult") -> str:
     return f"{size} from {when(period.start)} to {end}: {amount} {way}{doubt}"
 
 
+def _print_faults(result: "CheckResult", most: int | None) -> None:
+    for fault in result.faults[:most]:
+        say(f"Fault: {fault}.", "bold red")
+    if more := len(result.faults) - len(result.faults[:most]):
+        say(f"... and {counted(more, 'later fault')}; --all prints them.")
+    if result.faults or not result.diagnosis:
+        return
+    if any(map(_clearly_off, result.balances)):
+        say("The evidence is not enough to name a sensor.", "bold")
+    elif any(b.verdict in _WORKING for b in result.balances):
+        say("No sensor is found faulty.", "bold")
+
+
 def _first_of_each_kind(notices: Sequence[Notice]) -> Iterator[Notice]:
     totals, seen = Counter(notice.kind for notice in notices), Counter[str]()
     for notice in notices:
@@ -174,7 +191,7 @@ def _first_of_each_kind(notices: Sequence[Notice]) -> Iterator[Notice]:
 
 
 def _conclusion(balances: Sequence["BalanceResult"]) -> str:
-    working = [b for b in balances if b.verdict in ("balanced", "off_balance")]
+    working = [b for b in balances if b.verdict in _WORKING]
     off = sum(map(_clearly_off, working))
     doubtful = sum(bool(b.periods) for b in working) - off
     if not working:

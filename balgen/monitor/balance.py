@@ -34,9 +34,12 @@ class Design:
 
 
 def chart_balance(
-    equation: Equation, delayed: Delayed, index: pd.Index, design: Design
+    equation: Equation, delayed: Delayed, index: pd.Index, design: Design, near_pole: bool
 ) -> BalanceResult:
-    """Chart one equation. Gaps, and rows in which nothing flows, leave the chart as it stands."""
+    """Chart one equation. Gaps, and rows in which nothing flows, leave the chart as it stands.
+
+    No period of an equation that is `near_pole` counts as clear.
+    """
     vector = delayed.chosen
     summary, mean_inflow = summarise(vector), _mean_inflow(vector)
     rows = _busy_rows(vector)
@@ -44,7 +47,9 @@ def chart_balance(
     series = _series(vector, chart, rows, index, mean_inflow)
     k = chart.k if chart else design.k or 0.5
     h = control_limit(k, design.arl0)
-    periods = _periods(series.iloc[rows], chart, design) if chart else ()
+    # The strongest stretch among n normal values exceeds √(2 ln 20n) about once in 20 times.
+    beyond_chance = math.inf if near_pole else math.sqrt(2 * math.log(20 * design.values))
+    periods = _periods(series.iloc[rows], chart, beyond_chance) if chart else ()
     margin = _margin(vector.error[rows], chart) * len(rows) / max(summary.n, 1) / mean_inflow
     return BalanceResult(
         equation=equation,
@@ -123,12 +128,9 @@ def _series(
     return pd.DataFrame(columns, index=index, copy=False)
 
 
-def _periods(charted: pd.DataFrame, chart: Chart, design: Design) -> tuple[Period, ...]:
+def _periods(charted: pd.DataFrame, chart: Chart, beyond_chance: float) -> tuple[Period, ...]:
     times, usual = charted.index, ~chart.outliers
     errors = charted[["error", "relative_error"]].to_numpy()
-    # The largest of n normal values stays below √(2 ln 20n) in 19 cases out of 20, and so, about,
-    # does the strongest stretch among them.
-    beyond_chance = math.sqrt(2 * math.log(20 * design.values))
 
     def period(start: int, stop: int) -> Period:
         rows = start + np.flatnonzero(usual[start:stop])

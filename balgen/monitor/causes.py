@@ -6,9 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from balgen.equations import Equation
+from balgen.equations.formula import poles, with_unknowns
+from balgen.equations.terms import evaluate, sides, spelled
 from balgen.errors import Notice
 from balgen.monitor.charts import FEWEST_ROWS
 from balgen.monitor.noise import RESOLUTION, robust_sd
+from balgen.monitor.tanks import divide
 from balgen.plant import Plant
 from balgen.words import listed
 
@@ -42,6 +46,8 @@ class Evidence:
     readings: Mapping[str, np.ndarray]
     slopes: Mapping[str, np.ndarray]
     """The derivative of the error by each of the `readings`."""
+    poles: tuple[str, ...] = ()
+    """The differences that it divides by and that come near zero."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +55,21 @@ class _Factor:
     variable: str
     remedy: str
     mix_up: str
+
+
+def near_poles(equation: Equation, values: Mapping[str, np.ndarray]) -> tuple[str, ...]:
+    """The differences that an equation divides by, if they come near zero at these base values.
+
+    Noise then gives the error a mean and heavy tails, whatever the sensors do.
+    """
+    near = []
+    known = with_unknowns(equation.formulas, values, divide)
+    for pole in poles(equation.formulas):
+        gaps = evaluate(pole, known)
+        gaps = gaps[np.isfinite(gaps) & (gaps != 0)]
+        if all(sides(pole)) and len(gaps) and np.mean(gaps / np.median(gaps) < 0.3) > 0.02:
+            near.append(spelled(pole))
+    return tuple(near)
 
 
 def closes_exactly(error: np.ndarray, inflow: np.ndarray) -> bool:
@@ -64,7 +85,8 @@ class Causes:
 
     def __init__(self, plant: Plant, days: np.ndarray) -> None:
         self.plant, self.days = plant, days
-        self.computed: list[Notice] = []
+        self.idle: list[Notice] = []
+        """The warnings about balances that check little or nothing."""
         self.shifts: dict[tuple[str, ...], Notice] = {}
         self.factors: dict[str, list[_Factor]] = {}
         self.confirmed: set[str] = set()
@@ -76,7 +98,10 @@ class Causes:
         if rows.sum() < 3:
             return
         if closes_exactly(balance.error, balance.inflow):
-            self.computed.append(_computed_column(balance))
+            self.idle.append(_computed_column(balance))
+            return
+        if balance.poles:
+            self.idle.append(_near_pole(balance))
             return
         error, inflow = balance.error[rows], balance.inflow[rows]
         terms = {name: (x * balance.slopes[name])[rows] for name, x in balance.readings.items()}
@@ -89,7 +114,7 @@ class Causes:
 
     def notices(self) -> Iterator[Notice]:
         """The warnings. A wrong unit or clock gets one, however many balances it spoils."""
-        yield from self.computed
+        yield from self.idle
         votes = Counter(factor for factors in self.factors.values() for factor in factors)
         explained: dict[tuple[_Factor, ...], list[str]] = {}
         for name, factors in self.factors.items():
@@ -116,6 +141,15 @@ def _computed_column(balance: Evidence) -> Notice:
         f"{balance.name} closes almost exactly, so it checks nothing: one of "
         f"{listed(balance.readings, most=6)} is probably computed from the others. "
         "Take that one out of 'measured'.",
+        tuple(balance.readings),
+    )
+
+
+def _near_pole(balance: Evidence) -> Notice:
+    return Notice(
+        "near_pole",
+        f"{balance.name} divides by {balance.poles[0]}, which comes near zero. "
+        "That blows up its noise, so its periods and outliers prove little.",
         tuple(balance.readings),
     )
 

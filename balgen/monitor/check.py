@@ -1,9 +1,9 @@
-"""Check a plant's data: read, derive, run the generated module, allow for delay, chart, explain."""
+"""Check a plant's data: read, derive, diagnose, allow for delay, chart and explain."""
 
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -14,9 +14,10 @@ from balgen.data.times import as_days, to_json, to_time
 from balgen.equations import Equation, Equations, derive
 from balgen.errors import BalgenError, DataError, Notice, suggest
 from balgen.monitor.balance import CHARTS, ChartKind, Design, chart_balance
-from balgen.monitor.causes import Causes, Evidence
+from balgen.monitor.causes import Causes, Evidence, near_poles
 from balgen.monitor.caveats import caveats
 from balgen.monitor.charts import ARL0, FEWEST_ROWS
+from balgen.monitor.diagnosis import Method, diagnose
 from balgen.monitor.results import CheckResult
 from balgen.monitor.runlength import MAX_ARL0, control_limit
 from balgen.monitor.tanks import DELAYS, Delay, Tanks
@@ -37,6 +38,8 @@ def check(
     k: float | None = None,
     arl0: float | None = None,
     reference: Sequence[object] | None = None,
+    method: Method | Literal["none"] = "likelihood",
+    false_fault_years: float = 10.0,
     **reading: Any,
 ) -> CheckResult:
     """Chart every balance of a plant on `data`: a file, a DataFrame or a list of them.
@@ -46,8 +49,9 @@ def check(
     autocorrelation, load and outliers, and the ``plain`` one is Spindler & Vanrolleghem's (2012).
     `k` is chosen from each error's spread unless it is given. `arl0` is the mean number of rows
     between false signals (default: 370, or 370 days of rows that are shorter). `reference` is the
-    first and the last time of a period that shows the normal noise. All other options, such as
-    `step`, are those of `ReadOptions`.
+    first and the last time of a period that shows the normal noise. `method` and
+    `false_fault_years` are those of `diagnose`, which ``none`` leaves out. All other options, such
+    as `step`, are those of `ReadOptions`.
 
     >>> from balgen.plant import example_path
     >>> result = check(example_path("digester.yaml"), example_path("digester.csv"), delay="none")
@@ -65,21 +69,30 @@ def check(
         plant = plant.with_sensors(remove=empty)
 
     equations = derive(plant, set)
-    tanks, causes = Tanks(plant, frame, delay, tame=chart == "robust"), Causes(plant, days)
     normal = _rows_of(reference, frame.index)
+    diagnosis = None
+    if method != "none":
+        diagnosis = diagnose(
+            plant, frame, method=method, false_fault_years=false_fault_years, delay=delay
+        )
+
+    tanks, causes = Tanks(plant, frame, delay, tame=chart == "robust"), Causes(plant, days)
     design = Design(chart, k, arl0 or _usual_arl0(days, chart), normal, len(frame) * len(equations))
     balances, notices = [], [*plant.notices, *readings.notices]
     for equation, evidence in track(_run(plant, equations, frame), "Charting", len(equations)):
         delayed = tanks.allow_for(equation, evidence.error, evidence.inflow)
-        balances.append(chart_balance(equation, delayed, frame.index, design))
+        balances.append(chart_balance(equation, delayed, frame.index, design, bool(evidence.poles)))
         causes.examine(evidence, has_tank=bool(delayed.compared or delayed.notices))
         notices += delayed.notices
     notices += [*causes.notices(), *caveats(frame, balances, design)]
+    notices += diagnosis.notices if diagnosis else ()
     if not equations:
         notices.append(Notice("no_redundancy", equations.summary))
     if delay not in (None, "none") and not tanks.volumes:
         notices.append(Notice("delay_not_applied", "No unit has a 'volume', so none has a delay."))
-    return CheckResult(plant, frame, equations, tuple(balances), tuple(notices), inputs=inputs)
+    return CheckResult(
+        plant, frame, equations, tuple(balances), diagnosis, tuple(notices), inputs=inputs
+    )
 
 
 def _run(
@@ -94,7 +107,9 @@ def _run(
         for equation in some:
             error, inflow, slopes = (result[equation.name] for result in results)
             sensors = {name: frame[name].to_numpy() for name in equation.variables}
-            yield equation, Evidence(equation.name, error, inflow, sensors, slopes)
+            base = {name: x * plant.variables[name].scale for name, x in sensors.items()}
+            poles = near_poles(equation, base)
+            yield equation, Evidence(equation.name, error, inflow, sensors, slopes, poles)
 
 
 def _refuse_bad_options(delay: str | None, chart: str, k: float | None, arl0: float | None) -> None:

@@ -91,8 +91,8 @@ def retention(
 def without_outliers(series: np.ndarray) -> np.ndarray:
     """The series with each wild value replaced by what lies between its neighbours.
 
-    >>> without_outliers(np.array([1.0, 2.0, 3.0, 400.0, 5.0, 6.0, 7.0, 8.0])).tolist()
-    [1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0, 8.0]
+    >>> without_outliers(np.array([1.0, 3.0, 2.0, 400.0, 4.0, 7.0, 5.0, 6.0])).tolist()
+    [1.0, 3.0, 2.0, 3.0, 4.0, 7.0, 5.0, 6.0]
     """
     known, tamed = np.flatnonzero(np.isfinite(series)), series.copy()
     if len(known):

@@ -162,7 +162,7 @@ def _spread(deviations: np.ndarray, levels: int, caution: float) -> tuple[float,
     seen = max(lag_one(deviations), 0.0)
     news = whiten(deviations, seen) * math.sqrt(1 - seen**2)
     news_sd = math.sqrt(news @ news / max(n - levels - 1, 1)) * (1 + caution / math.sqrt(2 * n))
-    # Each fitted level takes some of the autocorrelation with it (Marriott & Pope 1954).
+    # Each fitted level takes some of the autocorrelation with it.
     phi = lag_one(deviations) + (levels * (1 + seen) + 3 * seen) / n
     phi += caution * math.sqrt((1 - seen**2) / n)
     phi = min(max(phi, 0.0), max(seen, 1 - 4 / n))

@@ -12,6 +12,7 @@ from balgen import codegen, files
 from balgen.data.times import to_json
 from balgen.equations import Equation, Equations
 from balgen.errors import Notice
+from balgen.monitor.diagnosis import Diagnosis, Fault
 from balgen.monitor.tanks import Delay
 from balgen.plant import Plant
 from balgen.words import counted
@@ -129,6 +130,8 @@ class CheckResult:
     """The readings as they were checked: by time, one column for each sensor."""
     equations: Equations
     balances: tuple[BalanceResult, ...]
+    diagnosis: Diagnosis | None
+    """None if no faults were looked for."""
     warnings: tuple[Notice, ...]
     inputs: tuple[Path, ...] = field(default=(), kw_only=True)
     """The files that were read, which `save` will not overwrite."""
@@ -137,6 +140,11 @@ class CheckResult:
         """The balance of that name."""
         equation = self.equations[name]
         return next(balance for balance in self.balances if balance.equation is equation)
+
+    @property
+    def faults(self) -> tuple[Fault, ...]:
+        """The faulty sensors and the leaks."""
+        return self.diagnosis.faults if self.diagnosis else ()
 
     @property
     def periods(self) -> pd.DataFrame:
@@ -175,7 +183,7 @@ class CheckResult:
             "start": to_json(times[0]),
             "end": to_json(times[-1]),
             "balances": [balance.to_dict() for balance in self.balances],
-            "faults": [],
+            "faults": [fault.to_dict() for fault in self.faults],
             "warnings": [vars(w) | {"variables": list(w.variables)} for w in self.warnings],
         }
 
@@ -189,6 +197,7 @@ class CheckResult:
         tables = {
             "balances.csv": self.to_frame(),
             "periods.csv": self.periods.set_index("balance"),
+            "faults.csv": _spelled_out(Diagnosis(self.faults).to_frame()).set_index("suspects"),
             "delays.csv": self.delays.set_index("balance"),
             "charts.csv": pd.concat(series, names=["balance"]) if series else self.errors[:0],
         }
@@ -197,7 +206,7 @@ class CheckResult:
         with ExitStack() as stack:
             scratch = {p.name: stack.enter_context(files.atomic(p, self.inputs)) for p in paths}
             for name, text in texts.items():
-                scratch[name].write_bytes(text.encode())
+                scratch[name].write_bytes(text.encode() if isinstance(text, str) else text)
             for name, table in tables.items():
                 table.to_csv(scratch[name], float_format="%.10g")
         return paths
@@ -205,12 +214,15 @@ class CheckResult:
     def __repr__(self) -> str:
         off = sum(bool(balance.periods) for balance in self.balances)
         counts = f"{counted(len(self.balances), 'balance')}, {off} off"
-        return (
-            f"<CheckResult {self.plant.name!r}: {counts}, {counted(len(self.warnings), 'warning')}>"
-        )
+        return f"<CheckResult {self.plant.name!r}: {counts}, {counted(len(self.faults), 'fault')}>"
 
     def _repr_html_(self) -> str:
         return self.to_frame().to_html(max_rows=60, float_format="{:.3g}".format)
+
+
+def _spelled_out(table: pd.DataFrame) -> pd.DataFrame:
+    """With each tuple as its items between spaces."""
+    return table.map(lambda cell: " ".join(map(str, cell)) if isinstance(cell, tuple) else cell)
 
 
 def _finite(document: Any) -> Any:

@@ -100,7 +100,7 @@ class Tanks:
         flow = np.sum([self._value(f"{FLOW}_{name}", values) for name in outlets], axis=0)
         if balance.kind == "passage":
             # The equation compares two concentrations, and the flow makes loads of them.
-            feed, per_load = flow * direct.inflow, _divide(1.0, flow)
+            feed, per_load = flow * direct.inflow, divide(1.0, flow)
             concentration = direct.inflow - direct.error
             load = flow * concentration
         else:
@@ -168,7 +168,7 @@ class Tanks:
 
     def _solved(self, chain: tuple[Formula, ...]) -> dict[str, np.ndarray]:
         """All sensors in base units, and the unknowns of some formulas."""
-        return with_unknowns(chain, self._readings, _divide)
+        return with_unknowns(chain, self._readings, divide)
 
     def _value(self, name: str, values: Mapping[str, np.ndarray]) -> np.ndarray:
         if name in values:
@@ -198,5 +198,6 @@ def _memory(flow: np.ndarray, volume: float, days: np.ndarray) -> float:
     return math.exp(-max(turnover / volume * np.median(np.diff(days)), 1e-6))
 
 
-def _divide(above: np.ndarray | float, below: np.ndarray | float) -> np.ndarray:
+def divide(above: np.ndarray | float, below: np.ndarray | float) -> np.ndarray:
+    """The quotient, with NaN where `below` is zero."""
     return above / np.where(below == 0, np.nan, below)
