@@ -32,7 +32,7 @@ _FLAGS = (
     _flag("sheet", "NAME", "Read this sheet of a workbook only. Repeatable.", list[str]),
     _flag("header-row", "N", "The row that holds the column names, counted from 1.", int),
     _flag("time-column", "NAME", "The time column. Repeat it for a time in parts.", list[str]),
-    _flag("time-format", "FORM", "day-first, month-first, days, excel, unix, or as '%d.%m.%y'."),
+    _flag("time-format", "FORM", "day-first, month-first, seconds, excel, ... or as '%d.%m.%y'."),
     _flag("timezone", "ZONE", "The zone of the plant's clock, such as Europe/Vienna."),
     _flag("tag-column", "NAME", "In a long table, the column that names the sensor.", list[str]),
     _flag("value-column", "NAME", "In a long table, the column that holds the reading."),

@@ -1,10 +1,13 @@
 """Numbers in any usual spelling, and what stands in their place."""
 
+import io
 import math
 import re
 import unicodedata
+from array import array
 from collections import Counter
 from collections.abc import Iterable
+from contextlib import suppress
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -95,43 +98,46 @@ class Numbers:
         self._decimal = decimal
         self._share = SHARE_OF_LIMIT[options.below_limit]
         self._markers = [cell.value for cell in map(parse_number, options.gap_marker) if cell]
-        self._blocks: list[tuple[np.ndarray, dict[str, np.ndarray], pd.Index]] = []
+        # One buffer that grows in place: joining blocks would need twice the memory.
+        self._values = array("d")
+        self._rows: list[pd.Index] = []
+        self._doubts: dict[str, list[np.ndarray]] = {".": [], ",": []}
 
     def add(self, cells: pd.Series) -> np.ndarray:
         """Take the next cells, indexed by row, and return where they hold a number."""
-        doubts: dict[str, np.ndarray] = {}
         if cells.dtype.kind in "fiu":
-            values = cells.to_numpy(float, copy=True, na_value=np.nan)
+            values = cells.to_numpy(float, na_value=np.nan)
         else:
-            values = self._from_text(cells, doubts)
-        self._blocks.append((values, doubts, cells.index))
+            values = self._from_text(cells)
+        self._values.frombytes(values.tobytes())
+        self._rows.append(cells.index)
         return np.isfinite(values)
 
     @property
     def three_decimals(self) -> bool:
         """Whether all numbers but 0 have a point and three digits, as a logger writes them."""
-        in_doubt = sum(len(doubts.get(".", ())) for _, doubts, _ in self._blocks)
-        return in_doubt == sum((np.abs(values) > 0).sum() for values, _, _ in self._blocks) > 20
+        in_doubt = sum(map(len, self._doubts["."]))
+        return in_doubt == (np.abs(np.frombuffer(self._values)) > 0).sum() > 20
 
     def finish(self, decimal: str) -> np.ndarray:
         """All values, with `decimal` as the sign for those in doubt."""
-        for values, doubts, rows in self._blocks:
-            for sign, where in doubts.items():
-                if sign != decimal:
-                    values[where] = np.round(values[where] * 1000, 1)
-            for marker in self._markers:
-                self._discard(values, values == marker, rows, f"'{marker:g}'")
-            self._discard(values, np.abs(values) > _HUGE, rows, "infinite")
-        blocks, self._blocks = self._blocks, []
-        return np.concatenate([np.empty(0), *(block[0] for block in blocks)])
+        values = np.frombuffer(self._values)
+        for sign, places in self._doubts.items():
+            for where in places if sign != decimal else ():
+                values[where] = np.round(values[where] * 1000, 1)
+        for marker in self._markers:
+            self._discard(values, values == marker, f"'{marker:g}'")
+        self._discard(values, (values > _HUGE) | (values < -_HUGE), "infinite")
+        return values
 
-    def _discard(self, values: np.ndarray, where: np.ndarray, rows: pd.Index, why: str) -> None:
+    def _discard(self, values: np.ndarray, where: np.ndarray, why: str) -> None:
         if where.any():
             values[where] = np.nan
             self.unusable[why] += int(where.sum())
-            self.first_unusable = min(self.first_unusable, rows[where.argmax()])
+            row = np.concatenate(self._rows)[where.argmax()]
+            self.first_unusable = min(self.first_unusable, row)
 
-    def _from_text(self, cells: pd.Series, doubts: dict[str, np.ndarray]) -> np.ndarray:
+    def _from_text(self, cells: pd.Series) -> np.ndarray:
         values = self._plain(cells)
         rest = np.flatnonzero(np.isnan(values) & cells.notna().to_numpy())
         codes, texts = pd.factorize(cells.iloc[rest].astype(str).str.strip())
@@ -139,7 +145,7 @@ class Numbers:
         if self._decimal and any(c and c.decimal not in ("", self._decimal) for c in parsed):
             # This column departs from its table, so its plain numbers may not be so plain.
             self._decimal = ""
-            return self._from_text(cells, doubts)
+            return self._from_text(cells)
         counts = np.bincount(codes).tolist()
         meanings = np.full(len(texts), np.nan)
         firsts = cells.index[rest[np.unique(codes, return_index=True)[1]]]
@@ -157,13 +163,29 @@ class Numbers:
         self._decimal = winner(self.votes) if len(self.votes) == 1 else self._decimal
         for sign in ".,":
             in_doubt = np.array([bool(cell and cell.doubt == sign) for cell in parsed], bool)
-            doubts[sign] = rest[in_doubt[codes]]
+            self._doubts[sign].append(rest[in_doubt[codes]] + len(self._values))
         return values
 
     def _plain(self, cells: pd.Series) -> np.ndarray:
         """The numbers that need no close look, and NaN for the others."""
         if self._decimal and pd.api.types.infer_dtype(cells) == "string":
-            if self._decimal == ",":
-                cells = cells.str.replace(".", "?", regex=False).str.replace(",", ".", regex=False)
-            return pd.to_numeric(cells, errors="coerce").to_numpy(float, copy=True, na_value=np.nan)
+            with suppress(ValueError):
+                return _plain_texts(cells.fillna("").tolist(), self._decimal)
         return np.array([c if isinstance(c, float | Decimal) else np.nan for c in cells], float)
+
+
+def _plain_texts(texts: list[str], decimal: str) -> np.ndarray:
+    """The texts that are made of digits, minus and `decimal` as numbers, and the others as NaN."""
+    joined = ("\n".join(texts) + "\n").encode(errors="replace")
+    signs = np.frombuffer(joined, np.uint8)
+    ends = np.flatnonzero(signs == ord("\n"))
+    if len(ends) != len(texts):
+        raise ValueError("a cell has several lines")
+    digit = (signs >= ord("0")) & (signs <= ord("9"))
+    usual = digit | (signs == ord(decimal)) | (signs == ord("-")) | (signs == ord("\n"))
+    plain = digit[ends - 1]
+    plain[np.searchsorted(ends, np.flatnonzero(~usual))] = False
+    lines = io.BytesIO(signs[np.repeat(plain, np.diff(ends, prepend=-1))].tobytes())
+    values = np.full(len(texts), np.nan)
+    values[plain] = pd.read_csv(lines, sep=";", header=None, decimal=decimal, dtype=float)[0]
+    return values

@@ -44,13 +44,15 @@ class Trace:
     @property
     def interval(self) -> int:
         """The usual time between readings; 0 if there are fewer than two."""
-        gaps = np.diff(self.filled().ticks)
-        return int(np.median(gaps[:: 1 + len(gaps) // 100_001])) if len(gaps) else 0
+        ticks = self.filled().ticks
+        some = slice(None, None, 1 + len(ticks) // 100_001)
+        return int(np.median(ticks[1:][some] - ticks[:-1][some])) if len(ticks) > 1 else 0
 
     @property
     def is_daily(self) -> bool:
         """Whether the readings have dates only, so that each stands for a day."""
-        return not (self.filled().ticks % DAY).any()
+        start = Trace(self.ticks[:99], self.values[:99])
+        return not any((trace.filled().ticks % DAY).any() for trace in (start, self))
 
 
 def nearest(grid: np.ndarray, ticks: np.ndarray, tolerance: float) -> np.ndarray:
@@ -94,7 +96,11 @@ class Step:
             return (months - months % self.months).view("M8[M]").astype("M8[us]").view(np.int64)
         # Days with five decimals miss the full hour by up to half a second.
         origin, slack = (_MONDAY, 0) if dated else (0, min(SECOND // 2, self.ticks // 100))
-        return (ticks + (slack - origin)) // self.ticks * self.ticks + origin
+        starts = ticks + (slack - origin)
+        starts //= self.ticks
+        starts *= self.ticks
+        starts += origin
+        return starts
 
     def end(self, starts: np.ndarray) -> np.ndarray:
         """The end of the steps that start at these ticks."""
@@ -112,7 +118,7 @@ def average(
     With `flow` the mean is ΣQc / ΣQ, so that mean flow times mean concentration is the mean load.
     It is the plain mean where nothing flowed, or where the flow is known for too few readings.
     """
-    trace = trace.filled()
+    whole, trace = trace, trace.filled()
     if not len(trace.ticks):
         return trace, 0
     starts = step.start(trace.ticks, dated)
@@ -120,7 +126,7 @@ def average(
     starts, counts = starts[firsts], np.diff(firsts, append=len(trace.ticks))
     means = np.add.reduceat(trace.values, firsts) / counts
     if flow is not None:
-        weights = _flow_during(trace, flow, dated)
+        weights = _flow_during(whole, flow, dated)[~np.isnan(whole.values)]
         known = np.add.reduceat(~np.isnan(weights), firsts, dtype=np.int64)
         weights = np.fmax(weights, 0)
         total = np.add.reduceat(weights, firsts)
@@ -137,7 +143,7 @@ def _flow_during(trace: Trace, flow: Trace, dated: bool) -> np.ndarray:
     if trace.is_daily or flow.is_daily:
         daily = average(flow, Step(DAY), dated, 0)[0]
         return daily.at(Step(DAY).start(trace.ticks, dated))
-    return flow.at(trace.ticks, flow.interval)
+    return flow.at(trace.ticks, 0 if flow.ticks is trace.ticks else flow.interval)
 
 
 def _intervals(ticks: np.ndarray, lasts: np.ndarray) -> np.ndarray:

@@ -121,6 +121,8 @@ def find_header(rows: Rows, wanted: Wanted, given: int | None = None) -> Header 
         return Header(full, rows[full])
     best, best_score = None, (0, 0)
     for position, row in enumerate(rows[:_HEADER_WITHIN]):
+        if best and best_score[0] > 1 and position > best.start + 50:
+            break
         sensors = [column for column, text in enumerate(row) if text in wanted]
         if sensors or not any(map(is_value, row)):
             header = _header_at(rows, position)

@@ -23,7 +23,7 @@ from balgen.errors import DataError, LimitError
 Opener = Callable[[], AbstractContextManager[IO[bytes]]]
 
 MAX_LINE = 1_000_000
-BLOCK_SIGNS = 4_000_000
+BLOCK_SIGNS = 8_000_000
 
 _SIGNS = ("\t", ";", "|", ",")
 # Aligned columns, single spaces, and single spaces save the one between date and time.
@@ -50,7 +50,8 @@ class TextFile:
                 piece += self._line(stream)
                 if '"' in piece and piece.count('"') % 2:
                     piece += self._to_closing_quote(stream)
-                piece = piece.replace("\0", "").replace("\ufeff", "").replace("\x1a", "")
+                for padding in "\0\ufeff\x1a":
+                    piece = piece.replace(padding, "") if padding in piece else piece
                 if self.growing and not piece.endswith("\n"):
                     # Reading on could bring the rest of this line, as if it were a new one.
                     yield piece[: piece.rfind("\n") + 1]
@@ -98,7 +99,7 @@ class TextFile:
                 lines = io.StringIO(piece)
                 to_skip -= sum(1 for _ in islice(self.rows(lines), to_skip))
                 piece = lines.read()
-            if "#" in piece or "`" in piece or "//" in piece:
+            if "#" in piece or "`" in piece or ("/" in piece and "//" in piece):
                 piece = _COMMENT.sub("", piece)
             if not piece:
                 continue
@@ -140,9 +141,8 @@ class TextFile:
             return None
         if '"' in piece and len(block) != piece.count("\n") + (not piece.endswith("\n")):
             return None
-        block = block.copy()
-        block[MISFIT] = block[list(spare)].notna().any(axis=1)
-        return block
+        too_long = block[list(spare)].notna().to_numpy().any(axis=1)
+        return pd.concat([block, pd.Series(too_long, name=MISFIT)], axis=1)
 
     def _carefully(
         self, piece: str, width: int, columns: Collection[int], first: int

@@ -76,6 +76,13 @@ def test_markers_are_counted_by_reason(load, told):
     assert readings.notices[0].variables == ("Q_in",)
 
 
+@pytest.mark.parametrize("junk", ["Bad", "3-4", "1,2,3", '"a\nb"', "1_0", "-"])
+def test_markers_among_numbers_whose_sign_is_known(load, told, junk):
+    readings = load(table("-1,5", junk, "", "2,25", "1.000,5"))
+    np.testing.assert_array_equal(readings.frame.Q_in, [-1.5, np.nan, np.nan, 2.25, 1000.5])
+    assert "1 unusable value, from row 3" in told(readings, "unusable_values")
+
+
 def test_true_and_false_are_no_readings(load, told):
     assert "'True'" in told(load(table("True", "False")), "unusable_values")
 
