@@ -79,7 +79,7 @@ def blind_spots(system: Linearised, without: Collection[str] = ()) -> BlindSpots
     solved, checks = eliminate(system.jacobian, unknown)
     fixed = set().union(*checks, solved.rows)
     shifts: dict[str, Row] = {name: {name: 1} for name in variables if name not in fixed}
-    for pivot, row in zip(solved.rows, solved.reduced(), strict=True):
+    for pivot, row in solved.reduced().items():
         for name, value in row.items():
             if name in shifts:
                 shifts[name][pivot] = PRIME - value
