@@ -142,7 +142,7 @@ class Calendar:
         spans = [np.ptp(t[v]) if v.any() else np.inf for t, v in zip(ticks, valid, strict=True)]
         rivals = [spans[order] for order in (0, 1) if counts[order] == counts.max()]
         # Of three pairs of digits, the year is the one that changes least.
-        if counts[2] == counts.max() and spans[2] < min(rivals, default=np.inf):
+        if counts[2] == counts.max() and 2 * spans[2] < min(rivals, default=np.inf):
             return 2
         if "day-first" in examples and "month-first" in examples:
             (row, text), (other_row, other) = examples["day-first"], examples["month-first"]

@@ -48,11 +48,12 @@ def join(
         if len(differing):
             repeats[name] = differing
     if repeats:
-        times_repeated = np.unique(np.concatenate(list(repeats.values())))
+        earliest, *later = np.unique(np.concatenate(list(repeats.values())))
+        when = spell(earliest, first.dated)
+        when += f" and {counted(len(later), 'later time')}" if later else ""
         text = (
-            f"Different readings share a time in {listed(repeats, most=3)}, "
-            f"{counted(len(times_repeated), 'time')} from {spell(times_repeated[0], first.dated)} "
-            f"on: the {options.repeated or 'mean'} is used (--repeated)."
+            f"At {when} there are several readings of {listed(repeats, most=3)}: "
+            f"the {options.repeated or 'mean'} is used (--repeated)."
         )
         notices.append(Notice("repeated_times", text, tuple(repeats)))
     return traces
