@@ -12,7 +12,8 @@ from balgen.limits import MAX_SUBSYSTEMS
 from balgen.placement.offers import Names, as_names, offers_for, where
 from balgen.placement.results import Plain, frame_of
 from balgen.plant import PlantLike, load_plant
-from balgen.structure import Linearised, subsystems
+from balgen.progress import track
+from balgen.structure import Balance, Linearised, Subsystem, subsystems
 from balgen.structure.balances import term
 from balgen.structure.classification import classes_of
 
@@ -79,10 +80,16 @@ def scan(
         return [*named, *measured, *(v for v in (*alike[1:], name) if v in for_sale), name][0]
 
     terms = {
-        (stream, c): [sampled(v) for v in term(plant, stream, c) or ()]
+        (stream, c): tuple(map(sampled, term(plant, stream, c) or ()))
         for stream in plant.streams
         for c in (None, *plant.components)
     }
+
+    def held(part: Subsystem, c: str | None) -> set[str]:
+        """The variables of a balance, less a concentration that cancels, as at a splitter."""
+        ins, outs = (tuple(terms[s, c] for s in side) for side in (part.inflows, part.outflows))
+        return set(system.gradient(Balance("load" if c else "flow", c, part.units, ins, outs)))
+
     try:
         parts = list(subsystems(plant, limit=limit))
     except LimitError as error:
@@ -90,9 +97,9 @@ def scan(
             error.cause, "Raise --limit, or use --budget, which needs no list"
         ) from None
     open_balances = []
-    for part in parts:
+    for part in track(parts, "Scanning", len(parts)):
         for c in (None, *plant.components):
-            names = {v for stream in part.inflows + part.outflows for v in terms[stream, c]}
+            names = held(part, c)
             missing = names - plant.sensors.keys()
             if missing and missing <= for_sale and wanted <= names:
                 add, checks = (

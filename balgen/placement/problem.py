@@ -119,7 +119,7 @@ class Problem:
     def trimmed(self, layout: Iterable[int], floors: Sequence[Floor]) -> Layout:
         """A part of `layout` that still meets the floors, and has no offer to spare.
 
-        By halving, as in Junker's QuickXplain; dear offers go first.
+        Halving needs few tests where few offers matter. Dear offers go first.
         """
 
         def needed(offers: list[int], state: State) -> list[int]:

@@ -3,7 +3,7 @@
 It has a 0-1 column for each offer and each fact. A *cut* says that a fact needs one of certain
 offers, because some shift refutes it otherwise. All cuts together describe the classification
 exactly, but are too many to list. So the program starts with few, and is too hopeful: its optimum
-is a bound. Where the rank test refutes a fact that it claims, that cut is added and it runs again.
+is a bound. Where the rank test refutes its solution, that test's cuts go into the next run.
 """
 
 import math
@@ -83,7 +83,7 @@ class Program:
                 return
             layout = tuple(i for i in offers if i in chosen)
             state, known = problem.state(layout), len(self.cuts)
-            self.learn((fact for fact, i in self.column.items() if i in chosen), state)
+            self.learn(self.column, state)
             too_dear = problem.cost(layout) > cap
             # With prices of many digits, the solver's tolerance lets wrong layouts pass all cuts.
             if too_dear:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from balgen.placement.greedy import climb, repair
-from balgen.placement.problem import Fact, Floor, Layout, Tally
+from balgen.placement.problem import Fact, Floor, Layout, Problem, Tally
 from balgen.placement.program import Program
 from balgen.progress import track
 
@@ -38,7 +38,7 @@ def within_budget(program: Program, tally: Tally, cap: int, wanted: int) -> Foun
         return problem.score(tally, state), layout
 
     points, best = filled(())
-    bound: float = sum(tally.values()) if cap >= min(problem.prices, default=cap + 1) else 0
+    bound: float = _at_most(problem, tally, cap)
     for answer in track(program.highest(tally, cap) if points < bound else (), "Searching"):
         bound = min(bound, max(answer.bound, points))
         if answer.valid and answer.layout is not None and points < bound:
@@ -54,6 +54,19 @@ def within_budget(program: Program, tally: Tally, cap: int, wanted: int) -> Foun
     return replace(
         found, bound=bound, optimal=proven and found.optimal, complete=proven and found.complete
     )
+
+
+def _at_most(problem: Problem, tally: Tally, cap: int) -> int:
+    """A first bound: every old sensor gets checked, and the money buys points at the best rate."""
+    own = [
+        (sum(tally.get(Fact("redundant", name), 0) for name in offer.measures), price)
+        for offer, price in zip(problem.offers, problem.prices, strict=True)
+        if price <= cap
+    ]
+    old = sum(points for fact, points in tally.items() if fact.name in problem.sensors)
+    free = sum(points for points, price in own if not price)
+    bought = max((points * cap // price for points, price in own if price), default=0)
+    return min(old + free + bought, sum(tally.values())) if own else 0
 
 
 def meeting(program: Program, facts: Sequence[Fact], wanted: int) -> Found | None:

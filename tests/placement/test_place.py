@@ -204,7 +204,7 @@ def test_a_typical_value_is_converted_when_its_sensor_and_unit_go():
 
 
 def test_each_gap_of_the_scan_checks_what_it_says():
-    for gap in scan(TWO_STAGE, impossible=["Q_12"]).balances[::8]:
+    for gap in scan(TWO_STAGE, impossible=["Q_12"]).balances:
         assert "Q_12" not in gap.add
         assert {*gap.checks, *gap.add} <= {*classify(TWO_STAGE.with_sensors(gap.add)).redundant}
     with pytest.raises(LimitError, match="--limit"):
@@ -213,7 +213,7 @@ def test_each_gap_of_the_scan_checks_what_it_says():
 
 def test_results_do_not_depend_on_the_workers():
     def studies(executor):
-        front = place(TWO_STAGE, pareto=True, budget=2, executor=executor)
+        front = place(VILLEZ, pareto=True, budget=3, executor=executor)
         return front, rank_candidates(two_tanks(), executor=executor)
 
     alone = studies(None)
