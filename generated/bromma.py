@@ -25,12 +25,12 @@ EQUATIONS = (
 
 def residuals(data):
     """The error of every equation, by name."""
-    return _evaluate(data, lambda inflow, outflow: inflow - outflow)
+    return _evaluate(data, np.subtract)
 
 
 def inflows(data):
     """What enters the subsystem of every equation, by name. Relative errors refer to this."""
-    return _evaluate(data, lambda inflow, outflow: inflow)
+    return _evaluate(data, lambda inflow, outflow, out: np.copyto(out, inflow))
 
 
 def inlet_flow(data):
@@ -68,16 +68,17 @@ def _sides(data):
     yield Q_F, Q_Eff  # filters_flow
 
 
-def _evaluate(data, combine, rows=8192):
+def _evaluate(data, combine, rows=16384):
     """Work through so few rows at a time that partial results stay in the processor's cache."""
     columns = np.broadcast_arrays(*(_column(data, name) for name in VARIABLES))
     shape = columns[0].shape if columns else (0,)
     columns = {name: column.reshape(-1) for name, column in zip(VARIABLES, columns, strict=True)}
     results = np.empty((len(EQUATIONS), np.prod(shape, dtype=int)))
+    np.empty(4_000_000)  # once it has freed this much, glibc reuses memory from block to block
     for start in range(0, results.shape[1], rows):
         block = {name: column[start : start + rows] for name, column in columns.items()}
         for result, sides in zip(results, _sides(block), strict=True):
-            result[start : start + rows] = combine(*sides)
+            combine(*sides, out=result[start : start + rows])
     return {name: result.reshape(shape) for name, result in zip(EQUATIONS, results, strict=True)}
 
 

@@ -53,12 +53,12 @@ EQUATIONS = (
 
 def residuals(data):
     """The error of every equation, by name."""
-    return _evaluate(data, lambda inflow, outflow: inflow - outflow)
+    return _evaluate(data, np.subtract)
 
 
 def inflows(data):
     """What enters the subsystem of every equation, by name. Relative errors refer to this."""
-    return _evaluate(data, lambda inflow, outflow: inflow)
+    return _evaluate(data, lambda inflow, outflow, out: np.copyto(out, inflow))
 
 
 def carbon_mixer_flow(data):
@@ -199,15 +199,15 @@ def _sides(data):
         Q_1, TSS_1, Q_2, TSS_2, Q_3, TSS_3, Q_4, TSS_4, Q_5, TSS_5, Q_6, Q_7, TSS_7, Q_8, TSS_8,
         Q_9, TSS_9, Q_10, TSS_10, Q_12, TSS_12
     ) = _read(data, *VARIABLES)
-    Q_2_v2 = Q_9 + Q_10
-    Q_10_v2 = Q_1 + Q_8
     yield Q_2, Q_3  # carbon_mixer_flow
     yield Q_3, Q_4  # reactor_flow
     yield TSS_4, TSS_5  # recycle_splitter_TSS
     yield TSS_4, TSS_9  # recycle_splitter_TSS_2
     yield TSS_7, TSS_8  # sludge_splitter_TSS
     yield TSS_7, TSS_12  # sludge_splitter_TSS_2
+    Q_10_v2 = Q_1 + Q_8
     yield Q_10_v2, Q_10  # return_mixer_flow
+    Q_2_v2 = Q_9 + Q_10
     yield Q_2_v2, Q_2  # recycle_mixer_flow
     yield Q_4, Q_5 + Q_9  # recycle_splitter_flow
     yield Q_5, Q_6 + Q_7  # settler_flow
@@ -217,16 +217,17 @@ def _sides(data):
     yield Q_1*TSS_1 + Q_8*TSS_8, Q_10_v2*TSS_10  # return_mixer_TSS
 
 
-def _evaluate(data, combine, rows=8192):
+def _evaluate(data, combine, rows=16384):
     """Work through so few rows at a time that partial results stay in the processor's cache."""
     columns = np.broadcast_arrays(*(_column(data, name) for name in VARIABLES))
     shape = columns[0].shape if columns else (0,)
     columns = {name: column.reshape(-1) for name, column in zip(VARIABLES, columns, strict=True)}
     results = np.empty((len(EQUATIONS), np.prod(shape, dtype=int)))
+    np.empty(4_000_000)  # once it has freed this much, glibc reuses memory from block to block
     for start in range(0, results.shape[1], rows):
         block = {name: column[start : start + rows] for name, column in columns.items()}
         for result, sides in zip(results, _sides(block), strict=True):
-            result[start : start + rows] = combine(*sides)
+            combine(*sides, out=result[start : start + rows])
     return {name: result.reshape(shape) for name, result in zip(EQUATIONS, results, strict=True)}
 
 

@@ -69,12 +69,12 @@ EQUATIONS = (
 
 def residuals(data):
     """The error of every equation, by name."""
-    return _evaluate(data, lambda inflow, outflow: inflow - outflow)
+    return _evaluate(data, np.subtract)
 
 
 def inflows(data):
     """What enters the subsystem of every equation, by name. Relative errors refer to this."""
-    return _evaluate(data, lambda inflow, outflow: inflow)
+    return _evaluate(data, lambda inflow, outflow, out: np.copyto(out, inflow))
 
 
 def gas_engine_COD(data):
@@ -195,35 +195,36 @@ def _sides(data):
         COD_load_25, COD_26, P_26, N_26, Q_28, COD_28, P_28, N_28, Q_29, COD_29, P_29, N_29, Q_30,
         Q_33, Q_34, Q_35, COD_load_36
     ) = _read(data, *VARIABLES)
-    Q_26 = Q_28 + Q_29
-    Q_8 = (
-        _divide(Q_3*(P_21 - P_3) + Q_16*(P_16 - P_21) + Q_17*(P_21 - P_17) - P_load_23, P_8 - P_21)
-    )
-    Q_21 = Q_3 + Q_8 + Q_17 - Q_16
-    Q_21_v2 = Q_14 + Q_17 + Q_22 + Q_34 - Q_1 - Q_2 - Q_5 - Q_6 - Q_35
-    Q_8_v2 = Q_16 + Q_21_v2 - Q_3 - Q_17
     yield COD_load_25, COD_load_36  # gas_engine_COD
     yield Q_29, Q_30 + Q_33  # dewatering_flow
+    Q_26 = Q_28 + Q_29
     yield Q_26*COD_26, Q_28*COD_28 + Q_29*COD_29  # DS_storage_COD
     yield Q_26*P_26, Q_28*P_28 + Q_29*P_29  # DS_storage_P
     yield Q_26*N_26, Q_28*N_28 + Q_29*N_29  # DS_storage_N
     yield Q_10 + Q_11 + Q_15 + Q_18, Q_26  # AD_DS_storage_flow
+    Q_8 = (
+        _divide(Q_3*(P_21 - P_3) + Q_16*(P_16 - P_21) + Q_17*(P_21 - P_17) - P_load_23, P_8 - P_21)
+    )
+    Q_21 = Q_3 + Q_8 + Q_17 - Q_16
     yield (
         Q_3*COD_3 + Q_8*COD_8 + Q_17*COD_17 + COD_load_23, Q_16*COD_16 + COD_load_19 + Q_21*COD_21
     )  # AST1_COD
+    Q_21_v2 = Q_14 + Q_17 + Q_22 + Q_34 - Q_1 - Q_2 - Q_5 - Q_6 - Q_35
+    Q_8_v2 = Q_16 + Q_21_v2 - Q_3 - Q_17
     yield Q_3*P_3 + Q_8_v2*P_8 + Q_17*P_17 + P_load_23, Q_16*P_16 + Q_21_v2*P_21  # AST1_P
 
 
-def _evaluate(data, combine, rows=8192):
+def _evaluate(data, combine, rows=16384):
     """Work through so few rows at a time that partial results stay in the processor's cache."""
     columns = np.broadcast_arrays(*(_column(data, name) for name in VARIABLES))
     shape = columns[0].shape if columns else (0,)
     columns = {name: column.reshape(-1) for name, column in zip(VARIABLES, columns, strict=True)}
     results = np.empty((len(EQUATIONS), np.prod(shape, dtype=int)))
+    np.empty(4_000_000)  # once it has freed this much, glibc reuses memory from block to block
     for start in range(0, results.shape[1], rows):
         block = {name: column[start : start + rows] for name, column in columns.items()}
         for result, sides in zip(results, _sides(block), strict=True):
-            result[start : start + rows] = combine(*sides)
+            combine(*sides, out=result[start : start + rows])
     return {name: result.reshape(shape) for name, result in zip(EQUATIONS, results, strict=True)}
 
 

@@ -6,13 +6,14 @@ would lead a user's template out of its sandbox.
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 from balgen.codegen import program
 from balgen.codegen.expressions import collected, difference
 from balgen.codegen.language import Language, Names, one_line
 from balgen.equations import Calculation, Equation
-from balgen.equations.formula import poles
+from balgen.equations.formula import derivation, poles
 from balgen.equations.terms import sides
 from balgen.plant import Plant
 from balgen.progress import track
@@ -60,7 +61,7 @@ class Assignment:
 
 @dataclass(frozen=True)
 class Block:
-    """Readings, steps, and the results that follow from them."""
+    """Steps, the results that follow from them, and the readings that they use."""
 
     variables: tuple[Quantity, ...]
     steps: tuple[Assignment, ...]
@@ -82,7 +83,8 @@ class Check:
     inflow: str
     conditions: tuple[tuple[str, ...], ...]
     """Pairs of expressions that must differ."""
-    neglected: tuple[str, ...]
+    remarks: tuple[str, ...]
+    """The lines of `derivation` that are no formula, such as what an approximation leaves out."""
     slopes: Block | None
 
 
@@ -104,7 +106,7 @@ class Listing:
         # All sensors are named, so that a name does not depend on the choice of equations.
         names = [*job.plant.sensors, *(e.name for e in job.equations), *job.plant.variables]
         self.id = Names(language, names, (own.format(job.name) for own in language.own))
-        self.code = language.printer(self.id).code
+        self.code = cache(language.printer(self.id).code)
         self._quantities = {name: self._quantity(name) for name in job.plant.variables}
 
     def context(self) -> dict[str, Any]:
@@ -146,11 +148,15 @@ class Listing:
 
     def block(self, routine: program.Routine) -> Block:
         """A routine in this language."""
-        results = tuple(map(self.code, routine.results))
-        return Block(self._named(routine.inputs), self._steps(routine), results)
+        readings = self._named(name for name in routine.inputs if name in self.job.plant.sensors)
+        return Block(readings, self._steps(routine), tuple(map(self.code, routine.results)))
+
+    def assignment(self, step: program.Step) -> Assignment:
+        """A step in this language."""
+        return Assignment(self.id(step.name), self.code(step.value), step.note)
 
     def _steps(self, routine: program.Routine) -> tuple[Assignment, ...]:
-        return tuple(Assignment(self.id(s.name), self.code(s.value), s.note) for s in routine.steps)
+        return tuple(map(self.assignment, routine.steps))
 
     def _named(self, names: Iterable[str]) -> tuple[Quantity, ...]:
         return tuple(self._quantities[name] for name in names)
@@ -170,13 +176,13 @@ class Listing:
         return Quantity(name, self.id(name), described, unit, variable.scale, value)
 
     def _check(self, equation: Equation) -> Check:
-        routine = program.single(equation)
+        routine, lines = program.single(equation), tuple(equation.lines())
         return Check(
             name=equation.name,
             id=self.id(equation.name),
             title=equation.title,
             unit=equation.unit,
-            derivation=tuple(equation.lines()),
+            derivation=lines,
             variables=self._named(equation.variables),
             steps=self._steps(routine),
             error=self.code(difference(*routine.results)),
@@ -185,7 +191,7 @@ class Listing:
                 tuple(self.code(collected(side)) for side in sides(pole))
                 for pole in poles(equation.formulas)
             ),
-            neglected=tuple(map(str, equation.neglected)),
+            remarks=lines[1 + len(derivation(equation.formulas)) :],
             slopes=self.block(program.gradient(equation)) if self.job.jacobian else None,
         )
 

@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import count
 
 import sympy
@@ -35,7 +35,7 @@ class Routine:
 
     @property
     def inputs(self) -> list[str]:
-        """The readings that it needs."""
+        """The names that it uses but does not make."""
         values = (*(step.value for step in self.steps), *self.results)
         made = {step.name for step in self.steps}
         return list(dict.fromkeys(n for value in values for n in names_in(value) if n not in made))
@@ -55,14 +55,14 @@ def solution(calculation: Calculation) -> Routine:
     return steps.giving([sympy.Symbol(calculation.variable)])
 
 
-def together(equations: Sequence[Equation]) -> Routine:
-    """The inflow and the outflow of each equation in turn, with each distinct unknown solved once.
+def together(equations: Sequence[Equation]) -> list[Routine]:
+    """Each equation's inflow and outflow, solving only the unknowns that those before it have not.
 
     An unknown that has a sensor, or several formulas, is numbered: ``Q_8``, ``Q_8_v2``.
     """
     steps = _Steps(name for e in equations for name in (e.name, *e.variables))
     known: dict[sympy.Expr, sympy.Expr] = {}
-    results: list[sympy.Expr] = []
+    routines = []
     for equation in equations:
         scope: dict[str, sympy.Expr] = {name: sympy.Symbol(name) for name in equation.variables}
         for formula in equation.formulas:
@@ -70,35 +70,41 @@ def together(equations: Sequence[Equation]) -> Routine:
             if not value.is_Symbol and value not in known:
                 known[value] = steps.assign(value, formula.variable, formula.origin)
             scope[formula.variable] = known.get(value, value)
-        results += steps.sides(equation, scope.__getitem__)
-    return steps.giving(results)
+        routines.append(steps.giving(steps.sides(equation, scope.__getitem__)))
+    return routines
 
 
-def without_repeats(routine: Routine) -> Routine:
-    """The same routine, with a step for each sum or product that it holds more than once."""
+def without_repeats(routines: Sequence[Routine]) -> list[Routine]:
+    """The same routines, with a step for each sum or product that they hold more than once."""
+    named = {step.value: step.name for routine in routines for step in routine.steps}
     uses: Counter[sympy.Expr] = Counter()
-    waiting = [*(step.value for step in routine.steps), *routine.results]
+    waiting = [*named, *(result for routine in routines for result in routine.results)]
     while waiting:
         value = _unsigned(waiting.pop())
         uses[value] += 1
         waiting += value.args if uses[value] == 1 else ()
 
-    steps = _Steps(step.name for step in routine.steps)
+    steps = _Steps(step.name for routine in routines for step in routine.steps)
     known: dict[sympy.Expr, sympy.Expr] = {}
 
-    def shortened(value: sympy.Expr, named: bool = False) -> sympy.Expr:
+    def shortened(value: sympy.Expr) -> sympy.Expr:
         if value.is_Atom or value in known:
             return known.get(value, value)
         short = value.func(*map(shortened, value.args), evaluate=False)
-        if uses[value] > 1 and not named:
-            short = known[value] = steps.assign(short)
-        return short
+        if value in named:
+            steps.done.append(Step(named[value], short))
+            known[value] = sympy.Symbol(named[value])
+        elif uses[value] > 1:
+            known[value] = steps.assign(short)
+        return known.get(value, short)
 
-    for step in routine.steps:
-        steps.done.append(replace(step, value=shortened(step.value, named=True)))
-        if not step.value.is_Atom:
-            known[step.value] = sympy.Symbol(step.name)
-    return steps.giving([shortened(result) for result in routine.results])
+    def rewritten(routine: Routine) -> Routine:
+        for step in routine.steps:
+            if (value := shortened(step.value)) != sympy.Symbol(step.name):
+                steps.done.append(Step(step.name, value))
+        return steps.giving([shortened(result) for result in routine.results])
+
+    return [rewritten(routine) for routine in routines]
 
 
 def gradient(equation: Equation) -> Routine:
@@ -117,7 +123,7 @@ def gradient(equation: Equation) -> Routine:
 
     pass_on(equation.balance.terms, 1, ())
     for formula in reversed(equation.formulas):
-        if not formula.sources or not (outer := slope(formula.variable)):
+        if not (outer := slope(formula.variable)):
             continue
         if outer[1:] or formula.denominator != ONE:
             outer = ((1, (steps.assign(steps.quotient(outer, formula.denominator)).name,)),)
@@ -125,7 +131,7 @@ def gradient(equation: Equation) -> Routine:
         [(weight, by)] = outer
         pass_on(formula.numerator, weight, by)
         pass_on(formula.denominator, -weight, (formula.variable, *by))
-    return steps.giving([steps.total(slope(name)) for name in equation.variables])
+    return _pruned(steps.giving([steps.total(slope(name)) for name in equation.variables]))
 
 
 class _Steps:
@@ -174,19 +180,25 @@ class _Steps:
         return [self.total(plain(side), scope, expanded) for side in both]
 
     def giving(self, results: Sequence[sympy.Expr]) -> Routine:
-        """The routine, without the steps that these results do not need."""
-        needed = {name for result in results for name in names_in(result)}
-        kept = []
-        for step in reversed(self.done):
-            if step.name in needed:
-                kept.append(step)
-                needed.update(names_in(step.value))
-        return Routine(tuple(kept[::-1]), tuple(results))
+        """The steps since the last routine, and these results."""
+        steps, self.done = tuple(self.done), []
+        return Routine(steps, tuple(results))
 
 
 def names_in(value: sympy.Expr) -> list[str]:
     """The names in an expression, in order and with repeats."""
     return [value.name] if value.is_Symbol else [n for part in value.args for n in names_in(part)]
+
+
+def _pruned(routine: Routine) -> Routine:
+    """The routine without the steps that its results do not need."""
+    needed = {name for result in routine.results for name in names_in(result)}
+    kept = []
+    for step in reversed(routine.steps):
+        if step.name in needed:
+            kept.append(step)
+            needed.update(names_in(step.value))
+    return Routine(tuple(kept[::-1]), routine.results)
 
 
 def _unsigned(value: sympy.Expr) -> sympy.Expr:

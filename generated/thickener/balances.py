@@ -58,12 +58,12 @@ H = 4.7738
 
 def residuals(data):
     """The error of every equation, by name."""
-    return _evaluate(data, lambda inflow, outflow: inflow - outflow)
+    return _evaluate(data, np.subtract)
 
 
 def inflows(data):
     """What enters the subsystem of every equation, by name. Relative errors refer to this."""
-    return _evaluate(data, lambda inflow, outflow: inflow)
+    return _evaluate(data, lambda inflow, outflow, out: np.copyto(out, inflow))
 
 
 def jacobian(data):
@@ -186,9 +186,9 @@ def _sides(data):
     (
         Q_feed, TSS_feed, P_feed, Q_dose, Q_mixed, TSS_sludge, P_sludge, TSS_reject, P_reject
     ) = _read(data, *VARIABLES)
+    yield Q_feed + Q_dose, Q_mixed  # mixer_flow
     Q_sludge = _divide(Q_feed*P_feed - Q_mixed*P_reject, P_sludge - P_reject)
     Q_reject = Q_mixed - Q_sludge
-    yield Q_feed + Q_dose, Q_mixed  # mixer_flow
     yield Q_feed*TSS_feed, Q_sludge*TSS_sludge + Q_reject*TSS_reject  # mixer_thickener_TSS
 
 
@@ -225,16 +225,17 @@ def _per_reading(error, slopes):
     return {name: known * slope * SCALES.get(name, 1) for name, slope in slopes.items()}
 
 
-def _evaluate(data, combine, rows=8192):
+def _evaluate(data, combine, rows=16384):
     """Work through so few rows at a time that partial results stay in the processor's cache."""
     columns = np.broadcast_arrays(*(_column(data, name) for name in VARIABLES))
     shape = columns[0].shape if columns else (0,)
     columns = {name: column.reshape(-1) for name, column in zip(VARIABLES, columns, strict=True)}
     results = np.empty((len(EQUATIONS), np.prod(shape, dtype=int)))
+    np.empty(4_000_000)  # once it has freed this much, glibc reuses memory from block to block
     for start in range(0, results.shape[1], rows):
         block = {name: column[start : start + rows] for name, column in columns.items()}
         for result, sides in zip(results, _sides(block), strict=True):
-            result[start : start + rows] = combine(*sides)
+            combine(*sides, out=result[start : start + rows])
     return {name: result.reshape(shape) for name, result in zip(EQUATIONS, results, strict=True)}
 
 

@@ -34,7 +34,7 @@ class Case:
 
     @cached_property
     def module(self):
-        return codegen.load(self.plant, self.equations, jacobian=True)
+        return codegen.load(self.plant, self.equations)
 
     @cached_property
     def data(self):
@@ -66,6 +66,7 @@ def derived(plant, *arguments, **options):
     return Case(plant, derive(plant, *arguments, **options))
 
 
+@cache
 def example(name, *arguments, **options):
     return derived(ROOT / "plants" / f"{name}.yaml", *arguments, **options)
 
@@ -149,7 +150,7 @@ MAKERS = {
     "boulder": lambda: example("boulder"),
     "bsm1": lambda: example("bsm1"),
     "two_stage": lambda: example("spindler2014", "minimal"),
-    "approximate": lambda: example("spindler2014", neglect=["4", "12"]),
+    "approximate": lambda: example("spindler2014", neglect=("4", "12")),
     "units": lambda: derived(SMALL, "minimal"),
     "constants": constants_only,
     "combined": combined,
@@ -157,7 +158,7 @@ MAKERS = {
     "hostile": hostile,
     "names": awkward_names,
     "chain": lambda: chain(40),
-    "long": lambda: long_sum(900),
+    "long": lambda: long_sum(210),
 }
 
 

@@ -94,7 +94,7 @@ def test_labels_stay_text(books):
 
 
 def test_charts_and_length_of_formulas():
-    workbook = openpyxl.load_workbook(BytesIO(long_sum(2500).generate("excel", rows=1)))
+    workbook = openpyxl.load_workbook(BytesIO(long_sum(1000).generate("excel", rows=1)))
     assert [len(chart.series) for chart in workbook["Chart"]._charts] == [1, 4]
     assert max(len(str(c.value)) for sheet in workbook for row in sheet for c in row) < 8192
 

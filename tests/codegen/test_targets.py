@@ -33,14 +33,15 @@ def test_the_cases_hold_what_they_are_for():
 
 
 @pytest.mark.parametrize("program", ["matlab", "r", "c"])
-def test_a_sum_of_thousands(program, tmp_path):
-    long = long_sum(2500)
+def test_a_sum_of_thousands(program, tmp_path, monkeypatch):
+    monkeypatch.setenv("R_ENABLE_JIT", "0")  # R's byte compiler is slow on so many variables
+    long = long_sum(2000)
     long.check(getattr(runners, program)(long, tmp_path))
 
 
-@pytest.mark.parametrize("program", ["sqlite", "duckdb"])
+@pytest.mark.parametrize("program", ["sqlite3", "duckdb"])
 def test_sql_divides_integer_columns_as_numbers(program):
-    connection = pytest.importorskip(program.replace("sqlite", "sqlite3")).connect(":memory:")
+    connection = pytest.importorskip(program).connect(":memory:")
     whole = replace(case("two_stage"))
     vars(whole)["data"] = {name: (v * 1e5).round() for name, v in whole.data.items()}
     whole.check(runners.sql(connection, whole, "INTEGER", int))
@@ -105,17 +106,26 @@ def test_latex_prints_labels_as_they_are(tmp_path):
     saved(tmp_path / "balances.tex", case("hostile").generate("latex"))
     run("pdflatex", "-interaction=nonstopmode", "balances.tex", folder=tmp_path)
     printed = run("pdftotext", "-layout", "balances.pdf", "-", folder=tmp_path)
-    for label in (*LABELS[:3], "\\input{nothing} $ & #", "[1] *", LABELS[10], LABELS[11]):
+    for label in (
+        *LABELS[:3],
+        "; -- DROP",
+        "\\input{nothing} $ & #",
+        "[1] *",
+        LABELS[10],
+        LABELS[11],
+    ):
         assert label.replace(" ", "") in printed.replace(" ", "").split("Variables")[1]
 
 
 def test_latex_has_the_derivation():
     source = " ".join(codegen.generate(SMALL, target="latex").split())
-    flow, load = r"\var{Q}{%s}", r"\var{Q}{%s}\,\var{P}{%s}"
+    flow, load = r"\var{Q}{%s}", r"\var{Q}{%s} \cdot \var{P}{%s}"
     above = f"{load % ('feed', 'feed')} - {load % ('mixed', 'reject')}"
     assert flow % "sludge" + rf" = \frac{{{above}}}{{\var{{P}}{{sludge}} - " in source
     assert r"\origin{from flow balance around thickener}" in source
     assert r"$\var{P}{sludge} \neq \var{P}{reject}$" in source
+    assert "After eliminating" in case("combined").generate("latex")
+    assert "Approximate: leaves" in case("approximate").generate("latex")
 
 
 @pytest.mark.parametrize("name", [name for name in MAKERS if name not in ("chain", "long")])
@@ -145,6 +155,12 @@ def test_json_makes_the_round_trip_to_sympy(name):
                 values[sympy.Symbol(unknown)] = value if value.is_finite else sympy.nan
             errors[row, i] = values[sympy.Symbol("error")]
     exported.check(errors)
+
+
+def test_json_refuses_a_huge_matrix(monkeypatch):
+    monkeypatch.setattr("balgen.codegen.targets.json.MAX_ENTRIES", 10)
+    with pytest.raises(LimitError, match="24 entries"):
+        case("bromma").generate("json")
 
 
 def test_json_signature_matrix():

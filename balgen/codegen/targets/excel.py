@@ -47,8 +47,9 @@ def _rows(wanted: int | None, columns: int) -> int:
 def _grids(listing: Listing) -> dict[str, list[Column]]:
     """The columns of each sheet that has a formula in every row, from column B on."""
     equations = listing.job.equations
-    inputs, routine = listing.inputs(equations), program.together(equations)
-    names = [*(variable.name for variable in inputs), *(step.name for step in routine.steps)]
+    inputs, routines = listing.inputs(equations), program.together(equations)
+    steps = [step for routine in routines for step in routine.steps]
+    names = [*(variable.name for variable in inputs), *(step.name for step in steps)]
     cells = {name: f"{xl_col_to_name(i)}{ROW}" for i, name in enumerate(names, 1)}
     here = Arithmetic(cells.__getitem__).code
     there = Arithmetic(lambda name: f"Workings!{cells[name]}").code
@@ -63,11 +64,11 @@ def _grids(listing: Listing) -> dict[str, list[Column]]:
             cell = f"Variables!$C${line}"
             value = f"IF(AND(ISNUMBER({cell}),ROW()<={LAST_ROW}),{cell}*{scale},NA())"
         workings.append(Column(variable.name, value))
-    workings += [Column(step.name, here(step.value)) for step in routine.steps]
+    workings += [Column(step.name, here(step.value)) for step in steps]
 
-    errors, inflows, charts = [], [], []
+    errors, inflows, charts = [], [], list[Column]()
     for i, equation in enumerate(equations):
-        inflow, outflow = routine.results[2 * i : 2 * i + 2]
+        inflow, outflow = routines[i].results
         error, sd = f"Errors!{xl_col_to_name(i + 1)}{ROW}", f"Summary!$F${FIRST_EQUATION + i}"
         errors.append(Column(equation.name, f'IFERROR({there(difference(inflow, outflow))},"")'))
         inflows.append(Column(equation.name, f'IF(ISNUMBER({error}),{there(inflow)},"")'))

@@ -6,12 +6,14 @@ from typing import Any
 from balgen.codegen.language import Language
 from balgen.codegen.listing import Listing
 from balgen.equations.terms import expanded, plain
+from balgen.errors import LimitError
 from balgen.plant import Plant
 from balgen.plant.units import BASE_UNIT
 from balgen.version import __version__
 
 FORMAT = "balgen-equations"
 FORMAT_VERSION = 1  # goes up only if a key is removed or changes its meaning
+MAX_ENTRIES = 30_000_000
 
 LANGUAGE = Language()
 
@@ -19,6 +21,9 @@ LANGUAGE = Language()
 def write(listing: Listing) -> str:
     """The document."""
     plant, equations = listing.job.plant, listing.job.equations
+    if (entries := len(plant.sensors) * len(equations)) > MAX_ENTRIES:
+        cause = f"the signature matrix would have {entries:,} entries, more than {MAX_ENTRIES:,}"
+        raise LimitError(cause, "Choose fewer equations, for example with --unit or --component")
     needs = [set(equation.variables) for equation in equations]
     document = {
         "format": FORMAT,

@@ -20,7 +20,8 @@ _SIGNS = {
     **{sign: f"\\{sign}" for sign in "#%&_"},
     **{sign: f"\\texttt{{\\char{ord(sign)}}}" for sign in '$\\{}^~"<>|`'},
     **{sign: f"\\{name}{{}}" for sign, name in _LETTERS.items()},
-    "[": "{[}", "*": "{*}", "×": r"$\times$", "°": r"$^\circ$", "–": "--", "—": "---", "’": "'",
+    "[": "{[}", "*": "{*}", "×": r"$\times$", "°": r"$^\circ$", "’": "'",
+    "–": r"\textendash{}", "—": r"\textemdash{}",
     "²": r"\textsuperscript{2}", "³": r"\textsuperscript{3}",
 }  # fmt: skip
 _ACCENTS = {
@@ -35,7 +36,7 @@ def text(words: str) -> str:
     >>> print(text("50% Rück_水"))
     50\% R\"{u}ck\_{[}U+6C34]
     """
-    return re.sub("-(?=-)", "-{}", words).translate(_Letters())
+    return re.sub("-(?=-)", "-{}", words.translate(_Letters()))
 
 
 class _Letters(dict[int, str]):
@@ -43,9 +44,10 @@ class _Letters(dict[int, str]):
         sign = chr(code)
         if sign in _SIGNS or sign.isascii():
             return _SIGNS.get(sign, sign)
-        base, *marks = unicodedata.normalize("NFKD", sign)
-        if base.isascii() and base.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
-            return f"\\{_ACCENTS[marks[0]]}{{{base}}}"
+        parts = unicodedata.normalize("NFKD", sign)
+        base, marks = parts[0], parts[1:]
+        if base.isascii() and base.isalpha() and marks in _ACCENTS:
+            return f"\\{_ACCENTS[marks]}{{{base}}}"
         greek = re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(base, ""))
         if greek and not marks and "Α" <= base <= "ω":
             letter = greek[2].lower().replace("lamda", "lambda")
@@ -67,7 +69,7 @@ class Printer(Arithmetic):
     """Unlike those of sympy's LaTeX printer, these brackets let TeX break a long line."""
 
     def code(self, value: sympy.Expr) -> str:
-        return super().code(value).replace("*", r"\,")
+        return super().code(value).replace("*", r" \cdot ")
 
     def _print_Symbol(self, variable: sympy.Symbol) -> str:
         return symbol(variable.name)

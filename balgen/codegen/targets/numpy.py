@@ -10,6 +10,10 @@ from balgen.codegen.language import Arithmetic, Language
 from balgen.codegen.listing import Listing, Quantity
 from balgen.codegen.templating import WIDTH, fill, wrap
 
+# The module works through so many rows at a time, or through fewer if it has very many steps.
+_ROWS = 16_384
+_VALUES_IN_A_BLOCK = 2**22
+
 
 class Printer(Arithmetic, PythonCodePrinter):
     divide = "_divide({}, {})"
@@ -27,13 +31,16 @@ def write(listing: Listing) -> str:
     job = listing.job
     solved = [found for found in (job.formulas or {}).values() if found.formulas]
     sensors, checked = listing.inputs([*job.equations, *solved]), set(listing.inputs(job.equations))
+    shared = program.without_repeats(program.together(job.equations))
+    held = len(checked) + sum(len(routine.steps) for routine in shared)
     return fill(
         "numpy.py.j2",
         listing,
         job=job,
         sensors=sensors,
         sources=[sensor for sensor in sensors if sensor not in checked],
-        shared=listing.block(program.without_repeats(program.together(job.equations))),
+        shared=[listing.block(routine) for routine in shared],
+        rows=max(256, min(_ROWS, _VALUES_IN_A_BLOCK // max(1, held))),
         read=_read,
     )
 

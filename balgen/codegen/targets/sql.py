@@ -77,16 +77,16 @@ def _shares(equations: Sequence[Equation]) -> Iterator[list[Equation]]:
 
 
 def _view(listing: Listing, equations: list[Equation]) -> View:
-    routine = program.together(equations)
+    routines = program.together(equations)
     depth: dict[str, int] = {}
     stages = defaultdict(list)
-    for step, printed in zip(routine.steps, listing.block(routine).steps, strict=True):
+    for step in (step for routine in routines for step in routine.steps):
         depth[step.name] = 1 + max([0, *(depth.get(n, 0) for n in program.names_in(step.value))])
-        stages[depth[step.name]].append(printed)
+        stages[depth[step.name]].append(listing.assignment(step))
     if len(stages) > MAX_STAGES:
         cause = f"an equation has a chain of {len(stages):,} unknowns; SQL takes {MAX_STAGES}"
         raise LimitError(cause, _REMEDY)
-    errors = map(difference, routine.results[::2], routine.results[1::2])
+    errors = (difference(*routine.results) for routine in routines)
     return View(
         listing.inputs(equations),
         list(stages.values()),
