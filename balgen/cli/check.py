@@ -8,6 +8,7 @@ import typer
 from balgen.cli import choosing
 from balgen.cli.check_output import print_check
 from balgen.cli.common import AsJson, PlantFile, print_json, say, working_on
+from balgen.cli.guards import DropFlagged
 from balgen.cli.reading import DataFiles, reads_data
 from balgen.errors import BalgenError
 from balgen.words import listed
@@ -78,6 +79,7 @@ def check(
     reference: Reference = None,
     method: Method = "likelihood",
     false_fault_years: FalseFaultYears = 10.0,
+    drop_flagged: DropFlagged = False,
     fail_on_fault: FailOnFault = False,
     everything: Everything = False,
     as_json: AsJson = False,
@@ -101,6 +103,7 @@ def check(
             reference=reference,
             method=method,
             false_fault_years=false_fault_years,
+            drop_flagged=drop_flagged,
             **vars(options),
         )
         written = result.save(output) if output else []

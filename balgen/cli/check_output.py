@@ -36,6 +36,8 @@ _DELAYS = {
 
 def print_check(result: "CheckResult", everything: bool = False) -> None:
     """Print the balances that matter most, the notes and the verdict; or else `everything`."""
+    from balgen.cli.guards import print_guards, print_sensors
+
     times, balances = result.data.index, result.balances
     say(result.plant.name, "bold")
     say(f"{counted(len(times), 'row')} from {when(times[0])} to {when(times[-1])}")
@@ -46,6 +48,7 @@ def print_check(result: "CheckResult", everything: bool = False) -> None:
         shown = tuple(ranked if everything else [b for b in ranked if _clearly_off(b)][:_IN_FULL])
     for balance in shown:
         _print_balance(balance, None if everything else _PERIODS)
+    print_guards(result, None if everything else _PERIODS)
     if result.warnings:
         say()
         print_notices(result.warnings if everything else _first_of_each_kind(result.warnings))
@@ -54,6 +57,7 @@ def print_check(result: "CheckResult", everything: bool = False) -> None:
         _print_faults(result, None if everything else _FAULTS)
     if len(shown) < len(balances):
         say("--all prints every balance in full.")
+    print_sensors(result.sensors)
 
 
 def when(time: Any) -> str:

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from balgen import codegen
-from balgen.data import ReadOptions, Sources, read
+from balgen.data import ReadOptions, Sources
 from balgen.data.times import as_days, to_json, to_time
 from balgen.equations import Equation, Equations, derive
 from balgen.errors import BalgenError, DataError, Notice, suggest
@@ -18,6 +19,10 @@ from balgen.monitor.causes import Causes, Evidence, near_poles
 from balgen.monitor.caveats import caveats
 from balgen.monitor.charts import ARL0, FEWEST_ROWS
 from balgen.monitor.diagnosis import Method, diagnose
+from balgen.monitor.guards.allowance import Allowance
+from balgen.monitor.guards.driver import guard, other_columns
+from balgen.monitor.guards.preparation import prepare
+from balgen.monitor.reconcile import reconcile
 from balgen.monitor.results import CheckResult
 from balgen.monitor.runlength import MAX_ARL0, control_limit
 from balgen.monitor.tanks import DELAYS, Delay, Tanks
@@ -40,6 +45,7 @@ def check(
     reference: Sequence[object] | None = None,
     method: Method | Literal["none"] = "likelihood",
     false_fault_years: float = 10.0,
+    drop_flagged: bool = False,
     **reading: Any,
 ) -> CheckResult:
     """Chart every balance of a plant on `data`: a file, a DataFrame or a list of them.
@@ -50,8 +56,9 @@ def check(
     `k` is chosen from each error's spread unless it is given. `arl0` is the mean number of rows
     between false signals (default: 370, or 370 days of rows that are shorter). `reference` is the
     first and the last time of a period that shows the normal noise. `method` and
-    `false_fault_years` are those of `diagnose`, which ``none`` leaves out. All other options, such
-    as `step`, are those of `ReadOptions`.
+    `false_fault_years` are those of `diagnose`, which ``none`` leaves out. Implausible readings are
+    flagged, and left out too with `drop_flagged`. The plant's proxies, soft sensors and indicators
+    are all used. All other options, such as `step`, are those of `ReadOptions`.
 
     >>> from balgen.plant import example_path
     >>> result = check(example_path("digester.yaml"), example_path("digester.csv"), delay="none")
@@ -62,36 +69,41 @@ def check(
     _refuse_bad_options(delay, chart, k, arl0)
     inputs = _paths([plant, *(data if isinstance(data, list | tuple) else [data])])
     plant, options = load_plant(plant), ReadOptions(**reading)
-    readings = read(plant, data, options)
-    frame, days = readings.frame, as_days(readings.frame.index)
-    if options.skip_missing:
-        empty = [name for name in plant.measured if name not in frame or frame[name].isna().all()]
-        plant = plant.with_sensors(remove=empty)
+    prepared = prepare(plant, data, options, drop_flagged=drop_flagged, extra=other_columns(plant))
+    plant, frame, days = prepared.plant, prepared.frame, as_days(prepared.frame.index)
 
     equations = derive(plant, set)
     normal = _rows_of(reference, frame.index)
-    diagnosis = None
+    allowance, diagnosis = Allowance(prepared, equations), None
     if method != "none":
-        diagnosis = diagnose(
-            plant, frame, method=method, false_fault_years=false_fault_years, delay=delay
+        diagnosis = allowance.diagnosis(
+            diagnose(plant, frame, method=method, false_fault_years=false_fault_years, delay=delay)
         )
 
     tanks, causes = Tanks(plant, frame, delay, tame=chart == "robust"), Causes(plant, days)
     design = Design(chart, k, arl0 or _usual_arl0(days, chart), normal, len(frame) * len(equations))
-    balances, notices = [], [*plant.notices, *readings.notices]
+    balances, notices = [], [*prepared.notices]
     for equation, evidence in track(_run(plant, equations, frame), "Charting", len(equations)):
         delayed = tanks.allow_for(equation, evidence.error, evidence.inflow)
         balances.append(chart_balance(equation, delayed, frame.index, design, bool(evidence.poles)))
         causes.examine(evidence, has_tank=bool(delayed.compared or delayed.notices))
         notices += delayed.notices
-    notices += [*causes.notices(), *caveats(frame, balances, design)]
+    balances = [allowance.balance(balance) for balance in balances]
+    notices += [*allowance.notices(), *causes.notices(), *caveats(frame, balances, design)]
     notices += diagnosis.notices if diagnosis else ()
     if not equations:
         notices.append(Notice("no_redundancy", equations.summary))
     if delay not in (None, "none") and not tanks.volumes:
         notices.append(Notice("delay_not_applied", "No unit has a 'volume', so none has a delay."))
+
+    faults = diagnosis.faults if diagnosis else ()
+    reconciler = partial(
+        reconcile, keep_faulty=not faults, false_fault_years=false_fault_years, delay=delay
+    )
+    guards, doubts = guard(prepared, balances, faults, allowance, reconciler)
+    warnings = (*notices, *doubts)
     return CheckResult(
-        plant, frame, equations, tuple(balances), diagnosis, tuple(notices), inputs=inputs
+        plant, frame, equations, tuple(balances), diagnosis, warnings, inputs=inputs, **vars(guards)
     )
 
 

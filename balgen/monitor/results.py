@@ -13,6 +13,7 @@ from balgen.data.times import to_json
 from balgen.equations import Equation, Equations
 from balgen.errors import Notice
 from balgen.monitor.diagnosis import Diagnosis, Fault
+from balgen.monitor.guards.results import Guards
 from balgen.monitor.tanks import Delay
 from balgen.plant import Plant
 from balgen.words import counted
@@ -122,12 +123,12 @@ class BalanceResult:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class CheckResult:
+class CheckResult(Guards):
     """All that a check of one plant's data has found."""
 
     plant: Plant
     data: pd.DataFrame
-    """The readings as they were checked: by time, one column for each sensor."""
+    """The readings as they were checked: by time, each sensor and each other column read."""
     equations: Equations
     balances: tuple[BalanceResult, ...]
     diagnosis: Diagnosis | None
@@ -184,6 +185,7 @@ class CheckResult:
             "end": to_json(times[-1]),
             "balances": [balance.to_dict() for balance in self.balances],
             "faults": [fault.to_dict() for fault in self.faults],
+            **super().to_dict(),
             "warnings": [vars(w) | {"variables": list(w.variables)} for w in self.warnings],
         }
 
@@ -200,6 +202,7 @@ class CheckResult:
             "faults.csv": _spelled_out(Diagnosis(self.faults).to_frame()).set_index("suspects"),
             "delays.csv": self.delays.set_index("balance"),
             "charts.csv": pd.concat(series, names=["balance"]) if series else self.errors[:0],
+            **self._tables(),
         }
         paths = [Path(folder, name) for name in (*texts, *tables)]
         # All files take their places together, so a failure leaves no mix of old and new.

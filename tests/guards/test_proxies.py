@@ -67,7 +67,7 @@ def test_a_sample_between_two_readings_of_a_probe_is_paired():
 
 
 def test_monthly_samples_do_and_quarterly_ones_fail_with_seasons():
-    """The finding of Spindler & Krampe, on simulated weekly samples of the same three and a half years."""
+    """The finding of Spindler & Krampe, on three and a half simulated years of weekly samples."""
     answers = {}
     for model in ("proportional", "seasonal"):
         samples, solids = sludge(TRUTHS[model])

@@ -1,45 +1,36 @@
 """What the fits of filled values may do to the balances, which is no fault of a sensor."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from balgen import codegen
 from balgen.equations import Equations
 from balgen.errors import Notice
-from balgen.monitor.diagnosis import Fault
-from balgen.monitor.guards.proxies import ProxyFit
+from balgen.monitor.diagnosis import Diagnosis, Fault
+from balgen.monitor.guards.preparation import Prepared
 from balgen.monitor.results import BalanceResult
-from balgen.plant import Plant
 from balgen.words import listed
 
-Slopes = Mapping[str, Mapping[str, float]]
-
 _UNSEEN = 0.002  # of an equation's terms
-
-
-def usual_slopes(plant: Plant, equations: Equations, frame: pd.DataFrame) -> Slopes:
-    """How each equation's error changes with each of its sensors, at their mean readings."""
-    if not equations:
-        return {}
-    means = frame.mean().to_frame().T
-    jacobian = codegen.load(plant, equations, jacobian=True).jacobian(means)
-    return {name: {v: float(s[0]) for v, s in row.items()} for name, row in jacobian.items()}
 
 
 class Allowance:
     """Sets aside the periods and faults that the fits' own errors explain, and remembers which."""
 
-    def __init__(
-        self, plant: Plant, frame: pd.DataFrame, fits: Sequence[ProxyFit], slopes: Slopes
-    ) -> None:
-        self.plant, self.slopes = plant, slopes
-        self.times, self.means = frame.index, frame.mean()
-        self.fits = {fit.variable: fit for fit in fits if fit.filled}
+    def __init__(self, prepared: Prepared, equations: Equations) -> None:
+        self.plant, self.times = prepared.plant, prepared.frame.index
+        self.means = prepared.frame.mean()
+        self.fits = {fit.variable: fit for fit in prepared.proxies if fit.filled}
+        module = codegen.load(self.plant, equations, jacobian=True)
+        # How each equation's error changes with each of its sensors, at their mean readings.
+        self.slopes = {
+            equation: {name: float(slope[0]) for name, slope in row.items()}
+            for equation, row in module.jacobian(self.means.to_frame().T).items()
+        }
         self.excused: dict[str, None] = {}
 
     def of(self, equation: str, start: Any = None, end: Any = None) -> float:
@@ -50,8 +41,12 @@ class Allowance:
 
     def balance(self, balance: BalanceResult) -> BalanceResult:
         """The balance without the periods that are within the allowance."""
+        noise = abs(balance.detectable_error * balance.mean_inflow) / (2 * balance.k)
         within = [
-            p for p in balance.periods if abs(p.mean_error) < self.of(balance.name, p.start, p.end)
+            period
+            for period in balance.periods
+            if (allowed := self.of(balance.name, period.start, period.end))
+            and abs(period.mean_error) < allowed + 2 * noise / math.sqrt(period.n)
         ]
         if not within:
             return balance
@@ -67,9 +62,10 @@ class Allowance:
             series=balance.series.assign(off_balance=off),
         )
 
-    def faults(self, faults: Iterable[Fault]) -> tuple[Fault, ...]:
-        """The faults that are beyond the allowance."""
-        return tuple(fault for fault in faults if not (self.fits and self._explains(fault)))
+    def diagnosis(self, diagnosis: Diagnosis) -> Diagnosis:
+        """The diagnosis without the faults that are within the allowance."""
+        faults = (f for f in diagnosis.faults if not (self.fits and self._explains(f)))
+        return replace(diagnosis, faults=tuple(faults))
 
     def notices(self) -> tuple[Notice, ...]:
         """That something was set aside, if it was."""
@@ -83,12 +79,12 @@ class Allowance:
         if not fault.suspects:
             return self._explains_leak(fault)
         # The fit's error can be blamed on any sensor that looks like the filled one.
-        suspect = fault.suspects[0]
+        suspect, least = fault.suspects[0], min(abs(size) for size in (fault.bias, *fault.interval))
         rows = {name: row for name, row in self.slopes.items() if suspect in row}
         filled = [name for row in rows.values() for name in row if name in self.fits]
         for name, row in rows.items():
             unseen = _UNSEEN * np.nansum([abs(slope * self.means[v]) for v, slope in row.items()])
-            if abs(row[suspect] * fault.bias) > self.of(name, fault.start, fault.end) + unseen:
+            if abs(row[suspect] * least) > self.of(name, fault.start, fault.end) + unseen:
                 return False
         return self._note(filled)
 
@@ -97,9 +93,8 @@ class Allowance:
         for name, fit in self.fits.items():
             variable = self.plant.variables[name]
             stream = self.plant.streams[variable.stream]
-            if variable.component == fault.component and {stream.source, stream.target} & {
-                *fault.leaks
-            }:
+            touches = stream.source in fault.leaks or stream.target in fault.leaks
+            if touches and variable.component == fault.component:
                 shares[name] = fit.margin(rows) / self.means[name]
         return abs(fault.relative_bias) < math.hypot(*shares.values()) and self._note(shares)
 

@@ -44,7 +44,8 @@ def drifts(error: np.ndarray, usual: np.ndarray) -> Drifts:
     arl0 = min(_RECORDS * len(error), MAX_ARL0)
     seen = max(np.abs(side).max() for side in cusum(usual, k))
     h = max(together * control_limit(round(k, 1), float(f"{arl0:.1g}")), _MARGIN * float(seen))
-    sides, periods = [], []
+    sides = []
+    periods: list[Stretch] = []
     for x in (error, -error):
         found = list(climbs(x, k, h))
         parts = np.split(x, [stop for _, stop in found])

@@ -170,7 +170,7 @@ def _stuck(values: np.ndarray) -> np.ndarray:
 
 
 def _saturated(values: np.ndarray, limits: tuple[float, float] | None) -> np.ndarray:
-    """True where a freely moving signal piles up at its highest value, or at an end of its range."""
+    """True where a freely moving signal piles up at its highest value or an end of its range."""
     saturated = np.zeros(len(values), dtype=bool)
     for limit in {values.max(), *(limits or ())} - {0.0}:
         at_limit = values == limit

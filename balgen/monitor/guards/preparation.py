@@ -87,19 +87,23 @@ def prepare(
     return Prepared(plant, frame, plausibility, tuple(fits), tuple(notices))
 
 
+def as_read(plant: Plant) -> Plant:
+    """The plant for a frame that was read already: its columns, delays and proxies are spent."""
+    fields = plant.to_dict()
+    for stream in fields["streams"].values():
+        for sensor in stream.get("measured", {}).values():
+            sensor.update(column=None, delay=None, proxy=None)
+    return Plant.from_dict(fields)
+
+
 def _averaged_anew(
     plant: Plant, frame: pd.DataFrame, sound: pd.DataFrame, flagged: list[str], options: ReadOptions
 ) -> pd.DataFrame:
     """`frame` with new means for the flagged sensors, and for those that their flows weight."""
     streams = {plant.variables[name].stream for name in flagged if name in plant.sensors}
     changed = {*flagged, *(v for v in plant.sensors if plant.variables[v].stream in streams)}
-    fields = plant.to_dict()
-    for stream in fields["streams"].values():
-        for sensor in stream.get("measured", {}).values():
-            sensor.update(column=None, delay=None)  # both have been applied
     steps = ReadOptions(step=options.step, coverage=options.coverage)
-    named = sound.rename_axis("time" if isinstance(sound.index, pd.DatetimeIndex) else "day")
-    means = read(Plant.from_dict(fields), named, steps, extra=list(sound)).frame
+    means = read(as_read(plant), sound, steps, extra=list(sound)).frame
     return frame.assign(**{name: means[name] for name in frame if name in changed})
 
 

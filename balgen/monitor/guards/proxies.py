@@ -238,6 +238,6 @@ def _sampling(design: np.ndarray, values: np.ndarray, days: np.ndarray, interval
     trials = (np.linalg.pinv(design[drawn]) @ values[drawn][..., None])[..., 0]
     best = np.linalg.lstsq(design, values)[0]
     misfit = ((values - design @ best) ** 2).sum() + 1e-20 * (values @ values)
-    added = (((trials - best) @ np.linalg.qr(design, mode="r").T) ** 2).sum(axis=1)
+    added = ((trials - best) @ (design.T @ design) * (trials - best)).sum(axis=1)
     chance = float(np.mean(misfit + added > _WORSE**2 * misfit))
     return Sampling(interval, chance, chance <= 0.05)

@@ -10,7 +10,7 @@ from balgen.data.times import as_days, to_json
 
 
 def thinned(values: np.ndarray, most: int) -> np.ndarray:
-    """At most `most` of the values, in order: the same ones each time, but not in step with a day."""
+    """At most `most` of the values, in order: always the same, but not in step with a day."""
     if len(values) <= most:
         return values
     return values[np.sort(np.random.default_rng(0).choice(len(values), most, replace=False))]

@@ -162,8 +162,8 @@ def soft_sensor(
     cv_r2 = 1 - _rms(known - unseen) ** 2 / float(known.var())
     if cv_r2 < LEAST_R2:
         message = (
-            f"The soft sensor {name} predicts {settings.reference} poorly (R² {cv_r2:z.2f} on unseen "
-            "rows), so it guards no sensor. Check its inputs, its delay and its training period."
+            f"The soft sensor {name} predicts {settings.reference} poorly (R² {cv_r2:z.2f} on "
+            "unseen rows), so it guards no sensor. Check its inputs, delay and training period."
         )
         notices.append(Notice("poor_soft_sensor", message, settings.names))
     elif independent < FEWEST_ROWS:

@@ -3,14 +3,14 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal, get_args
+from typing import Literal, get_args
 
 from balgen.monitor.diagnosis import Fault
 from balgen.monitor.guards.allowance import Allowance
 from balgen.monitor.guards.preparation import Prepared
 from balgen.monitor.guards.series import Record
 from balgen.monitor.guards.soft_sensors import SoftPeriod, SoftSensorResult
-from balgen.monitor.results import BalanceResult
+from balgen.monitor.results import BalanceResult, Period
 from balgen.words import listed
 
 Verdict = Literal[
@@ -58,11 +58,13 @@ class Judge:
         for balance in balances:
             if balance.verdict in ("balanced", "off_balance"):
                 shows = abs(balance.detectable_error * balance.mean_inflow)
-                shows = max(shows, allowance.of(balance.name))
+                shows = (
+                    max(shows, allowance.of(balance.name)) if self._vouches(balance) else math.inf
+                )
                 for name, slope in allowance.slopes[balance.name].items():
                     size = shows / abs(slope) if abs(slope) > 0 and shows > 0 else math.inf
                     self.balances.setdefault(name, []).append((balance, size))
-        self.means = allowance.means.abs()
+        self.means, self.slopes = allowance.means.abs(), allowance.slopes
 
     def cross_examined(self, soft: SoftSensorResult) -> SoftSensorResult:
         """A soft sensor whose suspects agree with what the balances know."""
@@ -80,12 +82,18 @@ class Judge:
             )
         )
 
+    def _vouches(self, balance: BalanceResult) -> bool:
+        """A balance that is mostly off speaks for no sensor, unless one alone is to blame."""
+        if sum(period.n for period in balance.periods) <= balance.n / 2:
+            return True
+        return any(_sole(fault) and fault.suspects[0] in balance.variables for fault in self.faults)
+
     def _narrowed(self, soft: SoftSensorResult, period: SoftPeriod) -> SoftPeriod:
         biases = dict(zip(period.suspects, period.biases, strict=True))
         named = {
             fault.suspects[0]: fault.bias
             for fault in self.faults
-            if len(fault.suspects) == 1
+            if _sole(fault)
             and soft.detectable.get(fault.suspects[0], math.inf) < math.inf
             and _overlap(fault, period)
         }
@@ -97,7 +105,7 @@ class Judge:
             left = named or {soft.reference: period.mean_error}
         return replace(period, suspects=tuple(left), biases=tuple(left.values()))
 
-    def _cleared(self, name: str, bias: float, period: SoftPeriod) -> bool:
+    def _cleared(self, name: str, bias: float, period: SoftPeriod | Period) -> bool:
         """Whether a balance held throughout, though it would have shown that bias."""
         for balance, size in self.balances.get(name, ()):
             rows = balance.series.loc[period.start : period.end]
@@ -140,35 +148,37 @@ class Judge:
         self, name: str, soft_sensors: list[SoftSensorResult]
     ) -> Iterator[tuple[Verdict, str]]:
         faults = [fault for fault in self.faults if name in fault.suspects]
-        for fault in faults[::-1][:1]:
-            yield "suspect", _spelled(fault, name)
-        if any(len(fault.suspects) == 1 and not fault.leaks for fault in faults):
-            yield "faulty", _spelled(faults[-1], name)
+        if sole := [fault for fault in faults if _sole(fault)]:
+            yield "faulty", _spelled(sole[-1], name)
+        elif faults:
+            yield "suspect", _spelled(faults[-1], name)
         for soft in soft_sensors:
             if any(name in period.suspects for period in soft.periods):
                 yield "suspect", f"soft sensor {soft.name} is off"
-        off = [
-            b.name for b, size in self.balances.get(name, ()) if self._unexplained(b, name, size)
-        ]
+        off = [b.name for b, _ in self.balances.get(name, ()) if self._unexplained(b, name)]
         if off and not faults:
             yield "suspect", f"{listed(off, most=1)} {'are' if off[1:] else 'is'} off balance"
         for flag in self.prepared.plausibility.flags:
             if flag.variable == name:
                 yield "implausible", str(flag)
 
-    def _unexplained(self, balance: BalanceResult, name: str, size: float) -> bool:
+    def _unexplained(self, balance: BalanceResult, name: str) -> bool:
         """Whether a balance is clearly off, with no other sensor to blame and no alibi for this."""
         culprits = [f for f in self.faults if set(f.suspects) & set(balance.variables)]
-        per_error = size / abs(balance.detectable_error * balance.mean_inflow or math.nan)
+        slope = self.slopes[balance.name][name] or math.nan
         return any(
             period.clear
             and not any(_overlap(fault, period) for fault in culprits)
-            and not self._cleared(name, period.mean_error * per_error, period)
+            and not self._cleared(name, period.mean_error / slope, period)
             for period in balance.periods
         )
 
 
-def _overlap(fault: Fault, period: Any) -> bool:
+def _sole(fault: Fault) -> bool:
+    return len(fault.suspects) == 1 and not fault.leaks
+
+
+def _overlap(fault: Fault, period: SoftPeriod | Period) -> bool:
     return fault.start <= period.end and (fault.end is None or period.start <= fault.end)
 
 

@@ -1,0 +1,157 @@
+"""Proxies, soft sensors, indicators and the line for each sensor, in plain words."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from balgen.cli.check_output import percent, when
+from balgen.cli.common import print_table, say
+from balgen.words import counted, listed, rounded
+
+if TYPE_CHECKING:
+    from balgen.monitor.guards.indicators import IndicatorResult
+    from balgen.monitor.guards.proxies import ProxyFit
+    from balgen.monitor.guards.soft_sensors import SoftPeriod, SoftSensorResult
+    from balgen.monitor.guards.verdicts import SensorVerdict
+    from balgen.monitor.results import CheckResult
+
+DropFlagged = Annotated[
+    bool,
+    typer.Option(
+        "--drop-flagged",
+        help="Leave out readings that are out of range, stuck, saturated or spikes.",
+    ),
+]
+
+# The worst come last, where they stay on the screen.
+_VERDICTS = {
+    "no_data": "no data",
+    "unchecked": "unchecked",
+    "in_range": "in range",
+    "barely_checked": "barely checked",
+    "sound": "sound",
+    "implausible": "implausible",
+    "suspect": "suspect",
+    "faulty": "faulty",
+}
+
+
+def print_guards(result: "CheckResult", most: int | None) -> None:
+    """Print the fits, the soft sensors and the indicators, with at most `most` periods each."""
+    if result.proxies:
+        _print_proxies(result.proxies)
+    for soft in result.soft_sensors:
+        title = f"Soft sensor {soft.name}: {soft.reference} from {listed(soft.inputs, most=8)}"
+        _print_block(title, _about_soft_sensor(soft, most))
+    for indicator in result.indicators:
+        target = "" if indicator.target is None else f", target {indicator.target:g}"
+        title = f"Indicator {indicator.name} = {indicator.formula}{target}"
+        _print_block(title, _about_indicator(indicator, most))
+
+
+def print_sensors(sensors: Sequence["SensorVerdict"]) -> None:
+    """Print one line for each sensor: what guards it, and its verdict."""
+    ranked = sorted(sensors, key=lambda sensor: list(_VERDICTS).index(sensor.verdict))
+    counts = Counter(_VERDICTS[sensor.verdict] for sensor in reversed(ranked))
+    summary = listed(f"{count:,} {verdict}" for verdict, count in counts.items())
+    say(f"\n{counted(len(sensors), 'sensor')}: {summary}.", "bold")
+    rows = [
+        (
+            sensor.name,
+            _guards(sensor),
+            percent(sensor.detectable) if sensor.detectable < 10 else "-",
+            _VERDICTS[sensor.verdict] + (f": {sensor.reason}" if sensor.reason else ""),
+        )
+        for sensor in ranked
+    ]
+    print_table(("Sensor", "Guarded by", "Finds", "Verdict"), rows, right=("Finds",))
+
+
+def _guards(sensor: "SensorVerdict") -> str:
+    strong = [guard.replace("_", " ") for guard in sensor.guards if guard != "range"]
+    return ", ".join(strong) or ("range only" if sensor.guards else "nothing")
+
+
+def _print_proxies(fits: Sequence["ProxyFit"]) -> None:
+    say("\nFilled from proxies", "bold")
+    headers = ("Sensor", "From", "Model", "Samples", "Filled", "R²", "AICc", "2σ/μ", "Enough")
+    rows = [
+        (
+            fit.variable,
+            ", ".join(fit.best.proxies),
+            fit.best.model,
+            f"{fit.best.n:,}",
+            f"{fit.filled:,}",
+            f"{fit.best.r2:z.2f}",
+            rounded(fit.best.aicc),
+            percent(fit.best.relative_range),
+            _enough(fit),
+        )
+        for fit in fits
+    ]
+    print_table(headers, rows, right=headers[3:8])
+    say("Enough: the rarest sampling that would give about as good a fit.")
+
+
+def _enough(fit: "ProxyFit") -> str:
+    if rarest := [answer.interval for answer in fit.sampling if answer.enough][-1:]:
+        return rarest[0]
+    failed = [answer.interval for answer in fit.sampling if answer.enough is not None]
+    return f"not {failed[0]}" if failed else "unknown"
+
+
+def _print_block(title: str, lines: Iterator[tuple[str, str]]) -> None:
+    say(f"\n{title}", "bold")
+    for label, text in lines:
+        say(f"  {label:<12}{text}")
+
+
+def _about_soft_sensor(soft: "SoftSensorResult", most: int | None) -> Iterator[tuple[str, str]]:
+    rows = f"{counted(soft.n, 'row')} from {when(soft.train[0])} to {when(soft.train[1])}"
+    yield "Training", f"{rows}, {counted(soft.components, 'component')}"
+    unseen = f"{soft.cv_r2:z.2f} and {rounded(soft.cv_rmse)} on unseen rows"
+    yield "Fit", f"R² {soft.r2:z.2f}, RMSE {rounded(soft.rmse)} ({unseen})"
+    line = f"slope {soft.slope:z.2f}, offset {rounded(soft.offset)}, ± {rounded(soft.band)}"
+    yield "Band", f"{line}; {percent(soft.share_outside)} of all rows lie outside"
+    if not soft.periods:
+        yield "Verdict", "agrees with the reference" if soft.works else "checks nothing"
+    for i, text in enumerate(_longest(soft.periods, most, _disagreement)):
+        yield "" if i else "Verdict", text
+
+
+def _disagreement(period: "SoftPeriod") -> str:
+    side = "above" if period.mean_error > 0 else "below"
+    cause = "the balances clear its sensors"
+    if period.suspects:
+        cause = f"most likely {listed(period.suspects, 'or', most=3)}"
+    doubt = " (inputs outside their training values)" if period.extrapolated else ""
+    return (
+        f"{rounded(abs(period.mean_error))} {side} the prediction {_span(period)}: {cause}{doubt}"
+    )
+
+
+def _about_indicator(indicator: "IndicatorResult", most: int | None) -> Iterator[tuple[str, str]]:
+    if not indicator.courses:
+        yield "Raw", "no values"
+    for kind, course in indicator.courses.items():
+        figures = f"mean {rounded(course.mean)}, median {rounded(course.median)}"
+        on_target = ", on target" if course.h > 0 and not course.periods else ""
+        rows = counted(course.n, "row")
+        yield kind.capitalize(), f"{figures}, SD {rounded(course.sd)} over {rows}{on_target}"
+        for text in _longest(
+            course.periods, most, lambda p: f"off target at {rounded(p.mean)} {_span(p)}"
+        ):
+            yield "", text
+
+
+def _longest(periods: Sequence[Any], most: int | None, spell: Any) -> Iterator[str]:
+    shown = sorted(periods, key=lambda period: -period.n)[:most]
+    yield from map(spell, sorted(shown, key=lambda period: period.start))
+    if shorter := len(periods) - len(shown):
+        yield f"and in {counted(shorter, 'shorter period')}"
+
+
+def _span(period: Any) -> str:
+    return f"from {when(period.start)} to {'the end' if period.ongoing else when(period.end)}"
