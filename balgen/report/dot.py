@@ -1,0 +1,171 @@
+"""A plant in Graphviz's language.
+
+Each stream is a card on its line, so no label can be taken for a neighbour's. The outside world is
+not drawn: a stream that enters or leaves the plant starts or ends at its card.
+"""
+
+import html
+import textwrap
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import networkx as nx
+
+from balgen.equations import Equation
+from balgen.plant import ENV, Plant, Variable
+from balgen.report.style import FAINT, GREY, INK, LOOKS, RED, WHITE, Look
+from balgen.report.wording import printable
+
+# Graphviz improves a layout until nothing changes, which on a large plant takes minutes.
+_LARGE = 150
+_BOUNDED_EFFORT = "nslimit=1 nslimit1=1 mclimit=0.2 splines=polyline"
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """What a flowsheet shows."""
+
+    plant: Plant
+    classes: Mapping[str, str]
+    """A key of `LOOKS` for each variable."""
+    equation: Equation | None = None
+    titled: bool = True
+    across: bool = False
+    """From left to right, with flat cards; else from top to bottom, with narrow ones."""
+
+    @property
+    def large(self) -> bool:
+        """Whether the layout has to save effort."""
+        return len(self.plant.streams) > _LARGE
+
+    def source(self) -> str:
+        """The graph."""
+        direction = "LR" if self.across else "TB"
+        effort = _BOUNDED_EFFORT if self.large else "mclimit=4"
+        lines = [
+            f"graph [rankdir={direction} nodesep=0.14 ranksep=0.26 pad=0.1 newrank=true {effort}",
+            f"fontname=Helvetica fontsize=10 labelloc=t labeljust=l label=<{self._heading()}>]",
+            f'node [fontname=Helvetica fontsize=10 fontcolor="{INK}" shape=plain]',
+            "edge [arrowsize=0.7]",
+            *self._units(),
+            *self._streams(),
+            *self._outline(),
+        ]
+        return "digraph flowsheet {\n" + "\n".join(lines) + "\n}"
+
+    def _heading(self) -> str:
+        rows = []
+        if self.titled:
+            rows.append(f'<font point-size="14"><b>{_text(self.plant.name, 50)}</b></font>')
+        if self.equation:
+            title = _text(f"{self.equation.name}: {self.equation.title}", 80)
+            rows.append(f'<font color="{RED}" point-size="11"><b>{title}</b></font>')
+        signs = {
+            look.meaning: _chip(look, "")
+            for name, look in LOOKS.items()
+            if name != "suspect" or name in self.classes.values()
+        }
+        signs["enters or leaves the plant"] = f'<td border="1" color="{GREY}"></td>'
+        if not all(stream.water for stream in self.plant.streams.values()):
+            signs["carries no water"] = "<td>- -</td>"
+        keys = [f'{sign}<td align="left">{meaning}   </td>' for meaning, sign in signs.items()]
+        rows.append(_table(_in_rows(keys, 3), 'cellspacing="2"'))
+        cells = (f'<tr><td align="left" balign="left">{row}</td></tr>' for row in rows)
+        return _table("".join(cells) + '<tr><td height="6"></td></tr>')
+
+    def _units(self) -> Iterator[str]:
+        for name, unit in self.plant.units.items():
+            label = f'<font point-size="12"><b>{_text(name, 24)}</b></font>'
+            if unit.label:
+                label += f"<br/>{_text(unit.label, 18)}"
+            shape = 'box style="filled,rounded" margin="0.14,0.08" height=0.5 width=1.1'
+            if unit.kind == "splitter":
+                shape = 'hexagon style=filled margin="0,0.03" height=0.4'
+            paint = f'fillcolor="#dde3e9" color="{INK}" penwidth=1.3'
+            yield f'"unit {name}" [shape={shape} {paint} label=<{label}>]'
+
+    def _streams(self) -> Iterator[str]:
+        variables: dict[str, list[Variable]] = {name: [] for name in self.plant.streams}
+        for variable in self.plant.variables.values():
+            variables[variable.stream].append(variable)
+        finished = nx.dfs_postorder_nodes(self.plant.graph, ENV)
+        # Units that only a reaction feeds cannot be reached from outside.
+        order = dict.fromkeys([*finished, *self.plant.units])
+        rank = {unit: -i for i, unit in enumerate(order)}
+        for name, stream in self.plant.streams.items():
+            card, ends = f'"stream {name}"', (stream.source, stream.target)
+            used = any(map(self._uses, variables[name]))
+            yield f"{card} [label=<{self._card(name, variables[name], used)}>]"
+            line = f'color="{INK if used else FAINT}"' + ("" if stream.water else " style=dashed")
+            source, target = (f'"unit {end}"' for end in ends)
+            if ENV not in ends and rank[stream.source] > rank[stream.target]:
+                # A recycle is laid out against its flow, so that the main line stays in order.
+                yield f"{target} -> {card} [{line} dir=back]"
+                yield f"{card} -> {source} [{line} dir=none]"
+                continue
+            weight = 1 if ENV in ends else 2
+            if stream.source != ENV:
+                head = "forward" if stream.target == ENV else "none"
+                yield f"{source} -> {card} [{line} dir={head} weight={weight}]"
+            if stream.target != ENV:
+                yield f"{card} -> {target} [{line} weight={weight}]"
+
+    def _card(self, name: str, variables: list[Variable], used: bool) -> str:
+        stream = self.plant.streams[name]
+        width = 26 if self.across else 16
+        title = f"<b>{_text(name, 26)}</b>"
+        if stream.label and len(name) > 4:
+            title += "<br/>" + _text(stream.label, width)
+        elif stream.label:
+            title += _text(stream.label, width, indent=len(name) + 1)
+        chips = [
+            _chip(LOOKS[self.classes[v.name]], v.quantity.replace("_load", " load"), self._uses(v))
+            for v in variables
+        ]
+        in_a_row = 4 if self.across else 2 if stream.water else 1
+        chart = _table(_in_rows(chips, in_a_row), 'cellspacing="1"')
+        rows = f'<tr><td><font color="{INK if used else GREY}">{title}</font></td></tr>'
+        outside = ENV in (stream.source, stream.target)
+        frame = f'border="{int(outside)}" color="{GREY if used else FAINT}"'
+        return (
+            f'<table {frame} cellborder="0" cellspacing="0" cellpadding="{1 + outside}">'
+            f"{rows}<tr><td>{chart}</td></tr></table>"
+        )
+
+    def _uses(self, variable: Variable) -> bool:
+        return not self.equation or variable.name in self.equation.point
+
+    def _outline(self) -> Iterator[str]:
+        if not self.equation:
+            return
+        balance = self.equation.balance
+        inside = [f'"unit {name}"' for name in balance.units] + [
+            f'"stream {name}"'
+            for name, stream in self.plant.streams.items()
+            if {stream.source, stream.target} <= set(balance.units) or name == balance.stream
+        ]
+        paint = f'style="rounded,filled" color="{RED}" fillcolor="#fdf3ec" penwidth=2.5'
+        yield f'subgraph cluster_subsystem {{label="" margin=12 {paint} {" ".join(inside)}}}'
+
+
+def _chip(look: Look, quantity: str, used: bool = True) -> str:
+    text, fill = (look.text, look.fill) if used else ("#8a949e", WHITE)
+    label = f"{look.mark} {_text(quantity, 20)}".strip()
+    return f'<td bgcolor="{fill}"><font color="{text}" point-size="9">{label}</font></td>'
+
+
+def _in_rows(cells: list[str], count: int) -> str:
+    return "".join(f"<tr>{''.join(cells[i : i + count])}</tr>" for i in range(0, len(cells), count))
+
+
+def _table(rows: str, spacing: str = 'cellspacing="0"') -> str:
+    return f'<table border="0" cellpadding="2" {spacing}>{rows}</table>'
+
+
+def _text(text: str, width: int, indent: int = 0) -> str:
+    """Users' text for a label, on five lines at most. Graphviz would expand ``\\N`` and the like."""
+    lines = textwrap.wrap(
+        printable(text), width, initial_indent=" " * indent, max_lines=5, placeholder=" …"
+    )
+    lines[:1] = [line[max(indent - 1, 0) :] for line in lines[:1]]
+    return "<br/>".join(html.escape(line).replace("\\", "\\\\") for line in lines) or " "

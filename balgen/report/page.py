@@ -1,0 +1,180 @@
+"""The report: one HTML file that needs no network and runs no script."""
+
+import html
+import math
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from balgen import files, words
+from balgen.equations import derive
+from balgen.errors import BalgenError, LimitError
+from balgen.plant import Plant, PlantLike, load_plant
+from balgen.progress import track
+from balgen.report import plots, verdict, wording
+from balgen.report.advice import advise
+from balgen.report.dot import Sheet
+from balgen.report.figures import Picture, picture
+from balgen.report.flowsheet import lay_out, size
+from balgen.report.style import LOOKS
+from balgen.report.timeline import Timeline
+from balgen.structure import classify
+from balgen.version import __version__
+
+if TYPE_CHECKING:
+    from balgen.monitor.results import BalanceResult, CheckResult
+
+MOST_BALANCES = 15
+"""So many are drawn, the worst first. All are listed."""
+MOST_OTHERS = 6
+"""Of sensors, soft sensors, indicators and proxies, so many are drawn each."""
+
+
+@dataclass(frozen=True, repr=False)
+class Report:
+    """A whole HTML page. It shows itself in a notebook."""
+
+    html: str
+    _inputs: tuple[object, ...] = ()
+
+    def save(self, path: files.PathLike) -> None:
+        """Write the page."""
+        files.write(path, self.html, self._inputs)
+
+    def __repr__(self) -> str:
+        return f"<Report of {len(self.html.encode()) / 1000:,.0f} kB>"
+
+    def _repr_html_(self) -> str:
+        # A frame keeps the page's styles out of the notebook's.
+        style = "width: 100%; height: 40em; border: 1px solid #c3cad1"
+        return f'<iframe title="Report" style="{style}" srcdoc="{html.escape(self.html)}"></iframe>'
+
+
+def report(source: "CheckResult | PlantLike", *, set: str | None = None) -> Report:
+    """The report on the result of `check`, or on the layout alone if `source` is a plant.
+
+    `set` chooses the equations that are listed for a plant (default: ``basis``).
+
+    >>> from balgen.plant import example_path
+    >>> "Every sensor can be checked" in report(example_path("bromma.yaml")).html
+    True
+    """
+    if isinstance(source, Plant | str | os.PathLike):
+        return Report(_on_layout(load_plant(source), set or "basis"), (source,))
+    if set not in (None, source.equations.set):
+        raise BalgenError(f"the check did not use the set '{set}'", "Pass 'set' to check instead")
+    return Report(_on_data(source), source.inputs)
+
+
+def _on_layout(plant: Plant, set: str) -> str:
+    classes = classify(plant)
+    return _render(
+        "layout.html.j2",
+        plant=plant,
+        classes=classes,
+        verdict=verdict.on_layout(plant, classes),
+        flowsheet=_flowsheet(plant, dict(classes.variables)),
+        equations=derive(plant, set),
+        advice=advise(plant, classes.indistinguishable),
+        notices=plant.notices,
+    )
+
+
+def _on_data(result: "CheckResult") -> str:
+    from balgen.monitor.guards.verdicts import VERDICTS
+
+    plant, classes, timeline = result.plant, classify(result.plant), Timeline(result)
+    balances = sorted(result.balances, key=_rank)
+    sensors = sorted(result.sensors, key=lambda sensor: VERDICTS.index(sensor.verdict))
+    marks: dict[str, str] = dict(classes.variables)
+    for sensor in sensors:
+        if sensor.name in plant.sensors and sensor.verdict in ("faulty", "suspect"):
+            marks[sensor.name] = "suspect"
+        elif sensor.name in plant.sensors and "balance" not in sensor.guards:
+            marks[sensor.name] = "nonredundant"
+    return _render(
+        "data.html.j2",
+        plant=plant,
+        result=result,
+        classes=classes,
+        timeline=timeline,
+        verdict=verdict.on_data(result, timeline),
+        flowsheet=_flowsheet(plant, marks),
+        balances=balances,
+        sensors=sensors,
+        pictures=_pictures(result, balances),
+        advice=advise(plant, (fault.suspects for fault in result.faults)),
+        notices=result.warnings,
+    )
+
+
+def _rank(balance: "BalanceResult") -> tuple[bool, int, float]:
+    """Clearly off first, the most lost or gained on top; those that check nothing last."""
+    order = ("off_balance", "balanced", "closes_exactly", "too_few_rows").index(balance.verdict)
+    sizes = (abs(period.mean_relative_error) * period.n for period in balance.periods)
+    return not verdict.clearly_off(balance), order, -sum(filter(math.isfinite, sizes))
+
+
+def _flowsheet(plant: Plant, marks: dict[str, str]) -> dict[str, Any] | None:
+    try:
+        svg = lay_out(Sheet(plant, marks, titled=False)).svg
+    except LimitError:
+        return None
+    width, height = size(svg)
+    return {"svg": svg, "width": width, "height": height}
+
+
+def _pictures(
+    result: "CheckResult", balances: Sequence["BalanceResult"]
+) -> dict[str, dict[str, Picture]]:
+    """By kind and name."""
+    faults = sorted(result.faults, key=lambda fault: fault.end is not None)
+    flags = sorted(result.plausibility.flags, key=lambda flag: -flag.n)
+    names = [*(name for f in faults for name in f.suspects[:1]), *(f.variable for f in flags)]
+    wanted: dict[str, dict[str, list[Any]]] = {
+        "balance": {
+            b.name: [partial(plots.plot_error, b), partial(plots.plot_cusum, b)]
+            for b in balances
+            if b.verdict != "too_few_rows"
+        },
+        "sensor": {name: [partial(plots.plot_sensor, result, name)] for name in names},
+        "soft": {s.name: [partial(plots.plot_soft_sensor, s)] for s in result.soft_sensors},
+        "indicator": {
+            i.name: [partial(plots.plot_indicator, i)] for i in result.indicators if i.courses
+        },
+        "proxy": {fit.variable: [partial(plots.plot_proxy, fit)] for fit in result.proxies},
+    }
+    jobs = [
+        (kind, name, panels)
+        for kind, some in wanted.items()
+        for name, panels in [*some.items()][: MOST_BALANCES if kind == "balance" else MOST_OTHERS]
+    ]
+    pictures: dict[str, dict[str, Picture]] = {kind: {} for kind in wanted}
+    for kind, name, panels in track(jobs, "Drawing", len(jobs)):
+        pictures[kind][name] = picture(f"{kind} {name}", *panels)
+    return pictures
+
+
+def _render(template: str, **values: Any) -> str:
+    import jinja2
+
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("balgen.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    spellings = (
+        *(words.counted, words.listed, words.rounded),
+        *(wording.duration, wording.percent, wording.span, wording.when),
+        *(verdict.clearly_off, verdict.disagreement, verdict.during, verdict.imbalance),
+    )
+    environment.globals |= {spell.__name__: spell for spell in spellings}
+    environment.globals |= {"looks": LOOKS, "version": __version__}
+    page = environment.get_template(template).render(values)
+    # A file name can hold bytes that are no text.
+    return page.encode(errors="replace").decode()

@@ -1,0 +1,247 @@
+"""The verdict that opens a report, in plain words."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+from balgen.plant import Plant
+from balgen.report.timeline import DOUBTFUL, UNCHECKED, Timeline, works
+from balgen.report.wording import percent, span, when
+from balgen.structure import Classification
+from balgen.words import counted, listed, rounded
+
+if TYPE_CHECKING:
+    from balgen.monitor.diagnosis import Fault
+    from balgen.monitor.guards.soft_sensors import SoftPeriod
+    from balgen.monitor.results import BalanceResult, CheckResult, Period
+
+Tone = Literal["bad", "doubt", "good", "plain"]
+
+_MOST_NAMES, _MOST_ITEMS = 8, 6
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """A headline, and statements under their headings."""
+
+    tone: Tone
+    headline: str
+    parts: dict[str, list[str]]
+
+
+def on_layout(plant: Plant, classes: Classification) -> Verdict:
+    """What the sensors could tell about each other, if there were data."""
+    checked, total = len(classes.redundant), len(plant.sensors)
+    headline = f"{checked:,} of the {total:,} sensors can be checked against the others."
+    if checked in (0, total):
+        headline = f"{'Every' if checked else 'No'} sensor can be checked against the others."
+    can, cannot = [], []
+    if checked:
+        balances = counted(classes.degree_of_redundancy, "independent balance")
+        can.append(f"The layout gives {balances} among the sensors.")
+    if names := classes.observable:
+        can.append(f"Not measured, but calculable from the sensors: {_some(names)}.")
+    if names := classes.nonredundant:
+        cannot.append(f"No balance would show an error in {_some(names, 'or')}.")
+    alike = [f"An error in {_some(g, 'or')} looks the same" for g in classes.indistinguishable]
+    cannot += _first([f"{text} in any single sample." for text in alike], "such group", 3)
+    if names := classes.unobservable:
+        cannot.append(f"Neither measured nor calculable: {_some(names)}.")
+    parts = {
+        "What can be done": can,
+        "What cannot": cannot,
+        "No data": ["This report is about the layout. It does not say that any sensor reads true."],
+    }
+    return Verdict("plain", headline if total else "The plant has no sensors yet.", parts)
+
+
+def on_data(result: "CheckResult", timeline: Timeline) -> Verdict:
+    """What is wrong, what could not be checked, and what is sound."""
+    faults = sorted(result.faults, key=lambda fault: fault.end is not None)
+    others = [*_unexplained(result), *_disagreements(result)]
+    parts = {
+        "What is wrong": [
+            *_first([f"{fault}." for fault in faults], "fault"),
+            *_first(others, "other finding"),
+        ],
+        "Worth a look": list(_doubts(result)),
+        "Not checked": list(_unchecked(result, timeline)),
+        "What is sound": list(_sound(result, timeline)),
+    }
+    return Verdict(*_headline(result, bool(others)), parts)
+
+
+def clearly_off(balance: "BalanceResult") -> bool:
+    """Whether a balance has a period that chance does not explain."""
+    return any(period.clear for period in balance.periods)
+
+
+def imbalance(period: "Period", balance: "BalanceResult") -> str:
+    """How far and which way a balance is off in a period."""
+    amount = f"{rounded(abs(period.mean_error))} {balance.equation.unit}".strip()
+    if math.isfinite(period.mean_relative_error):
+        amount = f"{percent(abs(period.mean_relative_error))} ({amount})"
+    if balance.equation.balance.kind not in ("flow", "load"):
+        return f"{amount} apart"
+    return f"{amount} {'more in than out' if period.mean_error > 0 else 'more out than in'}"
+
+
+def disagreement(period: "SoftPeriod") -> str:
+    """How a soft sensor's reference differs from the prediction, and why."""
+    cause = "the balances clear its sensors"
+    if period.suspects:
+        cause = f"most likely {listed(period.suspects, 'or', most=3)} is at fault"
+    side = "above" if period.mean_error > 0 else "below"
+    doubt = ", but the inputs were outside their training values" if period.extrapolated else ""
+    return (
+        f"{rounded(abs(period.mean_error))} {side} the prediction {during(period)}; {cause}{doubt}"
+    )
+
+
+def during(period: Any) -> str:
+    """Since when, or from when to when."""
+    if period.ongoing:
+        return f"since {when(period.start)}"
+    return f"{'on' if period.start == period.end else 'from'} {span(period.start, period.end)}"
+
+
+def _headline(result: "CheckResult", other_findings: bool) -> tuple[Tone, str]:
+    faults = result.faults
+    lasting = sum(fault.end is None for fault in faults)
+    if faults and all(len(fault.suspects) == 1 and not fault.leaks for fault in faults):
+        names = dict.fromkeys(f.suspects[0] for f in faults)
+        now = dict.fromkeys(f.suspects[0] for f in faults if f.end is None)
+        past = [name for name in names if name not in now]
+        sentences = [
+            f"{listed(now, most=3)} {'are' if len(now) > 1 else 'is'} faulty." * bool(now),
+            f"{listed(past, most=3)} {'were' if past[1:] else 'was'} faulty for a time."
+            * bool(past),
+        ]
+        return "bad", " ".join(filter(None, sentences))
+    if len(faults) == 1:
+        return "bad", f"A fault was found, and it {'is still there' if lasting else 'has ended'}."
+    if faults:
+        still = f"{lasting:,} of them {'is' if lasting == 1 else 'are'} still there"
+        return (
+            "bad",
+            f"{len(faults):,} faults were found; {still if lasting else 'all have ended'}.",
+        )
+    if other_findings:
+        return "bad", "The readings contradict each other, but no sensor is proven faulty."
+    checked = len(_with(result, "sound"))
+    if not any(map(works, result.balances)) and not any(s.works for s in result.soft_sensors):
+        return "doubt", "No sensor could be checked against the others."
+    if _with(result, "implausible"):
+        return "doubt", "No lasting fault was found, but some readings are implausible."
+    if not checked:
+        return "doubt", "No fault was found, but the checks are too weak to clear any sensor."
+    found = "No fault was found" if result.diagnosis else "No balance is clearly off"
+    if checked < len(result.sensors):
+        return "good", f"{found}. {checked:,} of the {len(result.sensors):,} sensors are cleared."
+    return "good", f"{found}, and every sensor was checked."
+
+
+def _unexplained(result: "CheckResult") -> Iterator[str]:
+    """The balances that are clearly off at a time when no fault in them accounts for it."""
+    for balance in result.balances:
+        faults = [fault for fault in result.faults if _touches(fault, balance)]
+        periods = [p for p in balance.periods if p.clear and not any(_meet(f, p) for f in faults)]
+        if periods:
+            worst = max(periods, key=lambda period: abs(period.mean_error) * period.n)
+            more = f", and in {counted(len(periods) - 1, 'smaller period')}" if periods[1:] else ""
+            cause = "No sensor was searched for"
+            if result.diagnosis:
+                cause = "The evidence does not name a sensor"
+            yield (
+                f"The {balance.equation.balance} is off {during(worst)}, with "
+                f"{imbalance(worst, balance)}{more}. {cause}; it holds {_some(balance.variables)}."
+            )
+
+
+def _touches(fault: "Fault", balance: "BalanceResult") -> bool:
+    units = {unit for source in balance.equation.sources for unit in source.units}
+    return bool({*fault.suspects} & {*balance.variables} or {*fault.leaks} & units)
+
+
+def _meet(fault: "Fault", period: "Period") -> bool:
+    return fault.start <= period.end and (fault.end is None or period.start <= fault.end)
+
+
+def _disagreements(result: "CheckResult") -> Iterator[str]:
+    for soft in result.soft_sensors:
+        if soft.works and soft.periods:
+            longest, rest = max(soft.periods, key=lambda period: period.n), len(soft.periods) - 1
+            more = f" It also disagrees in {counted(rest, 'shorter period')}." if rest else ""
+            yield f"{soft.reference} reads {disagreement(longest)}.{more}"
+
+
+def _doubts(result: "CheckResult") -> Iterator[str]:
+    if flags := result.plausibility.flags:
+        worst = sorted(flags, key=lambda flag: -flag.n)
+        yield f"Implausible readings: {listed((f'{f.variable} ({f})' for f in worst), most=4)}."
+    if weak := [b.name for b in result.balances if b.periods and not clearly_off(b)]:
+        yield f"{listed(weak, most=3)} signalled, but so weakly that it may be chance."
+    for indicator in result.indicators:
+        for course in [*indicator.courses.values()][-1:]:
+            if course.periods:
+                longest = max(course.periods, key=lambda period: period.n)
+                yield (
+                    f"{indicator.name} is off its target of {indicator.target:g}: "
+                    f"{rounded(longest.mean)} {during(longest)}."
+                )
+
+
+def _unchecked(result: "CheckResult", timeline: Timeline) -> Iterator[str]:
+    sentences = {
+        "unchecked": "Nothing checks {}.",
+        "in_range": "Only the plausible range checks {}.",
+        "barely_checked": "Only a gross error would show in {}.",
+        "no_data": "There is no data for {}.",
+    }
+    for verdict, sentence in sentences.items():
+        if names := _with(result, verdict):
+            yield sentence.format(_some(names, "or" if verdict == "unchecked" else "and"))
+    if names := [b.name for b in result.balances if b.verdict == "closes_exactly"]:
+        yield (
+            f"{listed(names, most=3)} {'close' if names[1:] else 'closes'} exactly, which proves "
+            "nothing: a value is probably calculated from the others."
+        )
+    if names := [b.name for b in result.balances if b.verdict == "too_few_rows"]:
+        yield f"There are too few complete rows for {listed(names, most=3)}."
+    if 0 < (rows := int((timeline.overall == UNCHECKED).sum())) < len(timeline.overall):
+        yield f"In {rows:,} of the {len(timeline.overall):,} rows, no check had all its values."
+
+
+def _sound(result: "CheckResult", timeline: Timeline) -> Iterator[str]:
+    if sound := [sensor for sensor in result.sensors if sensor.verdict == "sound"]:
+        sizes = [sensor.detectable for sensor in sound]
+        size = " to ".join(dict.fromkeys(map(percent, (min(sizes), max(sizes)))))
+        each = ", depending on the sensor," if " to " in size else ""
+        yield (
+            f"No fault shows in {_some(sensor.name for sensor in sound)}. "
+            f"An error below {size}{each} could go unnoticed."
+        )
+    if stretches := timeline.sound():
+        longest = sorted(sorted(stretches, key=lambda s: -s.n)[:4], key=lambda s: s.start)
+        spans = [f"from {when(s.start)} to {when(s.end)}" for s in longest]
+        if rest := len(stretches) - len(longest):
+            spans.append(f"in {counted(rest, 'shorter period')}")
+        weak = ", but for weak signals" if (timeline.overall == DOUBTFUL).any() else ""
+        yield f"Every check that had data held {listed(spans)}{weak}."
+    elif (timeline.overall != UNCHECKED).any():
+        yield "No period is sound throughout: something is off in every row that was checked."
+
+
+def _with(result: "CheckResult", verdict: str) -> list[str]:
+    return [sensor.name for sensor in result.sensors if sensor.verdict == verdict]
+
+
+def _some(names: Iterable[str], last: str = "and") -> str:
+    return listed(names, last, _MOST_NAMES)
+
+
+def _first(items: Sequence[str], noun: str, most: int = _MOST_ITEMS) -> list[str]:
+    if len(items) <= most + 1:
+        return list(items)
+    return [*items[:most], f"See below for {counted(len(items) - most, f'more {noun}')}."]
