@@ -93,9 +93,6 @@ def _print(result: "Reconciliation") -> None:
     print_table(headers, rows, right=(*headers[1:4], headers[5]))
     say()
     for fault in result.faults:
-        action = "left out" if fault.suspects else "not enforced"
-        say(
-            f"Fault: {fault}. The {'sensor' if fault.suspects else 'balance'} is {action} for that time.",
-            "red",
-        )
+        action = "The sensor is left out" if fault.suspects else "That balance is not enforced"
+        say(f"Fault: {fault}. {action} for that time.", "red")
     print_notices(result.warnings)

@@ -70,10 +70,8 @@ def watch(
                     print_json(fault.to_dict(), indent=None)
                 else:
                     time = to_json(fault.detected)
-                    say(
-                        f"{time.replace('T', ' ') if isinstance(time, str) else f'Day {time:g}'}: {fault}.",
-                        "red",
-                    )
+                    when = time.replace("T", " ") if isinstance(time, str) else f"Day {time:g}"
+                    say(f"{when}: {fault}.", "red")
             # Saved only now: if the process is killed, a fault is told twice rather than never.
             monitor.save()
             if faults and fail_on_fault:

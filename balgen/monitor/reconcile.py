@@ -152,8 +152,8 @@ def _sigma_table(system: System, sigmas: Sigmas, estimated: Mask) -> pd.DataFram
 def _sigma_notices(table: pd.DataFrame) -> Iterator[Notice]:
     texts = {
         "estimated": "The sigma of {} is estimated from the scatter of the balances.",
-        "assumed": f"The data cannot show the sigma of {{}}: it is taken as {ASSUMED:.0%} of the value, or as "
-        "the share of the sensors nearby. State 'sigma' for standard errors that you can rely on.",
+        "assumed": f"The data cannot show the sigma of {{}}: it is taken as {ASSUMED:.0%} of the "
+        "value, or like the sensors nearby. State 'sigma' for standard errors to rely on.",
     }
     for source, text in texts.items():
         if names := tuple(table.index[table["source"] == source]):
@@ -165,7 +165,7 @@ def _fault_notices(faults: Sequence[Fault], guessed: pd.Index) -> Iterator[Notic
         if fault.suspects[1:] and fault.during(guessed).any():
             message = (
                 f"The balances cannot tell {listed(fault.suspects, most=5)} apart, and only "
-                f"{fault.suspects[0]} is left out. If another is the faulty one, the values are off."
+                f"{fault.suspects[0]} is left out. If another is at fault, the values are off."
             )
             yield Notice("suspect_chosen", message, fault.suspects)
 
@@ -179,8 +179,8 @@ def _solver_notices(system: System, delay: Delay | None, failed: pd.Index) -> It
         yield Notice("delay_applied", message)
     if len(failed):
         message = (
-            f"{counted(len(failed), 'row')} did not converge and {'is' if len(failed) == 1 else 'are'} "
-            f"left empty, the first at {to_json(failed[0])}. Look there for wild readings, or "
+            f"There is no solution for {counted(len(failed), 'row')}, which did not converge, the "
+            f"first at {to_json(failed[0])}. Look there for wild readings, or "
             "for constants that contradict each other."
         )
         yield Notice("not_converged", message)

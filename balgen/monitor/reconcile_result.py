@@ -28,14 +28,14 @@ class Reconciliation:
     corrected: pd.DataFrame
     """The readings, not reconciled, with each fault's error taken out of its first suspect."""
     sigmas: pd.DataFrame
-    """By sensor: `sigma` at its typical reading, `unit`, and `source`: plant, estimated or assumed."""
+    """By sensor: `sigma` at its typical reading, `unit`, `source` (plant, estimated, assumed)."""
     faults: tuple[Fault, ...]
     warnings: tuple[Notice, ...]
     inputs: tuple[Path, ...] = field(default=(), kw_only=True)
     """The files that were read, which `save` will not overwrite."""
 
     def to_frame(self, *, standard_errors: bool = False, corrected: bool = False) -> pd.DataFrame:
-        """The values and `converged`; on request with columns such as ``Q_1 se``, ``Q_1 corrected``."""
+        """The values and `converged`; on request with ``Q_1 se`` and ``Q_1 corrected`` and so on."""
         parts = [self.values, self.converged]
         if standard_errors:
             parts.append(self.standard_errors.add_suffix(" se"))

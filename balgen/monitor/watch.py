@@ -20,7 +20,7 @@ from balgen.monitor.diagnosis.describe import clock_of
 from balgen.monitor.diagnosis.inputs import check_delay, false_fault_rate
 from balgen.monitor.diagnosis.likelihood import fault_of, noise_notices
 from balgen.monitor.diagnosis.tracker import Tracker
-from balgen.monitor.leastsquares import System
+from balgen.monitor.leastsquares.generic import checking_system
 from balgen.monitor.tanks import Delay
 from balgen.monitor.watch_state import State, load_state, save_state
 from balgen.plant import Plant, PlantLike, load_plant
@@ -58,7 +58,7 @@ class Monitor:
         check_delay(delay)
         self._inputs: set[object] = {plant} if isinstance(plant, str | os.PathLike) else set()
         self._plant, self._options, self._path = load_plant(plant), ReadOptions(**reading), state
-        system = System(self._plant, losses=True)
+        system = checking_system(self._plant)
         empty = pd.DataFrame(columns=self._plant.measured, index=pd.Index([], float), dtype=float)
         blocks = block_means(system, empty, np.zeros(0, int))
         tracker = Tracker(system, delay, false_fault_rate(false_fault_years), blocks)
@@ -158,7 +158,9 @@ class Monitor:
                 f"the times are not of the same kind as the last one, {to_json(last)}", remedy
             )
         if rows.index[-1] < last:
-            message = f"The data ends before {to_json(last)}, which has been seen already, so it is passed over."
+            message = (
+                f"The data is passed over: it ends before {to_json(last)}, the last time seen."
+            )
             self._note(Notice("old_rows", message), again=True)
         return rows[rows.index > last]
 

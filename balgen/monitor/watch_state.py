@@ -161,7 +161,7 @@ def _setup(state: State) -> dict[str, Any]:
     plant = state.tracker.system.plant
     return {
         "streams": {name: [stream.source, stream.target] for name, stream in plant.streams.items()},
-        "variables": sorted(_names(state.tracker.system)),
+        "variables": sorted(plant.variables),
         "sensors": {name: plant.variables[name].scale for name in plant.measured},
         "options": {"step": state.step, "delay": state.tracker.delay},
     }

@@ -45,7 +45,7 @@ def hourly_stops(days: Array, previous: float = -np.inf) -> np.ndarray:
 
 
 def block_means(system: System, frame: pd.DataFrame, stops: np.ndarray) -> Blocks:
-    """Average the rows up to each of `stops`. Concentrations are weighted by flow, so loads add up."""
+    """Average the rows up to each of `stops`, weighting concentrations by flow."""
     starts, end = np.append(0, stops)[:-1], stops[-1] if len(stops) else 0
     days = as_days(frame.index)
     values = system.arrange(frame.iloc[starts])

@@ -53,7 +53,7 @@ def calibrate(
     seed: int = 0,
     executor: Executor | None = None,
 ) -> Calibration:
-    """The limit at which a test raises a false alarm once in `arl0` days (Schönenberger 2015, 3.3.2).
+    """The limit that gives one false alarm in `arl0` days (Schönenberger 2015, 3.3.2).
 
     `truth` and `validation` are periods of values without noise, as from a process model. The
     sensors' noise is added to them `runs` times, and the runs are strung together. The result
@@ -113,7 +113,7 @@ def run_lengths(
     seed: tuple[int, ...],
     executor: Executor | None,
 ) -> RunLengths:
-    """Simulate a test. Beyond the limit that a tenth of the runs pass, the logarithm goes on straight."""
+    """Simulate a test. Beyond the limits that enough runs pass, the logarithm goes on straight."""
     if len(truth) < 2:
         raise DataError("one row is too little to calibrate a limit", "Give a longer period")
     tasks = [range(runs)[k : k + _RUNS_TO_A_TASK] for k in range(0, runs, _RUNS_TO_A_TASK)]

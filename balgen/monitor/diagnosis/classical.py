@@ -70,7 +70,7 @@ def _named(
 
 
 def _periods(alarms: list[tuple[int, int]], blocks: int) -> list[Episode]:
-    """Join alarms into periods: while a fault lasts, one follows the other at about the same pace."""
+    """Join alarms into periods: while a fault lasts, they come at about the same pace."""
     periods: list[Episode] = []
     pace = count = stop = 0
     for start, signal in alarms:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -33,13 +34,15 @@ def describe(
     others: Sequence[Episode],
     clock: Clock,
 ) -> Fault:
-    """Size a fault whose likeliest `causes` are known. `record` reaches to its detection or beyond."""
+    """Size a fault whose likeliest `causes` are known. `record` holds its detection too."""
     system, first = record.system, causes[0][0]
     during = record.between(episode.start, episode.stop)
     seen = without_outliers(during.compare(causes[0], others), 1.0)
     rough = fit_shape(seen).residuals
     shape = _stuck(seen) or fit_shape(seen, max(float(np.mean(rough**2)), 1e-6), memory_of(rough))
     bias, margin = _mean_error(seen, shape)
+    if shape.kind == "offset" and abs(bias) < margin and np.mean(rough**2) > 2:
+        shape = replace(shape, kind="erratic")
     names = list(system.index)
     leaks = [system.losses[cause[0]] for cause in causes if cause[0] in system.losses]
     if first in system.losses:

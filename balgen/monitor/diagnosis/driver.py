@@ -12,7 +12,7 @@ from balgen.monitor.diagnosis.faults import Diagnosis
 from balgen.monitor.diagnosis.inputs import check_delay, false_fault_rate, tidy
 from balgen.monitor.diagnosis.likelihood import by_likelihood
 from balgen.monitor.diagnosis.tracker import FEWEST_BLOCKS
-from balgen.monitor.leastsquares import System
+from balgen.monitor.leastsquares.generic import checking_system
 from balgen.monitor.tanks import Delay
 from balgen.plant import PlantLike, load_plant
 
@@ -46,7 +46,7 @@ def diagnose(
         raise BalgenError(f"there is no method '{method}'", suggest(method, METHODS))
     check_delay(delay)
     plant, rate = load_plant(plant), false_fault_rate(false_fault_years)
-    system, frame = System(plant, losses=True), tidy(plant, frame)
+    system, frame = checking_system(plant), tidy(plant, frame)
     stops = hourly_stops(as_days(frame.index))
     if not system.laws or not plant.measured:
         return Diagnosis(())

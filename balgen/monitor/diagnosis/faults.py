@@ -24,7 +24,8 @@ class Fault:
     """A lasting error. Sizes are in `unit`, and are those that the first suspect would have.
 
     That sensor reads ``offset + gain × true value + drift × days since start`` too much. Where no
-    sensor explains the fault, `suspects` is empty and the sizes are what the first of `leaks` loses.
+    sensor explains the fault, `suspects` is empty, and the sizes are what is lost at the first of
+    `leaks`.
     """
 
     suspects: tuple[str, ...]
@@ -83,13 +84,13 @@ class Fault:
                 f"{listed(self.leaks, 'or', 5)}, which {verb} {self._amount(self.bias)} of "
                 f"{self.component or 'water'} {time}"
             )
-        side = "high" if self.bias > 0 else "low"
-        text = f"{self.suspects[0]} {'has ' if lasts else ''}read {self._size()} {side} {time}"
+        text = f"{self.suspects[0]} {'has ' if lasts else ''}read {self._size()} {time}"
         if self.kind == "stuck":
             level = f"{rounded(self.offset)} {self.unit}".strip()
             text = f"{self.suspects[0]} {'has been' if lasts else 'was'} stuck at {level} {time}"
         if self.kind == "drift":
-            text += f", drifting {'up' if self.drift > 0 else 'down'} by {self._amount(self.drift)} a day"
+            way = "up" if self.drift > 0 else "down"
+            text += f", drifting {way} by {self._amount(self.drift)} a day"
         others = [*self.suspects[1:], *(f"a leak at {unit}" for unit in self.leaks)]
         return text + (f", unless the cause is {listed(others, 'or', 5)}" if others else "")
 
@@ -97,10 +98,12 @@ class Fault:
         return f"{rounded(abs(value))} {self.unit}".strip()
 
     def _size(self) -> str:
-        share = abs(self.relative_bias)
+        share, side = abs(self.relative_bias), "high" if self.bias > 0 else "low"
+        if self.kind == "erratic":
+            return "now high, now low"
         if not math.isfinite(share):
-            return self._amount(self.bias)
-        percent = f"{rounded(100 * share, 2)}%"
+            return f"{self._amount(self.bias)} {side}"
+        percent = f"{rounded(100 * share, 2)}% {side}"
         return percent if self.kind == "gain" else f"{percent} ({self._amount(self.bias)})"
 
 

@@ -20,7 +20,7 @@ def by_likelihood(
 ) -> Diagnosis:
     """Diagnose a whole record, with `rate` false faults a day."""
     blocks = block_means(system, frame, stops)
-    tracker = Tracker(system, delay, rate, blocks)
+    tracker = Tracker(system, delay, rate, blocks, min(1.0, blocks.last[-1] - blocks.last[0]))
     while tracker.advance():
         pass
     faults: list[Fault] = []
@@ -33,11 +33,11 @@ def by_likelihood(
         )
         for episode in tracker.episodes:
             _redate_end(tracker, record, episode)
+        clock = clock_of(frame.index)
         for episode in sorted(tracker.episodes, key=lambda episode: episode.detected):
-            fault = fault_of(
-                tracker, record, episode, tracker.others(episode), clock_of(frame.index)
-            )[0]
-            faults += [fault] if fault else []
+            fault, _ = fault_of(tracker, record, episode, tracker.others(episode), clock)
+            if fault and not _refuted(fault, len(record.between(episode.start, episode.stop))):
+                faults.append(fault)
     return Diagnosis(tuple(faults), tuple(noise_notices(tracker)))
 
 
@@ -49,6 +49,13 @@ def fault_of(
     if verdict := identify(during, others, tracker.limits, episode.rivals):
         return describe(record, episode, verdict.causes, others, clock), verdict.causes
     return None, ()
+
+
+def _refuted(fault: Fault, blocks: int) -> bool:
+    """Whether hindsight shows a few outliers, or a long time without any error to speak of."""
+    if fault.kind == "erratic":
+        return blocks < 12
+    return fault.kind == "offset" and blocks > 100 and fault.interval[0] < 0 < fault.interval[1]
 
 
 def _redate_end(tracker: Tracker, record: Record, episode: Episode) -> None:
@@ -73,7 +80,7 @@ def noise_notices(tracker: Tracker) -> list[Notice]:
     if not noisy:
         return []
     message = (
-        f"The balances scatter more than the sigma of {listed(noisy, most=5)} allows, by a factor of up "
-        f"to {max(noisy.values()):.1f}. Faults were judged by the scatter seen."
+        f"The balances scatter more than the sigma of {listed(noisy, most=5)} allows, by a "
+        f"factor of up to {max(noisy.values()):.1f}. Faults were judged by the scatter seen."
     )
     return [Notice("sigma_too_small", message, tuple(noisy))]

@@ -10,6 +10,7 @@ from balgen.monitor.diagnosis.blocks import Blocks
 from balgen.monitor.diagnosis.shapes import Comparison, fit_shape, without_outliers
 from balgen.monitor.leastsquares import Array, Solution, System, solve
 from balgen.monitor.leastsquares.sigmas import Sigmas
+from balgen.monitor.leastsquares.solve import rough_values
 
 Cause = tuple[int, ...]
 """A sensor, or a loss at a unit: the variable that is off, then any that go free with it."""
@@ -71,16 +72,14 @@ class Record:
         levels = self.blocks.values
         if self.sigmas.share.any():
             rough = self.sigmas.variances(levels) / self.blocks.counts
-            values = np.abs(
-                solve(self.system, readings, rough, tolerance=0.05, iterations=2).values
-            )
+            values = np.abs(rough_values(self.system, readings, rough))
             levels = np.clip(np.nan_to_num(values), np.abs(levels) / 1.5, np.abs(levels) * 1.5)
         return self.sigmas.variances(levels) / self.blocks.counts
 
     def solve(self, readings: Array, variances: Array, spread_of: Iterable[int] = ()) -> Solution:
         """Reconcile without bounds, which would skew the scores."""
         return solve(
-            self.system, readings, variances, spread_of=spread_of, tolerance=2e-3, iterations=16
+            self.system, readings, variances, spread_of=spread_of, tolerance=0.02, iterations=16
         )
 
     def comparison(self, variable: int, solution: Solution, variances: Array) -> Comparison:
@@ -102,15 +101,12 @@ class Record:
     def repaired(self, episodes: Sequence[Episode]) -> Array:
         """The readings with each fault taken out by its shape, or unknown if none fits."""
         readings = self.without(episodes)
-        for episode in episodes:
+        for episode in (e for e in episodes if e.stop is None or e.stop > self.numbers[0]):
             rows, variable = self._rows(episode.start, episode.stop), episode.cause[0]
             part = self[rows]
-            if len(part) and len(
-                seen := without_outliers(part.compare(episode.cause, episodes), 1)
-            ):
-                shape = fit_shape(seen)
-                if np.mean(shape.residuals**2) < 25 and shape.gain > -0.5:
-                    readings[variable, rows] = shape.corrected(
-                        part.blocks.values[variable], part.blocks.last
-                    )
+            seen = without_outliers(part.compare(episode.cause, episodes), 1)
+            shape = fit_shape(seen) if len(seen) else None
+            if shape and np.mean(shape.residuals**2) < 25 and -0.5 < shape.gain < 1:
+                blocks = part.blocks
+                readings[variable, rows] = shape.corrected(blocks.values[variable], blocks.last)
         return readings

@@ -18,7 +18,7 @@ def first_alarm(scores: Array, limits: Limits, since: int) -> tuple[int, int, in
     lines = np.flatnonzero(np.isfinite(scores[:, since:]).any(axis=1))
     if not len(lines):
         return None
-    reach = scores.shape[1] - since + WINDOWS[-1]
+    reach = scores.shape[1] - since + WINDOWS[-1] + 1
     series, blocks = (part[:, -reach:] for part in packed(scores[lines]))
     present, series = np.isfinite(series), np.nan_to_num(series)
     wild, count = WILD * limits.sd[lines, None], np.cumsum(present, axis=1)

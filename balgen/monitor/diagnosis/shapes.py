@@ -9,7 +9,7 @@ import numpy as np
 from balgen.monitor.diagnosis.limits import WILD, running_median
 from balgen.monitor.leastsquares import Array
 
-Kind = Literal["offset", "gain", "drift", "stuck"]
+Kind = Literal["offset", "gain", "drift", "stuck", "erratic"]
 
 # The simpler shape stands unless another lowers χ² by this much more.
 _PENALTY: dict[Kind, float] = {"offset": 0.0, "gain": 2.0, "drift": 10.0}
@@ -45,6 +45,11 @@ class Comparison:
     def errors(self) -> Array:
         """Reading − estimate, in standard deviations."""
         return (self.readings - self.estimates) / self.sd
+
+    @property
+    def levels(self) -> Array:
+        """The mix of reading and estimate that shares no noise with the error, scaled like it."""
+        return self.readings / self.sd - self.errors * self.reading_variances / self.sd**2
 
 
 @dataclass(frozen=True)
@@ -93,12 +98,8 @@ def fit_shape(seen: Comparison, unit: float = 1.0, lasting: float = 1.0) -> Shap
 
 def _fit_gain(seen: Comparison) -> Shape | None:
     """Total least squares, since the estimates are as noisy as the readings."""
-    x, y, own, other = (
-        seen.estimates,
-        seen.readings,
-        seen.reading_variances,
-        seen.estimate_variances,
-    )
+    x, y = seen.estimates, seen.readings
+    own, other = seen.reading_variances, seen.estimate_variances
     with np.errstate(all="ignore"):
         ratio = y.sum() / x.sum()
         for _ in range(3):
@@ -118,9 +119,17 @@ def without_outliers(seen: Comparison, sd: float) -> Comparison:
     return seen[off <= WILD * max(sd, 1.5 * np.median(off) if len(off) else 0)]
 
 
+def _without_lone_errors(seen: Comparison, sd: float) -> Comparison:
+    """Without outliers, but with every block of a gross fault, however wild."""
+    if len(seen) < 5:
+        return seen
+    usual = running_median(seen.errors)
+    return seen[(np.abs(seen.errors - usual) <= WILD * sd) | (np.abs(usual) > WILD * sd)]
+
+
 def likeliest_start(seen: Comparison, sd: float, latest: int) -> int:
     """The block, not after `latest`, from which on the errors are best taken for a fault."""
-    seen = without_outliers(seen, sd)[::-1]
+    seen = _without_lone_errors(seen, sd)[::-1]
     if not (seen.blocks <= latest).any():
         return latest
     errors, weights, age = seen.errors / sd, 1 / seen.sd, seen.days[0] - seen.days
@@ -128,17 +137,17 @@ def likeliest_start(seen: Comparison, sd: float, latest: int) -> int:
     moments = [np.cumsum(weights**2 * age**power) for power in range(3)]
     size = age**2 * moments[0] - 2 * age * moments[1] + moments[2]
     ramp = cross**2 / np.where(size > 0, size, np.inf) - 4
-    evidence = _evidence(errors, [weights, weights * seen.estimates], ramp)
+    evidence = _evidence(errors, [weights, seen.levels], ramp)
     return int(seen.blocks[np.where(seen.blocks <= latest, evidence, -np.inf).argmax()])
 
 
 def likeliest_stop(seen: Comparison, sd: float, earliest: int) -> int:
     """The block, not before `earliest`, from which on a fault that starts `seen` is gone."""
-    seen = without_outliers(seen, sd)
+    seen = _without_lone_errors(seen, sd)
     if not (seen.blocks + 1 >= earliest).any():
         return earliest
     weights = 1 / seen.sd
-    shapes = [weights, weights * seen.estimates, weights * (seen.days - seen.days[0])]
+    shapes = [weights, seen.levels, weights * (seen.days - seen.days[0])]
     evidence = _evidence(seen.errors / sd, shapes, np.zeros(len(seen)))
     return int(seen.blocks[np.where(seen.blocks + 1 >= earliest, evidence, -np.inf).argmax()]) + 1
 

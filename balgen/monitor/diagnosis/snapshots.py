@@ -12,6 +12,7 @@ from balgen.monitor.diagnosis.inputs import check_delay, tidy
 from balgen.monitor.diagnosis.record import Record
 from balgen.monitor.leastsquares import System, solve
 from balgen.monitor.leastsquares.estimate import estimate_sigmas
+from balgen.monitor.leastsquares.generic import checking_system
 from balgen.monitor.leastsquares.holdup import with_holdup
 from balgen.monitor.tanks import Delay
 from balgen.plant import PlantLike, load_plant
@@ -158,7 +159,7 @@ def record_of(
             f"{len(frame)} rows make no blocks of {block}", "Give more rows or a smaller block"
         )
     stops = np.arange(block, len(frame) + 1, block)
-    return averaged(System(plant, losses=True), frame, stops, delay), frame.index[stops - 1]
+    return averaged(checking_system(plant), frame, stops, delay), frame.index[stops - 1]
 
 
 def averaged(system: System, frame: pd.DataFrame, stops: np.ndarray, delay: Delay | None) -> Record:

@@ -14,7 +14,7 @@ from balgen.monitor.leastsquares.sigmas import median
 from balgen.monitor.steps import lag_one
 
 _MARGIN = 10.0  # in χ²: the true cause falls this far behind about once in a thousand times
-_MOST_BLOCKS = 400
+_MOST_VALUES = 40_000  # in the sample of blocks on which causes are compared
 _MOST_CAUSES = 40
 
 
@@ -34,9 +34,17 @@ class _Trial:
     """The data reconciled without one cause."""
 
     cause: Cause
-    chi2: float
+    by_block: Array
     degrees: int
     seen: Comparison
+
+    @property
+    def chi2(self) -> float:
+        return float(self.by_block.sum())
+
+    def is_like(self, other: "_Trial") -> bool:
+        """Whether it leaves the same χ² in nearly every block."""
+        return bool(np.isclose(self.by_block, other.by_block, rtol=0.01, atol=0.01).mean() > 0.9)
 
 
 def identify(
@@ -61,15 +69,10 @@ def identify(
     costs = {trial.cause: _cost(trial, degrees, unit, lasting) for trial in trials}
 
     def close(best: _Trial, margin: float) -> list[_Trial]:
-        """Where single rows cannot tell two causes apart, only the shape can, which is less sure."""
-        alike = 3 * math.sqrt(2 * len(best.seen) * lasting)
-        return [
-            trial
-            for trial in trials
-            if costs[trial.cause] - costs[best.cause]
-            <= margin * lasting
-            + alike * math.isclose(trial.chi2, best.chi2, rel_tol=2e-3, abs_tol=1e-3)
-        ]
+        # Where single rows cannot tell two causes apart, only the shape can, which is less sure.
+        extra = 3 * math.sqrt(2 * len(best.seen) * lasting)
+        most = costs[best.cause] + margin * lasting
+        return [t for t in trials if costs[t.cause] <= most + extra * t.is_like(best)]
 
     best = min(trials, key=lambda trial: costs[trial.cause])
     ranked = sorted(
@@ -89,17 +92,26 @@ def memory_of(residuals: Array) -> float:
     """By how much the autocorrelation of residuals inflates the variance of their sum."""
     if len(residuals) < 10:
         return 1.0
-    memory = min(max(lag_one(residuals - residuals.mean()), 0.0), 0.95)
-    return (1 + memory) / (1 - memory)
+    residuals = residuals - residuals.mean()
+    memory = min(max(lag_one(residuals), 0.0), 0.95)
+    inflation = (1 + memory) / (1 - memory)
+    if len(residuals) >= 96 and residuals.any():
+        # A daily cycle has a long memory and yet cancels, which the sums of parts show.
+        parts = np.array([part.sum() for part in np.array_split(residuals, 10)])
+        seen = float(parts @ parts / (0.9 * residuals @ residuals))
+        if not inflation / 4 < seen < inflation * 3:
+            return max(1.5 * seen, 1.0)
+    return inflation
 
 
 def _prepared(record: Record, others: Sequence[Episode]) -> tuple[Record, Array, Array, Solution]:
     """An even sample of the blocks, without the wild ones, and its solution."""
-    if len(record) > _MOST_BLOCKS:
+    most = max(_MOST_VALUES // record.system.size, 200)
+    if len(record) > most:
         # Sensors that are read seldom keep all their blocks.
         present = np.isfinite(record.blocks.values)
-        keep = present[present.sum(axis=1) <= _MOST_BLOCKS].any(axis=0)
-        keep[np.linspace(0, len(record) - 1, _MOST_BLOCKS).astype(int)] = True
+        keep = present[present.sum(axis=1) <= most].any(axis=0)
+        keep[np.linspace(0, len(record) - 1, most).astype(int)] = True
         record = record[keep]
     readings = record.without(others)
     variances = record.variances(readings)
@@ -159,7 +171,7 @@ def _leave_out(
             part = whole.part(slice(k * count, (k + 1) * count))
             seen = record.comparison(cause[0], part, variances)
             seen = seen[np.isin(seen.blocks, record.numbers[np.isfinite(readings[cause[0]])])]
-            trials.append(_Trial(cause, float(part.chi2.sum()), int(part.degrees.sum()), seen))
+            trials.append(_Trial(cause, part.chi2, int(part.degrees.sum()), seen))
     return trials
 
 

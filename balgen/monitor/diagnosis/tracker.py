@@ -9,14 +9,15 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from balgen.monitor.diagnosis.blocks import Blocks
-from balgen.monitor.diagnosis.limits import WINDOWS, Limits, learn_limits, packed
+from balgen.monitor.diagnosis.learning import learn
+from balgen.monitor.diagnosis.limits import Limits
 from balgen.monitor.diagnosis.record import Episode, Record
 from balgen.monitor.diagnosis.scan import first_alarm, first_recovery
 from balgen.monitor.diagnosis.shapes import likeliest_start, likeliest_stop
 from balgen.monitor.diagnosis.suspects import Verdict, identify
-from balgen.monitor.leastsquares import Array, System
+from balgen.monitor.leastsquares import System
 from balgen.monitor.leastsquares.holdup import with_holdup
-from balgen.monitor.leastsquares.sigmas import Sigmas, mean_square
+from balgen.monitor.leastsquares.sigmas import Sigmas
 
 FEWEST_BLOCKS = 4
 MEMORY = 2048
@@ -36,9 +37,11 @@ class Tracker:
     rate: float
     """False faults a day."""
     blocks: Blocks
+    warm_up: float = 1.0
+    """The days before the first test. It takes a day to see that a tank fills and empties."""
     forgotten: int = 0
     """How many blocks came before `blocks`."""
-    tested: int = FEWEST_BLOCKS - 1
+    tested: int = 0
     settled: int = 0
     """Scores before this block have had their alarm."""
     learnt: int = 0
@@ -63,6 +66,8 @@ class Tracker:
     def advance(self) -> bool:
         """Test blocks up to the next alarm, recovery or lesson; False if there are none left."""
         total = self.forgotten + len(self.blocks)
+        if total and not self.learnt:
+            self.tested = self._next_lesson() - 1
         if self.tested >= total:
             return False
         if self.tested + 1 == self._next_lesson():
@@ -90,7 +95,7 @@ class Tracker:
         self.episodes = [e for e in self.episodes if e.stop is None or e.stop > self.origin]
 
     def revise(self, record: Record, episode: Episode, *, freely: bool) -> Verdict | None:
-        """Name and date a fault again with all else that is known; among its rivals unless `freely`."""
+        """Name and date a fault again, given the others; among its rivals unless `freely`."""
         others = self.others(episode)
         during = record.between(episode.start, episode.stop)
         verdict = identify(during, others, self.limits, () if freely else episode.rivals)
@@ -122,33 +127,19 @@ class Tracker:
                 heirs[-1].told += episode.told
 
     def _next_lesson(self) -> int:
-        return (
-            min(self.learnt * 3 // 2, self.learnt + MEMORY // 2) if self.learnt else FEWEST_BLOCKS
-        )
+        """The number of blocks at which the noise is learnt next: often at first, then seldom."""
+        if self.learnt:
+            return self.learnt + min(self.learnt // (4 if self.learnt < 100 else 2), MEMORY // 2)
+        early = self.blocks.last < self.blocks.last[0] + self.warm_up - 1e-3
+        return max(int(early.sum()) + 1, FEWEST_BLOCKS)
 
     def _learn(self, count: int) -> None:
-        """Learn each sensor's weight, and then the limits, from the blocks so far."""
-        known, self.learnt = self.learnt > 0, count
+        before, self.learnt = self.limits if self.learnt else None, count
         past = self.blocks[self.origin - self.forgotten : count - self.forgotten]
         fresh = Sigmas.of(self.system, past.values)
-        self.sigmas = replace(fresh, factor=self.sigmas.factor) if known else fresh
+        self.sigmas = replace(fresh, factor=self.sigmas.factor) if before else fresh
         record = self.record(self.origin, count)
-        readings = record.repaired(self.episodes)
-        for rounds_left in range(5, -1, -1):
-            scores = record.solve(readings, record.variances(readings)).standardized
-            sigmas = self.sigmas.rescaled(_noise_ratios(scores, self.sigmas))
-            if not rounds_left or np.allclose(sigmas.factor, self.sigmas.factor, rtol=0.05):
-                break
-            self.sigmas, record = sigmas, replace(record, sigmas=sigmas)
-        checked = np.isfinite(scores).sum(axis=1)
-        trusted = bool((self.sigmas.stated & (self.sigmas.factor == 1))[checked > 0].all())
-        limits = learn_limits(scores, past.last, self.rate, trusted)
-        if known:
-            # While a fault hides a sensor's noise, what was learnt before stands.
-            hidden = checked < np.minimum(np.isfinite(past.values).sum(axis=1) / 4, 8)
-            for name, new in vars(limits).items():
-                new[hidden] = getattr(self.limits, name)[hidden]
-        self.limits = limits
+        self.sigmas, self.limits = learn(record, self.episodes, self.rate, before)
 
     def _sd(self, episode: Episode) -> float:
         return float(self.limits.sd[episode.cause[0]])
@@ -156,13 +147,6 @@ class Tracker:
     def _alarm(self, record: Record, since: int) -> tuple[int, int, int] | None:
         """The first alarm that the known faults leave: its block, variable and window's start."""
         record = record.between(self.settled, None)
-        # Sensors without gaps need no more than the longest window.
-        recent = record.between(since - WINDOWS[-1], None)
-        present = np.isfinite(recent.blocks.values)
-        if (
-            present.all(axis=1) == np.isfinite(record.blocks.values).any(axis=1)
-        ).all() and not self.episodes:
-            record = recent
         if not len(record):
             return None
         readings, first = record.without(self.episodes), int(record.numbers[0])
@@ -171,11 +155,11 @@ class Tracker:
         return alarm and (alarm[0] + first, alarm[1], alarm[2] + first)
 
     def _recovery(self, record: Record, episode: Episode) -> int:
-        """The first untested block at which a fault is seen to be over; else one beyond the record."""
+        """The first untested block at which a fault is seen to be over, or one past the record."""
         seen = record.between(episode.start, None).compare(episode.cause, self.episodes)
         if len(seen):
             sd, lasting = self._sd(episode), float(self.limits.lasting[episode.cause[0]])
-            over = first_recovery(seen.errors / sd, seen.estimates / seen.sd, seen.days, lasting)
+            over = first_recovery(seen.errors / sd, seen.levels, seen.days, lasting)
             for block in seen.blocks[over & (seen.blocks >= self.tested)][:1]:
                 return int(block)
         return int(record.numbers[-1]) + 1
@@ -226,14 +210,3 @@ class Tracker:
             return True
         evidence = min(((pause - side.mean()) ** 2 - pause**2).sum() for side in sides)
         return bool(evidence > _APART * self.limits.lasting[old.cause[0]])
-
-
-def _noise_ratios(scores: Array, sigmas: Sigmas) -> Array:
-    """The variance of each variable's scores from block to block; one unless it clearly differs."""
-    changes = np.diff(packed(scores)[0])
-    count, ratios = np.isfinite(changes).sum(axis=1), np.maximum(mean_square(changes) / 2, 1e-4)
-    # A stated sigma is given up only on better evidence than an assumed one.
-    doubted = ~sigmas.stated | (sigmas.factor != 1)
-    needed = np.where(doubted, 2, 4) * np.sqrt(3.5 / np.maximum(count, 1)) + 0.1
-    clear = (np.abs(np.log(ratios)) > needed) & (count >= np.where(sigmas.stated, 16, 3))
-    return np.where(clear, ratios, 1)

@@ -15,6 +15,10 @@ def solve_non_negative(system: System, readings: Array, variances: Array) -> Sol
     """
     everything = range(len(system.index))
     best = solve(system, readings, variances, spread_of=everything)
+    # A flow read as zero would rather carry a load at an endless concentration than stay zero.
+    stopped = (readings == 0) & ~system.signed[:, None] & ~best.converged
+    variances, again = np.where(stopped, 0, variances), stopped.any(axis=0)
+    best.put(again, solve(system, readings[:, again], variances[:, again], spread_of=everything))
     bounded = best.known & ~system.signed[:, None] & (np.isnan(readings) | (variances > 0))
     rows = np.flatnonzero((bounded & (best.values < 0)).any(axis=0))
     readings, variances, bounded = readings[:, rows], variances[:, rows], bounded[:, rows]

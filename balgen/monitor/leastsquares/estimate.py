@@ -3,13 +3,12 @@
 import numpy as np
 
 from balgen.monitor.leastsquares.factors import Array, Mask
-from balgen.monitor.leastsquares.sigmas import Sigmas, mean_square, median
+from balgen.monitor.leastsquares.sigmas import LEAST_SHOWN, Sigmas, mean_square, median
 from balgen.monitor.leastsquares.solve import solve
 from balgen.monitor.leastsquares.system import System
 
 _FEWEST_ROWS = 10
 _MOST_ROWS = 3000
-_LEAST_SHARE = 0.05  # of a sensor's variance that must show in the balances
 
 
 def estimate_sigmas(
@@ -29,7 +28,7 @@ def estimate_sigmas(
         scores = solution.standardized
         free = ~sigmas.stated & (np.isfinite(scores).sum(axis=1) >= _FEWEST_ROWS)
         shown = np.where(np.isfinite(scores), variances * solution.information, np.nan)
-        estimated |= free & (median(shown) > _LEAST_SHARE)
+        estimated |= free & (median(shown) > LEAST_SHOWN)
         ratios = np.where(free, mean_square(scores - median(scores)[:, None]), 1)
         before, sigmas = sigmas, sigmas.rescaled(np.maximum(ratios, 1e-4))
         if np.allclose(sigmas.factor, before.factor, rtol=0.005):

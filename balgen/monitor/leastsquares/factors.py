@@ -102,12 +102,14 @@ class Factors:
                 np.divide(1, free[law], self.spent[law], where=spent)
                 unknown = free[step.column] * spent
                 share += unknown * self.spent[law]
-                free[step.targets] -= share[i] * unknown[j]
-                noise[step.targets] -= (shared - noise[law] * share)[i] * share[j]
-                growth = share**2 * spent
+                left, growth = share[i], share**2 * spent
+                free[step.targets] -= left * unknown[j]
+                rest = shared - noise[law] * share
+                noise[step.targets] -= left * shared[j] + rest[i] * share[j]
                 least_noise[step.later] += growth * least_noise[law]
                 least_free[step.later] += growth * least_free[law]
-            noise[step.targets] -= share[i] * shared[j]
+            else:
+                noise[step.targets] -= share[i] * shared[j]
             noise[step.column] = share
         self._lower = noise
 

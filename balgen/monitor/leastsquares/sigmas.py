@@ -11,6 +11,9 @@ from balgen.monitor.leastsquares.system import System
 ASSUMED = 0.05
 """The share of the value that serves as sigma until the data shows better."""
 
+LEAST_SHOWN = 0.05
+"""The share of a sensor's variance that must show in the balances for them to estimate it."""
+
 _FINEST = 0.0025  # of the value: a balance that closes better than this is computed, not measured
 _LEAST_LEVEL = 0.02  # of the typical value: near zero, noise stated in % no longer shrinks
 

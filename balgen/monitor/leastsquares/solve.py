@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
-from functools import lru_cache
 
 import numpy as np
 
 from balgen.monitor.leastsquares.factors import Array, Factors, Mask
+from balgen.monitor.leastsquares.generic import spendable
 from balgen.monitor.leastsquares.system import System
 
 _FULL_STEPS = 12
@@ -88,28 +88,15 @@ def solve(
     return whole
 
 
-def _spendable(system: System, unknown: Mask) -> Mask:
-    """The balances that the unknowns take up in a state that is consistent and nothing special."""
-    shape = (len(system.laws), unknown.shape[1])
-    if not unknown.any():
-        return np.zeros(shape, bool)
-    if (unknown == unknown[:, :1]).all():
-        unknown = unknown[:, :1]
-    slopes = np.repeat(_plain_slopes(system), unknown.shape[1], axis=1)
-    anywhere = np.ones((shape[0], 1), bool)
-    factors = system.factor(slopes, np.zeros(unknown.shape), unknown * 1.0, anywhere)
-    return np.broadcast_to(factors.spent > 0, shape)
-
-
-@lru_cache(maxsize=8)
-def _plain_slopes(system: System) -> Array:
-    """The Jacobian at a random state in which every balance closes."""
-    wishes = np.random.default_rng(1).uniform(0.5, 1.5, (system.size, 1))
-    wishes[len(system.index) :] = 0
-    flows = np.array([[kind == "flow"] for kind, _ in system.kinds])
-    # Flows give way last, lest one go to zero to spare two concentrations from being equal.
-    variances = np.where(flows, 1e-4, 1) * (wishes > 0)
-    return system.slopes(solve(system, wishes, variances, tolerance=1e-9).values)
+def rough_values(system: System, readings: Array, variances: Array) -> Array:
+    """The values after two steps towards the solution."""
+    values = np.empty(readings.shape)
+    for first in range(0, readings.shape[1], system.rows_at_once):
+        rows = slice(first, first + system.rows_at_once)
+        with np.errstate(all="ignore"):
+            batch = _Batch(system, readings[:, rows], variances[:, rows])
+            values[:, rows] = batch.step(batch.step(batch.guess(), slice(None))[0], slice(None))[0]
+    return values
 
 
 class _Batch:
@@ -123,7 +110,7 @@ class _Batch:
         # Unequal numbers without pattern, so that no slope vanishes by accident.
         self.uneven = np.random.default_rng(0).uniform(0.5, 1.5, (system.size, 1))
         self.freedom = system.freedom(system.slopes(self.guess()), self.sizes) * self.unknown
-        self.spendable = _spendable(system, self.unknown)
+        self.spendable = spendable(system, self.unknown)
 
     def guess(self) -> Array:
         return np.where(self.unknown, self.sizes * self.uneven, self.readings)

@@ -9,21 +9,23 @@ from scipy.sparse import csr_array
 
 from balgen.monitor.leastsquares.factors import Array, Factors, Mask, Pattern
 from balgen.plant import Plant
-from balgen.structure.balances import Laws
+from balgen.structure.balances import Balance, Laws
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 class System:
-    """The laws of single units, over the plant's variables.
+    """The laws of single units, or some of them, over the plant's variables.
 
     With `losses`, each flow and load balance gets one more variable, placed after the plant's:
     what the unit stores or leaks. It is zero unless it is given a value or left unknown.
     """
 
-    def __init__(self, plant: Plant, *, losses: bool = False) -> None:
-        self.plant, self.laws = plant, Laws(plant).all()
+    def __init__(
+        self, plant: Plant, laws: Sequence[Balance] | None = None, *, losses: bool = False
+    ) -> None:
+        self.plant, self.laws = plant, Laws(plant).all() if laws is None else laws
         self.index = {name: i for i, name in enumerate(plant.variables)}
         leaky = [i for i, law in enumerate(self.laws) if losses and law.kind in ("flow", "load")]
         self.losses = {i: self.laws[law] for i, law in enumerate(leaky, len(self.index))}
@@ -87,14 +89,23 @@ class System:
             count = (size > 0).sum(axis=0)
             sizes[members] = means[kind] = (size.sum(axis=0) + (count == 0)) / np.maximum(count, 1)
         for (name, component), members in self._alike.items():
-            if name == "load" and ("concentration", component) in means:
-                carried = means["flow", None] * means["concentration", component]
-                sizes[members] = np.maximum(sizes[members], carried)
+            if (
+                name == "load"
+                and (thin := self._alike.get(("concentration", component))) is not None
+            ):
+                flow, concentration = means["flow", None], means["concentration", component]
+                unread = np.isnan(values[thin]).all(axis=0)
+                sizes[thin] = np.where(unread, means[name, component] / flow, concentration)
+                sizes[members] = np.maximum(sizes[members], flow * sizes[thin[0]])
         return sizes
 
     def slopes(self, values: Array) -> Array:
         """The entries of the Jacobian J."""
         return np.vstack([values, np.ones_like(values[:1])])[self._partner] * self._sign
+
+    def only(self, slopes: Array, laws: Mask) -> Array:
+        """The Jacobian with zeros in all other laws."""
+        return slopes * laws[self._law]
 
     def errors(self, slopes: Array, values: Array) -> Array:
         """In − out of each law."""
