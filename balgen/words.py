@@ -37,6 +37,15 @@ def rounded(value: float, digits: int = 3) -> str:
     return f"{value:,.0f}" if abs(value) >= 10 ** (digits - 1) else f"{value:.{digits}g}"
 
 
+def as_names(names: Iterable[str]) -> tuple[str, ...]:
+    """One name or several, each once.
+
+    >>> as_names("Q_1"), as_names(["Q_1", 2, "Q_1"])
+    (('Q_1',), ('Q_1', '2'))
+    """
+    return (names,) if isinstance(names, str) else tuple(dict.fromkeys(map(str, names)))
+
+
 def natural(name: str) -> tuple[str | int, ...]:
     """A sort key that puts Q_2 before Q_10."""
     return tuple(int(part) if i % 2 else part for i, part in enumerate(re.split(r"(\d+)", name)))

@@ -24,6 +24,8 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document an
 
 _QUIET_SECONDS = 0.5
 _PIPE_WIDTH = 120
+# Laying out a table takes about a millisecond a row.
+_MOST_LAID_OUT = 2000
 
 
 @contextmanager
@@ -80,12 +82,19 @@ def print_table(
     from rich import box
     from rich.table import Table
 
+    rows = list(rows)
+    if len(rows) > _MOST_LAID_OUT:
+        print("\n".join("  |  ".join(row) for row in [headers, *rows]))
+        return
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for header in headers:
         table.add_column(header, justify="right" if header in right else "left", overflow="fold")
     for row in rows:
         table.add_row(*row)
-    console().print(table)
+    out = console()
+    with out.capture() as capture:
+        out.print(table)
+    print("\n".join(line.rstrip() for line in capture.get().splitlines()))
 
 
 def print_notices(notices: Iterable[Notice]) -> None:

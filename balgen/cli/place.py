@@ -123,7 +123,7 @@ def place(
             if from_scratch and output:
                 gone = [name for name in plant.sensors if name not in result.add]
         if output:
-            after = placement.equipped(plant, result.add, gone)
+            after = plant.with_sensors(result.add, gone)
             save_plant(after, output, [plant_file, *(data or ())])
 
     notices = [*(assumed if data else ()), *getattr(result, "warnings", ())]

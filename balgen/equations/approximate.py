@@ -17,13 +17,14 @@ from balgen.structure import Balance, Linearised
 from balgen.structure.balances import Term
 from balgen.structure.classification import classes_of
 from balgen.structure.modular import PRIME
+from balgen.words import as_names
 
 
 def without_streams(plant: Plant, neglect: Iterable[str]) -> Plant:
     """The plant without each ``STREAM:UNIT`` at that unit, and each ``STREAM`` at both its ends."""
     streams = dict(plant.streams)
-    for entry in [neglect] if isinstance(neglect, str) else neglect:
-        name, _, unit = str(entry).partition(":")
+    for entry in as_names(neglect):
+        name, _, unit = entry.partition(":")
         known_names(name, plant.streams, "stream")
         ends = {"source": plant.streams[name].source, "target": plant.streams[name].target}
         if unit:

@@ -11,7 +11,8 @@ from balgen.errors import LimitError
 from balgen.structure import Balance
 from balgen.structure.modular import PRIME
 
-MAX_TERMS = 20_000
+MAX_TERMS = 10_000
+_MAX_PRODUCT = 200 * MAX_TERMS
 
 Poly = flint.fmpz_mpoly
 
@@ -58,6 +59,8 @@ class Ring:
         """
         if (degree := poly.degrees()[self.index[name]]) < 1:
             return poly
+        if len(poly) * len(pivot) > _MAX_PRODUCT:
+            raise _too_long()
         if degree == 1 == pivot.degrees()[self.index[name]]:
             slope = poly.derivative(self.index[name])
             above, below = self.split(pivot, name)
@@ -65,17 +68,26 @@ class Ring:
         else:
             result = poly.resultant(pivot, self.index[name])
         if len(result) > MAX_TERMS:
-            cause = f"an equation has more than {MAX_TERMS:,} terms when multiplied out"
-            raise LimitError(cause, "Leave such long equations out with --max-size")
+            raise _too_long()
         return self.true_factor(result)
 
     def true_factor(self, poly: Poly) -> Poly:
         """The irreducible factor that vanishes, with the sign of the whole."""
-        content, factors = poly.factor()
-        for factor, _ in factors:
-            if len(factors) == 1 or self.vanishes(factor):
-                return factor if content > 0 else -factor
-        return poly
+        degrees = poly.degrees()
+        if 1 not in degrees:
+            content, factors = poly.factor()
+            true = next(factor for factor, _ in factors if self.vanishes(factor))
+            return true if content > 0 else -true
+        # a·x + b is irreducible once gcd(a, b) is divided out, which is far quicker than factoring.
+        common = poly.gcd(poly.derivative(degrees.index(1)))
+        if not common.is_constant() and self.vanishes(common):
+            return self.true_factor(common)
+        return poly / common
+
+
+def _too_long() -> LimitError:
+    cause = f"an equation grows beyond {MAX_TERMS:,} terms when its unknowns are eliminated"
+    return LimitError(cause, "Leave such long equations out with --max-size, or measure more flows")
 
 
 @dataclass

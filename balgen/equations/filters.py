@@ -7,6 +7,7 @@ from balgen.errors import BalgenError, suggest
 from balgen.plant import FLOW
 from balgen.structure import Linearised
 from balgen.structure.short import sensors_at
+from balgen.words import as_names
 
 
 @dataclass(frozen=True)
@@ -26,8 +27,12 @@ class Filter:
         return (
             self.holding <= set(sensors) <= self.among
             and not self.some_of.isdisjoint(sensors)
-            and len(sensors) <= (self.max_size or len(sensors))
+            and self.fits(sensors)
         )
+
+    def fits(self, sensors: Collection[str]) -> bool:
+        """Whether an equation in these sensors is short enough."""
+        return len(sensors) <= (self.max_size or len(sensors))
 
 
 def make_filter(
@@ -54,7 +59,7 @@ def make_filter(
 
 def known_names(names: Iterable[str], known: Collection[str], what: str) -> list[str]:
     """One name or several as a list, or an error for one that is not `known`."""
-    given = [names] if isinstance(names, str) else list(map(str, names))
+    given = list(as_names(names))
     for name in given:
         if name not in known:
             raise BalgenError(f"there is no {what} '{name}'", suggest(name, known))

@@ -42,21 +42,20 @@ def derive(
 ) -> Equations:
     """Derive the redundancy equations of a plant.
 
-        `set` is ``basis`` (short, independent equations that hold all the redundancy), ``minimal``
-        (every equation whose sensors include no other's) or ``spindler`` (the published procedure, with
-        at most `substitutions` formulas from other subsystems). The last two raise `LimitError` if
-        there are more than `limit`.
+    `set` is ``basis`` (short, independent equations that hold all the redundancy), ``minimal``
+    (every equation whose sensors include no other's) or ``spindler`` (the published procedure,
+    with at most `substitutions` formulas from other subsystems). The last two raise `LimitError`
+    if there are more than `limit`.
 
-        Only equations are kept that hold all of `variables`, need no sensors but those at `units`, are
-        about `components` (``Q`` for water), and have at most `max_size` sensors. Each ``STREAM:UNIT``
-        in `neglect` adds the approximate equations that leave that stream out at that unit. Given
-        `typical` values and sigmas, here or in the plant, the basis prefers what detects small biases.
+    Only equations are kept that hold all of `variables`, need no sensors but those at `units`, are
+    about `components` (``Q`` for water), and have at most `max_size` sensors. Each ``STREAM:UNIT``
+    in `neglect` adds the approximate equations that leave that stream out at that unit. Given
+    `typical` values and sigmas, here or in the plant, the basis prefers what detects small biases.
 
-        >>> from balgen.limits import MAX_EQUATIONS
-    from balgen.plant import example_path
-        >>> print(derive(example_path("bromma.yaml"))[0])
-        inlet_flow: flow balance around inlet
-          error = Q_In - Q_A
+    >>> from balgen.plant import example_path
+    >>> print(derive(example_path("bromma.yaml"))[0])
+    inlet_flow: flow balance around inlet
+      error = Q_In - Q_A
     """
     known_names(set, SETS, "set of equations")
     if substitutions < 0 or limit < 1:
@@ -69,7 +68,7 @@ def derive(
 
     def equations_of(system: Linearised) -> Sequence[Equation]:
         if set == "basis":
-            return _basis(system, point)
+            return _equations(system, [c for c in _basis(system, point) if wanted.fits(c)])
         if set == "minimal":
             return _minimal(system, wanted, limit)
         found = spindler.spindler_equations(system, substitutions, limit)
@@ -92,33 +91,30 @@ def detectability(
 ) -> Detectability:
     """The smallest bias that can be detected, for each sensor and in each of `equations`.
 
-        `typical` gives values by variable, or data to average; the plant's own fill in the rest.
-        `sigma`, such as ``5%``, serves the sensors that have none. `equations` defaults to the basis.
+    `typical` gives values by variable, or data to average; the plant's own fill in the rest.
+    `sigma`, such as ``5%``, serves the sensors that have none. `equations` defaults to the basis.
 
-        >>> from balgen.limits import MAX_EQUATIONS
-    from balgen.plant import example_path
-        >>> detectability(example_path("bsm1.yaml")).theory_only
-        ('TSS_1', 'Q_12')
+    >>> from balgen.plant import example_path
+    >>> detectability(example_path("bsm1.yaml")).theory_only
+    ('TSS_1', 'Q_12')
     """
     plant = load_plant(plant)
-    point, basis = (
-        OperatingPoint(plant, typical, sigma),
-        derive(plant, typical=typical, sigma=sigma),
-    )
+    point = OperatingPoint(plant, typical, sigma)
+    basis = derive(plant, typical=typical, sigma=sigma)
     rated = list(basis if equations is None else equations)
     point.require(dict.fromkeys(name for e in (*basis, *rated) for name in e.variables))
     ratings = sorted(map(point.rate, rated), key=lambda rating: rating.rank)
     return Detectability(point.together(basis), tuple(ratings))
 
 
-def _basis(system: Linearised, point: OperatingPoint) -> list[Equation]:
+def _basis(system: Linearised, point: OperatingPoint) -> list[Row]:
     rated = all(name in point.sigmas for check in system.checks for name in check)
     checks = short_checks(system, every_flow=rated)
     if rated:
         others = [check for check in checks if not system.is_plain(check)]
         others.sort(key=lambda check: point.rate(equation_of(system, check)).rank)
         checks = [*filter(system.is_plain, checks), *others]
-    return _equations(system, independent(checks))
+    return independent(checks)
 
 
 def _minimal(system: Linearised, wanted: Filter, limit: int) -> list[Equation]:

@@ -1,6 +1,5 @@
 """Why a variable has its class, in the terms of the plant."""
 
-import random
 from collections.abc import Mapping
 from dataclasses import dataclass
 from textwrap import indent
@@ -13,7 +12,7 @@ from balgen.equations.unknowns import calculation
 from balgen.plant import ENV, Plant, PlantLike, load_plant
 from balgen.structure import Linearised
 from balgen.structure.classification import Class, classes_of
-from balgen.structure.modular import PRIME, Echelon, Row, eliminate, named
+from balgen.structure.modular import PRIME, Echelon, Row, eliminate, named, randoms
 from balgen.words import listed
 
 _MOST = 10
@@ -139,8 +138,8 @@ def _nearest_first(system: Linearised, variable: str) -> list[str]:
 def _helped_by(system: Linearised, variable: str) -> tuple[str, ...]:
     """The unknowns that move in proportion to `variable` whenever the other sensors stand still."""
     loose = list(dict.fromkeys([*system.unknowns, variable]))
-    pivots, draw = eliminate(system.jacobian, loose)[0], random.Random(0)
-    one, two = (pivots.solve(loose, lambda: draw.randrange(1, PRIME)) for _ in range(2))
+    pivots, draw = eliminate(system.jacobian, loose)[0], randoms("help")
+    one, two = (pivots.solve(loose, draw) for _ in range(2))
     return tuple(
         name
         for name in system.unknowns

@@ -1,7 +1,6 @@
 """Sensor placement: which sensors to add, and what the existing ones are worth."""
 
 from balgen.placement.gaps import Scan, scan
-from balgen.placement.offers import equipped
 from balgen.placement.ranking import Failures, Ranking, rank_candidates, rank_failures
 from balgen.placement.results import Front, Placement
 from balgen.placement.study import place
@@ -14,7 +13,6 @@ __all__ = [
     "Ranking",
     "Scan",
     "WhatIf",
-    "equipped",
     "place",
     "rank_candidates",
     "rank_failures",

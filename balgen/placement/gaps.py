@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING
 
 from balgen.errors import BalgenError, LimitError
 from balgen.limits import MAX_SUBSYSTEMS
-from balgen.placement.offers import Names, as_names, offers_for, where
+from balgen.placement.offers import Names, offers_for, where
 from balgen.placement.results import Plain, frame_of
 from balgen.plant import PlantLike, load_plant
 from balgen.progress import track
 from balgen.structure import Balance, Linearised, Subsystem, subsystems
 from balgen.structure.balances import term
 from balgen.structure.classification import classes_of
+from balgen.words import as_names
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from balgen.errors import BalgenError, suggest
 from balgen.plant import ENV, Plant
 from balgen.plant.candidates import stated
-from balgen.words import listed
+from balgen.words import as_names, listed
 
 Names = tuple[str, ...]
 
@@ -53,23 +53,6 @@ def weights_of(plant: Plant) -> dict[str, float]:
     return {name: stated(plant.placement.weights, v, 1.0) for name, v in plant.variables.items()}
 
 
-def equipped(plant: Plant, add: Iterable[str] = (), remove: Iterable[str] = ()) -> Plant:
-    """Like `Plant.with_sensors`, but new sensors get the sigmas of the ``placement`` section."""
-    add, remove = as_names(add), as_names(remove)
-    changed = plant.with_sensors(add, remove)
-    fields = changed.to_dict()
-    for new in (plant.variable(name) for name in add if name not in plant.sensors):
-        if sigma := stated(plant.placement.sigmas, new, ""):
-            fields["streams"][new.stream]["measured"][new.quantity] = {"sigma": sigma}
-    for old in map(plant.variable, remove):
-        # A typical value is in its sensor's unit, which goes with the sensor.
-        typical = fields["streams"][old.stream].get("typical", {})
-        if old.quantity in typical:
-            left = changed.variables.get(old.name)
-            typical[old.quantity] *= old.scale / (left.scale if left else 1)
-    return Plant.from_dict(fields)
-
-
 def where(plant: Plant, names: Iterable[str]) -> str:
     """Where these variables are measured, in the words of the plant.
 
@@ -90,11 +73,6 @@ def where(plant: Plant, names: Iterable[str]) -> str:
             way = f"into {stream.target}" if stream.source == ENV else f"out of {stream.source}"
         places.append(f"{listed(what)} of stream {name}{label}, {way}")
     return "; ".join(places)
-
-
-def as_names(names: Iterable[str]) -> Names:
-    """Each name once. A single name may stand without a list."""
-    return (names,) if isinstance(names, str) else tuple(dict.fromkeys(names))
 
 
 def in_order(plant: Plant, names: Iterable[str]) -> Names:

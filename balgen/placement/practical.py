@@ -10,7 +10,7 @@ from balgen.equations.sets import Typical
 from balgen.equations.unknowns import calculation
 from balgen.errors import BalgenError, Notice
 from balgen.parallel import run_all
-from balgen.placement.offers import Names, equipped
+from balgen.placement.offers import Names
 from balgen.plant import Plant
 from balgen.structure import Linearised
 from balgen.structure.classification import classes_of
@@ -51,7 +51,7 @@ class Rater:
         return [None if isinstance(result, str) else result for result in results], tuple(notices)
 
     def _rate(self, change: Change) -> Biases | str:
-        after = equipped(self.plant, *change)
+        after = self.plant.with_sensors(*change)
         given = {**self.values, **self._calculated(change[0])}
         values = {name: value for name, value in given.items() if name in after.variables}
         point, needed = OperatingPoint(after, values, self.sigma), classes_of(Linearised(after))

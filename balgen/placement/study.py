@@ -8,7 +8,7 @@ from typing import Literal
 
 from balgen.equations.sets import Typical
 from balgen.errors import BalgenError
-from balgen.placement.offers import Names, as_names, in_order, offers_for, weights_of, where
+from balgen.placement.offers import Names, in_order, offers_for, weights_of, where
 from balgen.placement.pareto import Frontier
 from balgen.placement.practical import Rater, theory_only, useful
 from balgen.placement.problem import Fact, Layout, Problem, State
@@ -18,7 +18,7 @@ from balgen.placement.search import Found, meeting, within_budget
 from balgen.plant import Plant, PlantLike, load_plant
 from balgen.plant.candidates import PARTS, in_steps
 from balgen.structure import Linearised
-from balgen.words import listed
+from balgen.words import as_names, listed
 
 MAX_APART = 30
 

@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any
 from balgen.equations import Equation, derive
 from balgen.equations.sets import Typical
 from balgen.errors import BalgenError, Notice
-from balgen.placement.offers import Names, as_names, equipped
+from balgen.placement.offers import Names
 from balgen.placement.practical import Biases, Rater, theory_only
 from balgen.plant import Plant, PlantLike, load_plant
 from balgen.structure import Classification, classify
+from balgen.words import as_names
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -92,7 +93,7 @@ def what_if(
     for name in add:
         if plant.variable(name).sensor:
             raise BalgenError(f"{name} is measured already", "Add only what is not measured yet")
-    after = equipped(plant, add, remove)
+    after = plant.with_sensors(add, remove)
     biases, notices = Rater.of(plant, typical, sigma).rate_all([((), ()), (add, remove)])
     new = tuple(e for e in derive(after) if {*add} & {*e.variables}) if add else ()
     lost = tuple(e for e in derive(plant) if {*remove} & {*e.variables}) if remove else ()

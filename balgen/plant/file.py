@@ -8,13 +8,15 @@ from pathlib import Path
 from typing import Any
 
 from ruamel.yaml import YAML, CommentedMap, MappingNode, Node, ScalarNode, YAMLError
+from ruamel.yaml.composer import MaxDepthExceededError
+from ruamel.yaml.parser import ParserError
 
 from balgen import files
 from balgen.errors import BalgenError, PlantError, suggest
 from balgen.plant.model import Plant
 
 MAX_DEPTH = 20
-MAX_VALUES = 2_000_000
+MAX_ALIASED_VALUES = 100_000
 
 Keys = tuple[str | int, ...]
 PlantLike = Plant | files.PathLike
@@ -28,7 +30,9 @@ def load_plant(source: PlantLike) -> Plant:
         return source
     reader = _Reader()
     try:
-        fields = reader.read(_compose(files.read_text(source)), ())
+        text = files.read_text(source)
+        reader.room += len(text)
+        fields = reader.read(_compose(text), ())
         if not isinstance(fields, dict):
             remedy = "A plant file is YAML with a 'streams' section; 'balgen init' writes one"
             raise PlantError("this is not a plant file", remedy)
@@ -76,13 +80,15 @@ def _compose(text: str) -> Node | None:
     # Mail and word processors turn spaces into look-alikes, which YAML would take for text.
     text = re.sub("[\u00a0\u202f]", " ", re.sub("[\u200b\ufeff\x1a]", "", text))
     text = re.sub(r"(?m)[ \t]+(?=\r?$)", "", text) if "\t" in text else text
+    yaml = YAML(typ="safe", pure=True)
+    yaml.max_depth = MAX_DEPTH
     try:
         documents = [
             node
-            for node in YAML(typ="safe", pure=True).compose_all(text)
+            for node in yaml.compose_all(text)
             if not (isinstance(node, ScalarNode) and not node.value)
         ]
-    except RecursionError:
+    except MaxDepthExceededError:
         raise _too_deep() from None
     except YAMLError as error:
         raise _syntax_error(error, text) from None
@@ -98,8 +104,9 @@ def _syntax_error(error: YAMLError, text: str) -> BalgenError:
     line = mark.line if mark else text.count("\n", 0, getattr(error, "position", 0))
     if "'\\t'" in problem:
         remedy = "Use spaces in place of tabs"
-    elif "flow" in (getattr(error, "context", None) or "") and "node" not in str(error.context):  # type: ignore[attr-defined]
-        line = error.context_mark.line  # type: ignore[attr-defined]
+    elif isinstance(error, ParserError) and problem.startswith("expected ','"):
+        # The parser notices a missing bracket lines later; the place to mend is where it opened.
+        line = error.context_mark.line
         remedy = "Check the brackets and commas, and put text with special signs in quotes"
     else:
         remedy = "Check the indentation, and put text with special signs, such as : or %, in quotes"
@@ -119,16 +126,17 @@ class _Reader:
 
     lines: dict[Keys, int] = field(default_factory=dict)
     units: dict[str, int] = field(default_factory=dict)
-    values: int = 0
+    room: int = MAX_ALIASED_VALUES
 
     def read(self, node: Node | None, keys: Keys) -> Any:
         if node is None:
             return None
-        self.values += 1
+        self.room -= 1
         if len(keys) > MAX_DEPTH:
             raise _too_deep()
-        if self.values > MAX_VALUES:
-            raise BalgenError(f"it holds more than {MAX_VALUES:,} values", "Use fewer aliases")
+        if self.room < 0:
+            cause = f"its aliases stand for more than {MAX_ALIASED_VALUES:,} values"
+            raise BalgenError(cause, "Use fewer aliases")
         self.lines.setdefault(keys, node.start_mark.line + 1)
         if isinstance(node, MappingNode):
             return self._mapping(node, keys)

@@ -8,13 +8,13 @@ import networkx as nx
 from pydantic import ValidationError, model_validator
 
 from balgen.errors import Notice, PlantError, suggest
-from balgen.plant.candidates import Candidates
+from balgen.plant.candidates import Candidates, stated
 from balgen.plant.guards import Indicator, SoftSensor
 from balgen.plant.layout import check_layout, check_names
 from balgen.plant.parts import ENV, Sensor, Stream, Unit, Variable
 from balgen.plant.schema import Name, Part, Several, Text, explain
 from balgen.plant.variables import carried, list_variables
-from balgen.words import listed
+from balgen.words import as_names, listed
 
 
 class Plant(Part):
@@ -117,20 +117,30 @@ class Plant(Part):
         return self.variables[name]
 
     def with_sensors(self, add: Iterable[str] = (), remove: Iterable[str] = ()) -> "Plant":
-        """A copy in which the variables in `add` are measured and those in `remove` are not."""
+        """A copy in which the variables in `add` are measured and those in `remove` are not.
+
+        New sensors get the sigmas of the ``placement`` section.
+        """
         fields = self.to_dict()
-        for variable in map(self.variable, add):
-            stream = fields["streams"].get(variable.stream)
-            if stream is None:
-                stream = _spell_out_reaction(fields, self.streams[variable.stream], variable.stream)
-            stream.setdefault("measured", {}).setdefault(variable.quantity, {})
-        for variable in map(self.variable, dict.fromkeys(remove)):
-            if not variable.sensor:
-                raise PlantError(
-                    f"{variable.name} is not measured", "Remove only sensors that exist"
-                )
-            del fields["streams"][variable.stream]["measured"][variable.quantity]
-        return Plant.from_dict(fields)
+        for new in map(self.variable, as_names(add)):
+            if new.stream not in fields["streams"]:
+                _spell_out_reaction(fields, self.streams[new.stream], new.stream)
+            sensor = {"sigma": stated(self.placement.sigmas, new, None)}
+            fields["streams"][new.stream].setdefault("measured", {}).setdefault(
+                new.quantity, sensor
+            )
+        for old in map(self.variable, as_names(remove)):
+            if not old.sensor:
+                raise PlantError(f"{old.name} is not measured", "Remove only sensors that exist")
+            del fields["streams"][old.stream]["measured"][old.quantity]
+        changed = Plant.from_dict(fields)
+        # A typical value is in its variable's unit, which may have gone with a sensor.
+        for old in self.variables.values():
+            typical = fields["streams"].get(old.stream, {}).get("typical", {})
+            if old.quantity in typical:
+                left = changed.variables.get(old.name)
+                typical[old.quantity] *= old.scale / (left.scale if left else 1)
+        return Plant.from_dict(fields) if self.typical else changed
 
     def to_dict(self) -> dict[str, Any]:
         """The plant as its file would hold it, without defaults."""
@@ -199,8 +209,7 @@ def _reactions(units: Mapping[str, Unit]) -> dict[str, Stream]:
     }
 
 
-def _spell_out_reaction(fields: dict[str, Any], reaction: Stream, name: str) -> dict[str, Any]:
+def _spell_out_reaction(fields: dict[str, Any], reaction: Stream, name: str) -> None:
     """Replace a unit's `reacts` by the stream that it stands for, which can take a sensor."""
     del fields["units"][reaction.source]["reacts"]
     fields["streams"][name] = reaction.model_dump(mode="json", by_alias=True, exclude_defaults=True)
-    return fields["streams"][name]

@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, WithJsonSchema, field_validator
+from pydantic import Field, WithJsonSchema, field_validator, model_validator
 
 from balgen.plant.schema import Duration, Name, Part, Positive, Several, Text, days, invalid
 from balgen.plant.units import Kind
@@ -50,6 +50,12 @@ class Sensor(Part):
         if limits[0] >= limits[1]:
             raise invalid("the range is empty", "Write it as [low, high]")
         return limits
+
+    @model_validator(mode="after")
+    def _column_or_value(self) -> Self:
+        if self.value is not None and (self.column or self.proxy):
+            raise invalid("it has both a constant 'value' and a column", "Remove one of them")
+        return self
 
     @property
     def delay_days(self) -> float:

@@ -38,7 +38,10 @@ def to_base(unit: str, kind: Kind) -> float | None:
     (86.4, 0.001, None)
     """
     text = unit.strip().replace("³", "3").replace("^", "").replace("**", "")
-    text = re.sub(r"^M3", "m3", _SPELLINGS.get(text.lower(), text))
+    text = re.sub(r"^(\w?g) \w+(-\w)?(?=/)", r"\1", text)  # mg N/L names what is weighed
+    text = _SPELLINGS.get(text.lower(), text)
+    # Control systems write in capitals, in which S would be siemens and H henry.
+    text = re.sub(r"\b(M3|KG|G|LBS?|S|SEC|MIN|H|HR|D|DAY)\b", lambda unit: unit[0].lower(), text)
     if text == "%":
         return _PERCENT if kind == "concentration" else None
     # pint would evaluate any arithmetic, so it sees plain quotients of units only.

@@ -40,18 +40,30 @@ def _sides(neighbours: Sequence[int]) -> Iterator[int]:
     """
     last = 1 << len(neighbours) - 1
     everything = 2 * last - 1
-    stack = [(1 << i, last | (1 << i) - 1, neighbours[i]) for i in range(len(neighbours) - 1)][::-1]
+
+    def grown(
+        inside: int, barred: int, border: int, choices: int
+    ) -> Iterator[tuple[int, int, int]]:
+        while choices:
+            new = choices & -choices
+            choices ^= new
+            outside = _reach(neighbours, last, everything & ~(inside | new))
+            if not barred & ~outside:
+                yield (
+                    everything & ~outside,
+                    barred,
+                    (border | neighbours[new.bit_length() - 1]) & outside,
+                )
+            barred |= new
+
+    stack = [grown(0, last, 0, last - 1)]
     while stack:
-        inside, barred, border = stack.pop()
-        outside = _reach(neighbours, last, everything & ~inside)
-        if barred & ~outside:
-            continue
-        inside = everything & ~outside
-        yield inside
-        choices = border & outside & ~barred
-        for i in reversed(_bits(choices)):
-            passed_over = choices & (1 << i) - 1
-            stack.append((inside | 1 << i, barred | passed_over, border | neighbours[i]))
+        if found := next(stack[-1], None):
+            inside, barred, border = found
+            yield inside
+            stack.append(grown(inside, barred, border, border & ~barred))
+        else:
+            stack.pop()
 
 
 def _reach(neighbours: Sequence[int], start: int, allowed: int) -> int:

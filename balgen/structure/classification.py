@@ -1,6 +1,5 @@
 """Which sensors can be checked, and which unknowns can be calculated."""
 
-import random
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from balgen.plant import PlantLike, load_plant
 from balgen.structure.linearised import Linearised
-from balgen.structure.modular import PRIME, inverse
+from balgen.structure.modular import PRIME, inverse, randoms
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -83,13 +82,13 @@ def classify(plant: PlantLike) -> Classification:
 
 def classes_of(system: Linearised) -> Classification:
     """`classify`, for a plant that is linearised already."""
-    draw = random.Random(0)
-    movement = system.solved.solve(system.unknowns, lambda: draw.randrange(1, PRIME))
+    draw = randoms("classes")
+    movement = system.solved.solve(system.unknowns, draw)
 
     # Two sensors look alike if their columns are parallel, which two random blends of rows show.
     blends: dict[str, list[int]] = defaultdict(lambda: [0, 0])
     for check in system.checks:
-        first, second = draw.randrange(1, PRIME), draw.randrange(1, PRIME)
+        first, second = draw(), draw()
         for name, value in check.items():
             blends[name][0] += first * value
             blends[name][1] += second * value

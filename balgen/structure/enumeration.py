@@ -35,13 +35,12 @@ class Subsystem:
 def subsystems(plant: PlantLike, *, limit: int = MAX_SUBSYSTEMS) -> Iterator[Subsystem]:
     """Yield every set of units that is connected and leaves the rest, with `env`, connected.
 
-        These are the rows of Spindler's M3, found without the 2^n rows of M2: the time per subsystem
-        is polynomial. Raises `LimitError` after `limit` of them if there are more.
+    These are the rows of Spindler's M3, found without the 2^n rows of M2: the time per subsystem
+    is polynomial. Raises `LimitError` after `limit` of them if there are more.
 
-        >>> from balgen.limits import MAX_SUBSYSTEMS
-    from balgen.plant import example_path
-        >>> [s.units for s in subsystems(example_path("bromma.yaml"))][:3]
-        [('inlet',), ('inlet', 'aeration'), ('inlet', 'aeration', 'filters')]
+    >>> from balgen.plant import example_path
+    >>> [s.units for s in subsystems(example_path("bromma.yaml"))][:3]
+    [('inlet',), ('inlet', 'aeration'), ('inlet', 'aeration', 'filters')]
     """
     remedy = "Raise --limit, or use 'classify' and 'equations --set basis', which need no list"
     return bounded(_subsystems(load_plant(plant)), limit, "subsystems", remedy)

@@ -4,7 +4,6 @@ A *check* is a combination of the laws' gradients. It is *minimal* if no other c
 some of its variables. Each minimal check on measured variables is the gradient of one equation.
 """
 
-import random
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -12,7 +11,7 @@ import flint
 
 from balgen.plant import Plant
 from balgen.structure.balances import Balance, Laws
-from balgen.structure.modular import PRIME, Echelon, Row, eliminate, modular, named, tagged
+from balgen.structure.modular import PRIME, Echelon, Row, eliminate, modular, named, randoms, tagged
 from balgen.structure.state import random_state
 
 
@@ -92,9 +91,9 @@ class Linearised:
     def _random_tangents(self, count: int) -> dict[str, flint.nmod_mat]:
         """For each variable, how it moves in `count` random ways that keep all balances closed."""
         if count not in self._tangents:
-            bits, pivots = random.Random(count).getrandbits, self._triangular.rows
+            draw, pivots = randoms("tangents"), self._triangular.rows
             moves = {
-                name: flint.nmod_mat(1, count, [bits(60) for _ in range(count)], PRIME)
+                name: flint.nmod_mat(1, count, [draw() for _ in range(count)], PRIME)
                 for name in self.plant.variables
                 if name not in pivots
             }

@@ -1,6 +1,7 @@
 """Every minimal check of a plant: the minimal supports in the row space of its checks."""
 
 from collections.abc import Collection, Iterable, Iterator
+from itertools import count
 
 import networkx as nx
 
@@ -16,7 +17,11 @@ REMEDY = (
     "--component or --max-size; or raise --limit"
 )
 
-_STEPS_PER_CHECK = 20
+# Work is counted in entries of rows, not seconds, so that every machine stops at the same point.
+_WORK_PER_CHECK = 1500
+
+Reduced = dict[str, Row]
+"""Rows by their pivot, which no other row holds. Each is a minimal check."""
 
 
 def minimal_checks(
@@ -33,27 +38,33 @@ def minimal_checks(
     """
     plant = system.plant
     _, rows = eliminate(system.checks, [name for name in plant.sensors if name not in among])
-    reduced = eliminate(rows, plant.measured)[0].reduced()
+    # The variables to hold become pivots only where a row has no other.
+    pivots, rest = eliminate(rows, [name for name in plant.sensors if name not in holding])
+    if rest:
+        # Then they are tied among themselves, and can be minimal only as they stand.
+        checks = system.minimal_checks_in(list(holding))
+        return (check for check in checks if len(check) == len(holding))
 
     def search() -> Iterator[Row]:
-        for block in blocks(reduced):
-            names = dict.fromkeys(name for row in block for name in row)
+        for block in _blocks(pivots.reduced()):
+            names = dict.fromkeys(name for row in block.values() for name in row)
             if holding or max_size or any(plant.variables[v].kind != "flow" for v in names):
-                yield from _branch(block, frozenset(holding), max_size, _STEPS_PER_CHECK * limit)
+                size = max_size or len(names)
+                yield from _search(block, frozenset(holding), size, _WORK_PER_CHECK * limit)
             else:
                 yield from _flow_checks(plant, names)
 
     return bounded(search(), limit, "minimal equations", REMEDY)
 
 
-def blocks(rows: list[Row]) -> list[list[Row]]:
-    """Groups of rows that share no variable. In reduced form, no minimal check spans two."""
+def _blocks(rows: Reduced) -> list[Reduced]:
+    """Groups of rows that share no variable. No minimal check spans two."""
     linked = nx.utils.UnionFind()
-    for row in rows:
+    for row in rows.values():
         linked.union(*row)
-    groups: dict[str, list[Row]] = {}
-    for row in rows:
-        groups.setdefault(linked[next(iter(row))], []).append(row)
+    groups: dict[str, Reduced] = {}
+    for pivot, row in rows.items():
+        groups.setdefault(linked[pivot], {})[pivot] = row
     return list(groups.values())
 
 
@@ -73,59 +84,42 @@ def _flow_checks(plant: Plant, flows: Iterable[str]) -> Iterator[Row]:
         yield dict.fromkeys(inflows, 1) | dict.fromkeys(outflows, PRIME - 1)
 
 
-def _branch(
-    reduced: list[Row], holding: frozenset[str], max_size: int | None, steps: int
-) -> Iterator[Row]:
-    """Search one block, whose rows are in reduced form and so are minimal themselves.
+def _search(rows: Reduced, holding: frozenset[str], max_size: int, work: int) -> Iterator[Row]:
+    """Grow a set of kept variables, none of them a pivot, until they are tied by a check.
 
-    Any other minimal check lacks a variable of a given row, and the first one that it lacks decides
-    the branch that finds it. That branch eliminates this variable and keeps those before it.
+    A check that holds a kept variable uses one of the rows that hold it, and so holds that row's
+    pivot. The first such pivot decides the branch that finds it: this one is kept, and the rows
+    before it are dropped.
     """
-    stack = [(reduced, holding)]
-    for _ in track(range(steps), "Searching"):
-        if not stack:
-            return
-        rows, kept = stack.pop()
-        if len(kept) > (max_size or len(kept)) or not (rows := _joined(rows, kept)):
+    stack = [_branches(rows, holding)]
+    for _ in track(count(), "Searching"):
+        if not (branch := next(stack[-1], None)):
+            stack.pop()
+            if not stack:
+                return
             continue
-        row = min(rows, key=lambda row: len(row.keys() - kept))
-        if kept <= row.keys() and len(row) <= (max_size or len(row)):
+        row, others, kept = branch
+        new = next((name for name in row if name not in kept), None)
+        if new is None and len(row) == len(kept) <= max_size:
             yield row
-        others = [other for other in rows if other is not row]
-        for name in row:
-            if others and name not in kept:
-                stack.append((_without(name, row, others), kept))
-                kept |= {name}
-    if stack:
-        raise LimitError(
-            f"the search for minimal equations is unfinished after {steps:,} steps", REMEDY
-        )
+        elif new is not None and len(kept) < max_size:
+            work -= sum(len(other) + len(row) if new in other else 1 for other in others.values())
+            if work < 0:
+                raise LimitError(
+                    "the search for minimal equations is too long, so it stopped", REMEDY
+                )
+            stack.append(_branches({**_cleared(others, new, row), new: row}, kept))
 
 
-def _joined(rows: list[Row], kept: frozenset[str]) -> list[Row]:
-    """The one block that holds all of `kept`, or nothing."""
-    if not kept:
-        return rows
-    reached, left = {min(kept)}, rows
-    while True:
-        apart = []
-        for row in left:
-            if reached.isdisjoint(row):
-                apart.append(row)
-            else:
-                reached.update(row)
-        if len(apart) in (0, len(left)):
-            break
-        left = apart
-    if not kept <= reached:
-        return []
-    return [row for row in rows if next(iter(row)) in reached] if apart else rows
+def _branches(rows: Reduced, kept: frozenset[str]) -> Iterator[tuple[Row, Reduced, frozenset[str]]]:
+    holders = ([pivot for pivot, row in rows.items() if name in row] for name in sorted(kept))
+    for pivot in min(holders, key=len, default=list(rows)):
+        yield rows.pop(pivot), rows, kept | {pivot}
 
 
-def _without(name: str, pivot: Row, rows: list[Row]) -> list[Row]:
-    """The rows with `name` cleared. They stay reduced, since `pivot` holds no pivot of theirs."""
-    factor = inverse(pivot[name])
-    return [
-        subtract(dict(row), row[name] * factor % PRIME, pivot) if name in row else row
-        for row in rows
-    ]
+def _cleared(rows: Reduced, name: str, by: Row) -> Reduced:
+    factor = inverse(by[name])
+    return {
+        pivot: subtract(dict(row), row[name] * factor % PRIME, by) if name in row else row
+        for pivot, row in rows.items()
+    }

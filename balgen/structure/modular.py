@@ -5,6 +5,7 @@ are integers are tags: they are never pivots, so they record which rows went int
 """
 
 import heapq
+import random
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
@@ -12,6 +13,15 @@ from typing import Any
 PRIME = 2**61 - 1
 
 Row = dict[Any, int]
+
+
+def randoms(purpose: str) -> Callable[[], int]:
+    """A repeatable source of non-zero numbers.
+
+    Each purpose needs its own: a movement drawn like the state would merely scale it.
+    """
+    bits = random.Random(purpose).getrandbits
+    return lambda: bits(60) + 1
 
 
 def modular(values: Mapping[Any, int]) -> Row:
@@ -92,15 +102,15 @@ class Echelon:
             values[pivot] = -sum(value * values.get(c, 0) for c, value in row.items()) % PRIME
         return values
 
-    def reduced(self) -> list[Row]:
-        """The same space in rows of which none holds another's pivot."""
+    def reduced(self) -> dict[str, Row]:
+        """The same space in rows, by pivot, of which none holds another's pivot."""
         done: dict[str, Row] = {}
         for pivot, row in reversed(self.rows.items()):
             row = dict(row)
             for later in [column for column in row if column in done]:
                 subtract(row, row[later], done[later])
             done[pivot] = row
-        return list(done.values())[::-1]
+        return dict(reversed(done.items()))
 
 
 def eliminate(rows: Iterable[Row], columns: Iterable[str]) -> tuple[Echelon, list[Row]]:

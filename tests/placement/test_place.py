@@ -11,7 +11,7 @@ import pytest
 from balgen.equations import detectability
 from balgen.errors import BalgenError, LimitError
 from balgen.parallel import workers
-from balgen.placement import equipped, place, rank_candidates, rank_failures, scan, what_if
+from balgen.placement import place, rank_candidates, rank_failures, scan, what_if
 from balgen.plant import Plant, example_path, load_plant
 from balgen.structure import classify
 from benchmarks.plants import ladder, works
@@ -200,7 +200,7 @@ def test_a_typical_value_is_converted_when_its_sensor_and_unit_go():
     for stream in fields["streams"].values():
         for sensor in stream.get("measured", {}).values():
             sensor["unit"] = "m3/h"
-    assert equipped(Plant.from_dict(fields), remove=["Q_feed"]).typical["Q_feed"] == 200 * 24
+    assert Plant.from_dict(fields).with_sensors(remove=["Q_feed"]).typical["Q_feed"] == 200 * 24
 
 
 def test_each_gap_of_the_scan_checks_what_it_says():

@@ -1,0 +1,1 @@
+"""From readings to verdicts: charts, diagnosis, reconciliation and the checks beyond balances."""

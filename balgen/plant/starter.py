@@ -1,0 +1,63 @@
+"""What helps to write a plant file: a commented one to start from, and a schema for editors."""
+
+import json
+
+from balgen.plant.file import to_yaml
+from balgen.plant.model import Plant
+
+SCHEMA_FILE = "plant.schema.json"
+
+_HEAD = f"""\
+# yaml-language-server: $schema={SCHEMA_FILE}
+# A plant for balgen. After editing it, try:  balgen classify FILE  and  balgen equations FILE
+"""
+_COMMENTS = {
+    "components": """\
+# What is balanced besides water.
+""",
+    "units": """\
+# Tanks, machines and junctions. Each may have:
+#   label: free text
+#   kind: splitter                        one inlet, the same concentrations in all its streams
+#   reacts: [COD]                         formed or used up here, at an unknown rate
+#   volume: 8000, slow_outlet: digested   in m3, to allow for the time that the contents stay
+""",
+    "streams": """\
+# 'env' is the outside world. 'measured' lists Q (flow), concentrations (COD) and loads (COD_load).
+# Their variables, and by default their data columns, are named as in Q_influent. To say more:
+#   measured: {Q: {column: Inflow, unit: L/s, sigma: 3%, range: [0, 900]}, COD: {unit: mg/L}}
+# A stream of gas has loads only:
+#   gas: {from: digester, to: env, water: false, carries: [COD], measured: [COD_load]}
+""",
+}
+_EXAMPLE = {
+    "name": "My plant",
+    "components": ["P"],
+    "units": {"tank": {"label": "activated sludge stage"}, "thickener": {}},
+    "streams": {
+        "influent": {"from": "env", "to": "tank", "measured": ["Q", "P"]},
+        "effluent": {"from": "tank", "to": "env", "measured": ["Q", "P"]},
+        "wastage": {"from": "tank", "to": "thickener", "measured": ["Q"]},
+        "reject": {"from": "thickener", "to": "tank"},
+        "sludge": {"from": "thickener", "to": "env", "measured": ["Q", "P"]},
+    },
+}
+
+
+def commented_yaml(plant: Plant | None = None) -> str:
+    """The file of a plant, or of a small example, with a comment on each section."""
+    lines = [_HEAD]
+    for line in to_yaml(plant or Plant.from_dict(_EXAMPLE)).splitlines(keepends=True):
+        comment = _COMMENTS.get(line.partition(":")[0])
+        lines.append(f"\n{comment}{line}" if comment else line)
+    return "".join(lines)
+
+
+def json_schema() -> str:
+    """The JSON Schema of the plant file."""
+    schema = Plant.model_json_schema() | {"description": "A plant layout for balgen."}
+    # A unit may be listed by its name alone.
+    units = schema["properties"]["units"]
+    units["additionalProperties"] = {"anyOf": [units["additionalProperties"], {"type": "null"}]}
+    dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
+    return json.dumps(dialect | schema, indent=2) + "\n"
