@@ -56,8 +56,15 @@ def generate(
     from balgen.equations import derive
 
     chosen = target or codegen.target_for(output)
-    if chosen != "excel" and output.suffix.lower() in (".xlsx", ".xls", ".xlsm", ".ods"):
-        cause = f"the target {chosen} writes text, which would not open as a workbook"
+    if (template or chosen != "excel") and output.suffix.lower() in (
+        ".xlsx",
+        ".xls",
+        ".xlsm",
+        ".ods",
+    ):
+        cause = (
+            f"{template or f'the target {chosen}'} gives text, which would not open as a workbook"
+        )
         raise BalgenError(cause, "For a workbook, write to a file that ends in .xlsx", file=output)
     with working_on(plant_file) as plant:
         typical, notices = choosing.typical_values(plant, data)
