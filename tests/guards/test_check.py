@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from balgen.errors import DataError
 from balgen.monitor.check import check
 from balgen.monitor.simulate import Bias, simulate
 from balgen.plant import Plant, load_plant, save_plant
@@ -198,3 +199,15 @@ def test_a_flow_against_a_falling_level():
     [period] = result.indicators[0].raw.periods
     assert (period.start, period.mean) == (times[4001], pytest.approx(1.09, abs=0.005))
     assert result.plausibility.flags == ()
+
+
+def test_a_misspelt_variable_in_a_formula():
+    with pytest.raises(DataError, match=r"no column 'Q_inn'\. Did you mean the variable Q_in\?"):
+        check(pipe(indicators={"i": {"formula": "2 * Q_inn"}}), coagulation(n=50))
+
+
+def test_a_wild_reading_does_not_change_what_a_balance_finds(plants):
+    data = simulate(plants / "bromma.yaml", days=200).readings
+    data.iloc[100, 3] = 1e9
+    found = [sensor.detectable for sensor in check(plants / "bromma.yaml", data).sensors]
+    assert found == pytest.approx([0.08 * 2**0.5] * 4, rel=0.3)

@@ -84,8 +84,9 @@ def test_a_stuck_input_is_named():
     frame = coagulation()
     frame.loc[2000:, "COD_in"] = 10
     periods = run(frame).periods
-    assert len(periods) <= 5
-    assert max(periods, key=lambda period: period.n).suspects == ("COD_in",)
+    # It shows only while the true value is away from 10, so in several periods.
+    assert len(periods) < 10
+    assert {period.suspects for period in periods} == {("COD_in",)}
 
 
 @pytest.mark.parametrize("start", [600, 1100, 2500])

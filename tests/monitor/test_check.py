@@ -309,7 +309,7 @@ def test_a_hundred_balances_fit_on_a_page(cli, tmp_path):
     lines = cli(
         "check", tmp_path / "plant.yaml", tmp_path / "data.csv", "--method", "none"
     ).out.splitlines()
-    assert len(lines) < 70
+    assert len(lines) < 70 + len(names)  # and then a line for each sensor
     assert {line.split()[0] for line in lines[5:7]} == {"u70_flow", "u71_flow"}
     assert any(line.startswith("Of 100 balances: 2 off") for line in lines)
 

@@ -41,7 +41,9 @@ class Blame:
             return dict.fromkeys(np.flatnonzero(stuck).tolist(), math.nan)
         best = [min(self._trials(table, column)) for column in range(table.shape[1])]
         lowest = min(best)[0]
-        alike = [c for c, (cost, _) in enumerate(best) if cost <= 1.05 * lowest + _ALIKE]
+        # Sound rows cost one for each column. Where no fault fits, the ranking means less.
+        margin = _ALIKE + 0.05 * max(lowest - len(best), 0)
+        alike = [c for c, (cost, _) in enumerate(best) if cost <= lowest + margin]
         return {c: best[c][1] for c in sorted(alike, key=lambda c: (c == len(best) - 1, best[c]))}
 
     def _trials(self, table: np.ndarray, column: int) -> Iterator[tuple[float, float]]:

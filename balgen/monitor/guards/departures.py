@@ -50,8 +50,12 @@ def drifts(error: np.ndarray, usual: np.ndarray) -> Drifts:
         found = list(climbs(x, k, h))
         parts = np.split(x, [stop for _, stop in found])
         sides.append(np.concatenate([cusum(part, k)[0] for part in parts]))
-        periods += _bridged(found, x, k / 2)
-    return Drifts(k, h, sides[0], 0.0 - sides[1], tuple(sorted(periods)))
+        periods += [_dated(x, *stretch, k) for stretch in _bridged(found, x, k / 2)]
+    periods.sort()
+    # A few low rows at the very end do not show that a period is over.
+    if periods and len(error) - periods[-1][1] <= 2 * together:
+        periods[-1] = (periods[-1][0], len(error))
+    return Drifts(k, h, sides[0], 0.0 - sides[1], tuple(periods))
 
 
 def beyond_band(distance: np.ndarray, usual: np.ndarray) -> list[Stretch]:
@@ -95,6 +99,16 @@ def rows_together(values: np.ndarray) -> float:
     size = max(n // 20, 1)
     means = deviations[: n // size * size].reshape(-1, size).mean(axis=1)
     return max((1 + phi) / (1 - phi), float(size * means.var(ddof=1) / deviations.var()))
+
+
+def _dated(x: np.ndarray, start: int, stop: int, k: float) -> Stretch:
+    """A climb without the chance rises that it takes in at either end of a large error."""
+    quarter = (stop - start + 3) // 4
+    lead, tail = (
+        int(np.cumsum(np.append(0, end[:-1] - max(end.mean() / 2, k))).argmin())
+        for end in (x[start:stop][:quarter], x[start:stop][::-1][:quarter])
+    )
+    return start + lead, stop - tail
 
 
 def _bridged(stretches: Iterable[Stretch], x: np.ndarray, level: float) -> Iterator[Stretch]:

@@ -69,7 +69,9 @@ class Plausibility:
     @property
     def notices(self) -> tuple[Notice, ...]:
         """One warning for each kind of flag."""
-        fate = "They were left out." if self.left_out else "--drop-flagged leaves them out."
+        fate = "Such readings are " + (
+            "left out." if self.left_out else "kept, unless you add --drop-flagged."
+        )
         by_kind = {kind: [flag for flag in self.flags if flag.kind == kind] for kind in KINDS}
         return tuple(
             Notice(kind, f"{_spelled(flags)}. {fate}", tuple(flag.variable for flag in flags))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
 
 import pandas as pd
 
@@ -58,7 +59,14 @@ def prepare(
     plant = load_plant(plant)
     proxies = [proxy for sensor in plant.sensors.values() for proxy in sensor.proxy]
     extra = [name for name in dict.fromkeys([*proxies, *extra]) if name not in plant.sensors]
-    readings = read(plant, data, options, extra=extra)
+    try:
+        readings = read(plant, data, options, extra=extra)
+    except DataError as error:
+        # A misspelt variable passes for a column, so the reader cannot suggest it.
+        missed = (name for name in extra if repr(name) in error.cause)
+        if near := [v for n in missed for v in get_close_matches(n, plant.sensors, 1, 0.85)]:
+            error.remedy = f"Did you mean the variable {near[0]}? {error.remedy}"
+        raise
     frame = single = readings.frame
     if options.step and not 0 < Step.parse(options.step).ticks <= MINUTE:
         # A mean hides a spike. Minutes bound the rows where each sensor has times of its own.

@@ -130,6 +130,8 @@ def fit_proxy(samples: pd.Series, proxies: pd.DataFrame) -> ProxyFit:
     name, days, measured = str(samples.name), as_days(samples.index), samples.to_numpy(float)
     if len(proxies.columns) > MAX_PROXIES:
         raise LimitError(f"{name} has more than {MAX_PROXIES} proxies", "Keep the closest ones")
+    if name in proxies:
+        raise DataError(f"{name} is its own proxy", "Name a column that is measured more often")
     sampled = np.flatnonzero(np.isfinite(measured))
     # A sample's time is seldom that of a probe's reading to the second.
     paired = pd.DataFrame({proxy: nearest(proxies[proxy], days[sampled]) for proxy in proxies})

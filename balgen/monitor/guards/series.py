@@ -16,6 +16,18 @@ def thinned(values: np.ndarray, most: int) -> np.ndarray:
     return values[np.sort(np.random.default_rng(0).choice(len(values), most, replace=False))]
 
 
+def usual_value(readings: pd.Series) -> float:
+    """The mean, with the wildest hundredth at each end pulled in; NaN without readings.
+
+    >>> usual_value(pd.Series([2.0] * 199 + [1e30]))
+    2.0
+    """
+    values = thinned(readings.dropna().to_numpy(), 20_000)
+    if not len(values):
+        return math.nan
+    return float(np.clip(values, *np.quantile(values, [0.01, 0.99], method="nearest")).mean())
+
+
 def usual_step(days: np.ndarray) -> float:
     """The median time from one row to the next; 0 for a single row."""
     return float(np.median(np.diff(days))) if len(days) > 1 else 0.0

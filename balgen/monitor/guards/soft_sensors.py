@@ -6,6 +6,7 @@ The model and its band are those of Liu, Ratnaweera & Kvaal.
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any, Literal
 
 import numpy as np
@@ -18,7 +19,7 @@ from balgen.monitor.guards.departures import BAND, beyond_band, drifts, merged, 
 from balgen.monitor.guards.pls import Quadratic, fit_pls
 from balgen.monitor.guards.series import Record, nearest, thinned
 from balgen.monitor.noise import RESOLUTION, robust_sd
-from balgen.monitor.steps import find_steps, without_levels
+from balgen.monitor.steps import find_steps
 from balgen.plant.guards import SoftSensor
 from balgen.words import counted, listed
 
@@ -217,7 +218,11 @@ def _trained(
     fewest = max(FEWEST_ROWS, 5 * len(settings.inputs))
     rows = np.flatnonzero(usable)
     if settings.train:
-        rows = rows[_within(settings.train, times[rows])]
+        try:
+            rows = rows[_within(settings.train, times[rows])]
+        except DataError as error:
+            error.place = f"soft_sensors.{name}.train"
+            raise
     else:
         rows = rows[: min(max(len(rows) // 3, fewest), len(rows) // 2)]
     if len(rows) < fewest:
@@ -236,9 +241,9 @@ def _trained(
         return fit_pls(table[rows, :-1], table[rows, -1])
 
     model, unseen = fitted(rows)
-    error = table[rows, -1] - model.predict(table[rows, :-1])
-    kept, notices = np.abs(error - np.median(error)) <= _WILD * robust_sd(error), []
-    change = _first_change(error) if error.std() > RESOLUTION * table[rows, -1].std() else None
+    misfit = table[rows, -1] - model.predict(table[rows, :-1])
+    kept, notices = np.abs(misfit - np.median(misfit)) <= _WILD * robust_sd(misfit), []
+    change = _first_change(misfit) if misfit.std() > RESOLUTION * table[rows, -1].std() else None
     if change and change >= fewest and not settings.train:
         # The model has taken up some of the change, which blurs its date.
         kept[max(int(0.9 * change), fewest) :] = False
@@ -272,14 +277,13 @@ def _first_change(error: np.ndarray) -> int | None:
     size = max(len(error) // 2000, 1)
     means = error[: len(error) // size * size].reshape(-1, size).mean(axis=1)
     steps = [step * size for step in find_steps(means)]
-    if not steps:
-        return None
-    levels = np.split(error, steps)
-    spread = without_levels(error, steps).std()
-    # A storm that the model misses for a day is no reason to give up the rest.
-    lasting = np.array([len(level) > len(error) / 20 for level in levels[1:]], dtype=bool)
-    far = lasting & [abs(level.mean() - levels[0].mean()) > spread for level in levels[1:]]
-    return steps[int(far.argmax())] if far.any() else None
+    for start, stop in pairwise([*steps, len(error)]):
+        before, level = error[:start], error[start:stop]
+        # A slow swing, or a storm that the model misses, is no reason to give up the rest.
+        lasting = min(len(before), len(level)) > len(error) / 10
+        if lasting and abs(level.mean() - before.mean()) > 1.1 * before.std():
+            return start
+    return None
 
 
 def _detectable(model: Quadratic, training: np.ndarray, shift: float) -> list[float]:
