@@ -129,10 +129,11 @@ def _solve(
     """
     variances, cautious, hopeful = sigmas.variances(readings), readings.copy(), readings.copy()
     for fault in faults:
-        suspects, rows = [system.index[name] for name in fault.suspects], fault.during(times)
+        suspects = np.array([system.index[name] for name in fault.suspects], dtype=int)
+        rows = fault.during(times)
         cautious[np.ix_(suspects, rows)] = hopeful[np.ix_(suspects[:1], rows)] = np.nan
     solution = solve_non_negative(system, cautious, variances)
-    guessed = (np.isfinite(hopeful) & ~solution.known).any(axis=0)
+    guessed = (np.isfinite(hopeful) & ~solution.known).sum(axis=0) > 0
     solution.put(guessed, solve_non_negative(system, hopeful[:, guessed], variances[:, guessed]))
     return solution, guessed
 

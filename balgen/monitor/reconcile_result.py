@@ -35,7 +35,7 @@ class Reconciliation:
     """The files that were read, which `save` will not overwrite."""
 
     def to_frame(self, *, standard_errors: bool = False, corrected: bool = False) -> pd.DataFrame:
-        """The values and `converged`; on request with ``Q_1 se`` and ``Q_1 corrected`` and so on."""
+        """The values and `converged`; on request with ``Q_1 se``, ``Q_1 corrected`` and so on."""
         parts = [self.values, self.converged]
         if standard_errors:
             parts.append(self.standard_errors.add_suffix(" se"))

@@ -158,7 +158,7 @@ def _truth(
         raise BalgenError(
             "no values satisfy all balances", "Check the constants, or lower variation"
         )
-    exact = solve(system, nearest.values, nearest.values**2 * free)
+    exact = solve(system, nearest.values, nearest.values**2 * free, tolerance=1e-8)
     return pd.DataFrame((exact.values / system.scale).T, times, list(plant.variables))
 
 

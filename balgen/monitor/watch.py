@@ -125,7 +125,8 @@ class Monitor:
         while True:
             time.sleep(interval)
             if (stamps := _stamps(paths)) != seen:
-                seen, faults = stamps, ()
+                seen = stamps
+                faults: tuple[Fault, ...] = ()
                 try:
                     faults = self.update(list(paths))
                 except BalgenError as error:

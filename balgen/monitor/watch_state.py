@@ -125,7 +125,7 @@ def _restored(document: dict[str, Any], empty: State) -> State:
         )
         for e in document["episodes"]
     ]
-    progress = {name: int(document["progress"][name]) for name in _COUNTERS}
+    progress: dict[str, Any] = {name: int(document["progress"][name]) for name in _COUNTERS}
     tracker = replace(
         empty.tracker, blocks=Blocks(first, last, values, counts), episodes=episodes, **progress
     )
@@ -192,7 +192,7 @@ def _time(stored: Any) -> Any:
 
 
 def _fault(stored: dict[str, Any]) -> Fault:
-    fields = {
+    fields: dict[str, Any] = {
         key: tuple(v) if isinstance(v, list) else v for key, v in stored.items() if key != "message"
     }
     fields |= {key: _time(stored[key]) for key in ("start", "detected", "end")}

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from statistics import median
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ from scipy.special import chdtri
 
 from balgen.monitor.diagnosis.calibration import run_lengths
 from balgen.monitor.diagnosis.describe import clock_of, describe
-from balgen.monitor.diagnosis.faults import Diagnosis
+from balgen.monitor.diagnosis.faults import Diagnosis, Fault
 from balgen.monitor.diagnosis.record import Episode, Record
 from balgen.monitor.diagnosis.sequential import SHIFT, Test, chart
 from balgen.monitor.diagnosis.snapshots import averaged, eliminate
@@ -31,9 +32,17 @@ def by_classical_test(
     """Diagnose with a limit that gives `rate` false alarms a day if the noise is as assumed."""
     record = averaged(system, frame, stops, delay)
     limit = ideal_limit(test, record, rate)
-    faults = [] if limit is None else list(_named(test, record, limit, delay))
-    clock = clock_of(frame.index)
-    return Diagnosis(tuple(describe(record, e, e.rivals, others, clock) for e, others in faults))
+    return Diagnosis(
+        () if limit is None else classical_faults(test, record, limit, delay, frame.index)
+    )
+
+
+def classical_faults(
+    test: Test, record: Record, limit: float, delay: Delay | None, times: pd.Index
+) -> tuple[Fault, ...]:
+    """The faults that a test finds with a given limit."""
+    found = _named(test, record, limit, delay)
+    return tuple(describe(record, e, e.rivals, others, clock_of(times)) for e, others in found)
 
 
 def ideal_limit(test: Test, record: Record, rate: float) -> float | None:
@@ -72,14 +81,18 @@ def _named(
 def _periods(alarms: list[tuple[int, int]], blocks: int) -> list[Episode]:
     """Join alarms into periods: while a fault lasts, they come at about the same pace."""
     periods: list[Episode] = []
-    pace = count = stop = 0
+    paces: list[int] = []
+    stop = 0
     for start, signal in alarms:
-        if not periods or start - stop > 3 * pace + 3:
+        if (
+            not periods
+            or start - stop > 3 * median(paces) + 3
+            or signal - stop > 10 * median(paces) + 10
+        ):
             periods.append(Episode((), start, signal))
-            count = 0
+            paces, stop = [], start
+        paces = [*paces[-20:], signal + 1 - stop]
         periods[-1].stop = stop = signal + 1
-        count += 1
-        pace = (stop - periods[-1].start) // count
-    if periods and blocks - stop <= 3 * pace:
+    if periods and blocks - stop <= 3 * median(paces):
         periods[-1].stop = None
     return periods

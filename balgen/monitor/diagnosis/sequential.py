@@ -155,7 +155,7 @@ def _generated(system: System) -> tuple[Equations, ModuleType]:
 
 def _mc1(errors: Array, k: float) -> Array:
     """A row without any error leaves the chart as it is."""
-    checked = np.isfinite(errors).any(axis=0).tolist()
+    checked = np.isfinite(errors).sum(axis=0).tolist()
     total, length, level, path = np.zeros(len(errors)), 0, 0.0, []
     for row, counts in zip(np.nan_to_num(errors.T), checked, strict=True):
         if counts:

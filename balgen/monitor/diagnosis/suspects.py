@@ -156,7 +156,7 @@ def _causes(system: System, variable: int) -> list[Cause]:
 
 
 def _leave_out(
-    record: Record, readings: Array, variances: Array, causes: list[Cause]
+    record: Record, readings: Array, variances: Array, causes: Sequence[Cause]
 ) -> list[_Trial]:
     """Reconcile without each cause in turn, as many of them at once as a batch holds."""
     count, trials = len(record), []

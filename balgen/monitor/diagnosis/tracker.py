@@ -186,12 +186,11 @@ class Tracker:
 
     def _add(self, record: Record, new: Episode) -> None:
         """Name a new fault, or join it to the same sensor's last one if there was no pause."""
-        for _ in range(2):
-            dated = new.start
-            if not (verdict := self.revise(record, new, freely=True)):
-                return
-            if new.start == dated:
-                break
+        signalled, verdict = new.start, self.revise(record, new, freely=True)
+        if verdict and new.start != signalled:
+            verdict = self.revise(record, new, freely=True)
+        if not verdict:
+            return
         for old in reversed(self.episodes):
             if old.cause in verdict.causes and not self._paused(record, old, new):
                 old.start, old.stop = min(old.start, new.start), None

@@ -9,17 +9,16 @@ from balgen.monitor.leastsquares.system import System
 from balgen.plant import Plant
 
 
-def spendable(system: System, unknown: Mask) -> Mask:
-    """The balances that each row's unknowns take up."""
-    shape = (len(system.laws), unknown.shape[1])
+def generic_roles(system: System, unknown: Mask) -> tuple[Mask, Mask]:
+    """For each row's unknowns: the balances that they take up, and which of them are observable."""
     if not unknown.any():
-        return np.zeros(shape, bool)
+        return np.zeros((len(system.laws), unknown.shape[1]), bool), unknown
     # Runs of rows mostly have the same gaps.
     new = np.append(True, (unknown[:, 1:] != unknown[:, :-1]).any(axis=0))
-    patterns = unknown[:, new] * 1.0
+    patterns, run = unknown[:, new] * 1.0, np.cumsum(new) - 1
     slopes = np.repeat(_slopes(system), patterns.shape[1], axis=1)
-    factors = system.factor(slopes, 0 * patterns, patterns, np.ones((shape[0], 1), bool))
-    return (factors.spent > 0)[:, np.cumsum(new) - 1]
+    factors = system.factor(slopes, 0 * patterns, patterns, np.ones((len(system.laws), 1), bool))
+    return (factors.spent > 0)[:, run], system.observable(slopes, factors, patterns)[:, run]
 
 
 def checking_system(plant: Plant) -> System:
@@ -44,7 +43,7 @@ def _slopes(system: System) -> Array:
     none = np.zeros((len(system.laws), 1), bool)
     for moving, laws in ((flows, water), (flows, water), (~flows, ~water), (~flows, ~water)):
         slopes = system.slopes(state)
-        errors, slopes = system.errors(slopes, state) * laws, system.only(slopes, laws)
+        errors, slopes = system.errors(slopes, state, state) * laws, system.only(slopes, laws)
         variances = 1.0 * (moving & (state != 0))
         factors = system.factor(slopes, variances, 0 * state, none)
         state -= variances * system.pull(slopes, factors.solve(errors, factors.checking))

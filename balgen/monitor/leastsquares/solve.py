@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from balgen.monitor.leastsquares.factors import Array, Factors, Mask
-from balgen.monitor.leastsquares.generic import spendable
+from balgen.monitor.leastsquares.generic import generic_roles
 from balgen.monitor.leastsquares.system import System
 
 _FULL_STEPS = 12
@@ -63,13 +63,13 @@ def solve(
     *,
     start: Array | None = None,
     spread_of: Iterable[int] = (),
-    tolerance: float = 1e-5,
+    tolerance: float = 6e-4,
     iterations: int = 80,
 ) -> Solution:
     """Minimise Σ (value − reading)² ÷ variance in each row, subject to the balances.
 
     A reading of NaN is unknown, and one of variance zero is exact. The balances are linearised
-    at the latest values until no value moves by more than `tolerance` of itself. No row
+    at the latest values until a step moves none by more than `tolerance` of itself. No row
     influences another. `spread_of` names the variables whose variance is wanted even where they
     are unknown.
     """
@@ -107,13 +107,11 @@ class _Batch:
         self.readings = np.where(self.unknown, 0, readings)
         self.variances = np.where(self.unknown, 0, variances)
         self.sizes = system.magnitudes(readings)
-        # Unequal numbers without pattern, so that no slope vanishes by accident.
-        self.uneven = np.random.default_rng(0).uniform(0.5, 1.5, (system.size, 1))
         self.freedom = system.freedom(system.slopes(self.guess()), self.sizes) * self.unknown
-        self.spendable = spendable(system, self.unknown)
+        self.spendable, self.observable = generic_roles(system, self.unknown)
 
     def guess(self) -> Array:
-        return np.where(self.unknown, self.sizes * self.uneven, self.readings)
+        return np.where(self.unknown, self.sizes * self.system.uneven, self.readings)
 
     def step(
         self, point: Array, rows: np.ndarray | slice
@@ -123,7 +121,7 @@ class _Batch:
         slopes = system.slopes(point)
         factors = system.factor(slopes, variances, freedom, self.spendable[:, rows])
         values = np.where(self.unknown[:, rows], point, self.readings[:, rows])
-        errors = system.errors(slopes, point) + system.push(slopes, values - point)
+        errors = system.errors(slopes, point, values)
         fresh = factors.forward(errors)
         scores = system.pull(slopes, factors.backward(fresh * factors.checking))
         values -= variances * scores
@@ -139,17 +137,19 @@ class _Batch:
 
     def iterate(self, point: Array, tolerance: float, iterations: int) -> None:
         """Move `point` until one more step will do."""
-        rows: np.ndarray | slice = slice(None)
+        going, before = np.arange(point.shape[1]), np.zeros(point.shape[1])
         for iteration in range(iterations):
+            rows = going if len(going) < point.shape[1] else slice(None)
             old = point[:, rows]
             new = self.step(old, rows)[0]
-            going = self.moved(old, new, rows) > tolerance
+            moved = self.moved(old, new, rows)
             # Gross errors can make full steps swing to and fro.
             point[:, rows] = new if iteration < _FULL_STEPS else (old + new) / 2
-            if not going.any():
+            # Steps shrink by a steady factor, but the first is no guide to it.
+            shrink = np.clip(2 * moved / before, 0.05, 1) if iteration else 1
+            going, before = (part[moved * shrink > tolerance] for part in (going, moved))
+            if not len(going):
                 return
-            if going.mean() < 0.8:
-                rows = np.arange(point.shape[1])[rows][going]
 
     def finish(self, point: Array, tolerance: float, wanted: list[int]) -> Solution:
         system, everywhere = self.system, slice(None)
@@ -158,22 +158,19 @@ class _Batch:
         information *= ~self.unknown & (information * self.sizes**2 > 1e-8)
         variances = np.maximum(self.variances * (1 - self.variances * information), 0)
         variances[self.unknown] = np.nan
-        known = ~self.unknown | self.observable(slopes, factors)
+        # A flow at zero hides more than usual; and noise must not make anything seem known.
+        known = ~self.unknown | (self.observable & system.observable(slopes, factors, self.freedom))
         for i in wanted:
             if (rows := self.unknown[i] & known[i]).any():
                 variances[i, rows] = self.spread(i, slopes, factors)[rows]
-        gaps = np.abs(system.errors(system.slopes(values), values))
-        closed = gaps <= tolerance * system.push(np.abs(slopes), np.abs(values) + 1e-4 * self.sizes)
-        settled = self.moved(point * known, values * known, everywhere) <= 10 * tolerance
+        gaps = np.abs(system.errors(system.slopes(values), values, values))
+        closed = gaps <= 25 * tolerance**2 * system.push(
+            np.abs(slopes), np.abs(values) + 1e-4 * self.sizes
+        )
+        settled = self.moved(point * known, values * known, everywhere) <= 5 * tolerance
         whitened = np.where(factors.checking > 0, fresh * np.sqrt(factors.checking), np.nan)
         converged = settled & closed.all(axis=0)
         return Solution(values, known, variances, scores, information, whitened, converged)
-
-    def observable(self, slopes: Array, factors: Factors) -> Mask:
-        """Nudge all unknowns and restore the balances: the observable ones come back."""
-        system, nudge = self.system, np.sqrt(self.freedom) * self.uneven
-        multipliers = factors.solve(system.push(slopes, nudge), factors.spent)
-        return np.abs(nudge - self.freedom * system.pull(slopes, multipliers)) < 1e-6 * nudge
 
     def spread(self, i: int, slopes: Array, factors: Factors) -> Array:
         """The variance of unknown `i`, from its slopes by the reconciled readings."""

@@ -30,10 +30,12 @@ class System:
         leaky = [i for i, law in enumerate(self.laws) if losses and law.kind in ("flow", "load")]
         self.losses = {i: self.laws[law] for i, law in enumerate(leaky, len(self.index))}
         self.size = len(self.index) + len(leaky)
+        self.uneven = np.random.default_rng(0).uniform(0.5, 1.5, (self.size, 1))
+        """Numbers without pattern, so that nothing cancels by accident."""
         self.measured = np.array([self.index[name] for name in plant.measured], dtype=np.intp)
         variables = plant.variables.values()
         self.scale = np.array([v.scale for v in variables] + [1.0] * len(leaky))[:, None]
-        kinds = [(v.kind, v.component) for v in variables]
+        kinds: list[tuple[str, str | None]] = [(v.kind, v.component) for v in variables]
         kinds += [(law.kind, law.component) for law in self.losses.values()]
         self.kinds = kinds
         self._alike = {
@@ -53,13 +55,20 @@ class System:
     def _lay_out(self, terms: Sequence[tuple[int, int, list[int]]]) -> None:
         """Index the entries of the Jacobian, and the pairs of them that share a variable."""
         entries = [
-            (law, own, sum(term) - own if term[1:] else self.size, sign, 1 / len(term))
+            (
+                law,
+                own,
+                sum(term) - own if term[1:] else self.size,
+                sign,
+                own == term[0] and len(term) > 1,
+            )
             for law, sign, term in terms
             for own in term
         ]
         table = np.array(entries).reshape(-1, 5).T
         self._law, self._variable, self._partner = table[:3].astype(np.intp)
-        self._sign, self._part = table[3][:, None], table[4][:, None]
+        self._sign, self._products = table[3][:, None] * 1.0, np.flatnonzero(table[4])
+        self._by_product = _adder(self._law[self._products], len(self.laws))
         self._by_law = _adder(self._law, len(self.laws))
         self._by_variable = _adder(self._variable, self.size)
         held = [np.flatnonzero(self._variable == i) for i in range(self.size)]
@@ -101,23 +110,28 @@ class System:
 
     def slopes(self, values: Array) -> Array:
         """The entries of the Jacobian J."""
-        return np.vstack([values, np.ones_like(values[:1])])[self._partner] * self._sign
+        slopes = np.vstack([values, np.ones_like(values[:1])])[self._partner]
+        slopes *= self._sign
+        return slopes
 
     def only(self, slopes: Array, laws: Mask) -> Array:
         """The Jacobian with zeros in all other laws."""
         return slopes * laws[self._law]
 
-    def errors(self, slopes: Array, values: Array) -> Array:
-        """In − out of each law."""
-        return self._by_law @ (slopes * values[self._variable] * self._part)
+    def errors(self, slopes: Array, point: Array, values: Array) -> Array:
+        """In − out of each law at `values`, as linearised at the `point` that gave the `slopes`."""
+        errors = self.push(slopes, values)
+        # Both factors of a product have counted it.
+        doubled = slopes[self._products] * point[self._variable[self._products]]
+        return errors - self._by_product @ doubled
 
     def push(self, slopes: Array, changes: Array) -> Array:
         """J `changes`: what changes of the variables do to the laws."""
-        return self._by_law @ (slopes * changes[self._variable])
+        return self._by_law @ _times(changes[self._variable], slopes)
 
     def pull(self, slopes: Array, multipliers: Array) -> Array:
         """Jᵀ `multipliers`."""
-        return self._by_variable @ (slopes * multipliers[self._law])
+        return self._by_variable @ _times(multipliers[self._law], slopes)
 
     def freedom(self, slopes: Array, sizes: Array) -> Array:
         """Weights under which each unknown has about the same pull on the laws."""
@@ -127,9 +141,9 @@ class System:
 
     def factor(self, slopes: Array, variances: Array, freedom: Array, spendable: Mask) -> Factors:
         """The factors of V = J Σ Jᵀ, with unbounded variance where there is `freedom`."""
-        left, right = slopes * variances[self._variable], slopes[self._b]
-        noise = self._by_slot @ (left[self._a] * right)
-        used = np.flatnonzero(freedom.any(axis=1)[self._variable[self._a]])
+        left, right = _times(variances[self._variable], slopes), slopes[self._b]
+        noise = self._by_slot @ _times(left[self._a], right)
+        used = np.flatnonzero(freedom.max(axis=1, initial=0)[self._variable[self._a]])
         a, free = self._a[used], _adder(self._slot[used], self.pattern.size)
         return Factors(
             self.pattern,
@@ -138,11 +152,22 @@ class System:
             spendable,
         )
 
+    def observable(self, slopes: Array, factors: Factors, freedom: Array) -> Mask:
+        """Nudge all unknowns and restore the balances: the observable ones come back."""
+        nudge = np.sqrt(freedom) * self.uneven
+        multipliers = factors.solve(self.push(slopes, nudge), factors.spent)
+        return np.abs(nudge - freedom * self.pull(slopes, multipliers)) < 1e-6 * nudge
+
     def information(self, slopes: Array, factors: Factors) -> Array:
         """The diagonal of Jᵀ V⁻¹ J; zero for a variable that no balance checks."""
         parts = slopes[self._a] * slopes[self._b] * factors.inverse()[self._slot]
         information = self._by_pair @ parts
         return information * (information > 1e-9 * (self._by_pair @ np.abs(parts)))
+
+
+def _times(scratch: Array, factor: Array) -> Array:
+    """The product in the first array's memory, since fresh memory costs more than the arithmetic."""
+    return np.multiply(scratch, factor, out=scratch)
 
 
 def _adder(places: np.ndarray, size: int, weights: Array | None = None) -> csr_array:
