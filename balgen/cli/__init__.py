@@ -8,6 +8,19 @@ from typing import Annotated
 
 import typer
 
+from balgen.cli import (
+    check,
+    classify,
+    demo,
+    draw,
+    equations,
+    generate,
+    init,
+    place,
+    reconcile,
+    subsystems,
+    watch,
+)
 from balgen.errors import BalgenError
 from balgen.version import __version__
 
@@ -35,23 +48,17 @@ def _balgen(
     """Turn a plant layout into every mass balance that can check its sensors."""
 
 
-# Each is a function of the same name in the module of the same name.
-COMMANDS = (
-    "demo", "init", "draw", "subsystems", "classify", "equations", "generate", "place",
-    "check", "reconcile", "watch",
-)  # fmt: skip
-
-
-def _register() -> None:
-    import importlib
-    import importlib.util
-
-    for name in COMMANDS:
-        if importlib.util.find_spec(f"balgen.cli.{name}"):
-            app.command()(getattr(importlib.import_module(f"balgen.cli.{name}"), name))
-
-
-_register()
+app.command()(demo.demo)
+app.command()(init.init)
+app.command()(draw.draw)
+app.command()(subsystems.subsystems)
+app.command()(classify.classify)
+app.command()(equations.equations)
+app.command()(generate.generate)
+app.command()(place.place)
+app.command()(check.check)
+app.command()(reconcile.reconcile)
+app.command()(watch.watch)
 
 
 def main() -> None:

@@ -19,6 +19,4 @@ def subsystems(
         return
     rows = ((" + ".join(s.units), ", ".join(s.inflows), ", ".join(s.outflows)) for s in found)
     print_table(("Units", "Inflows", "Outflows"), rows)
-    say(
-        f"\n{plant.name}: {counted(len(found), 'subsystem')} of {counted(len(plant.units), 'unit')}."
-    )
+    say(f"\n{plant.name} has {counted(len(found), 'subsystem')}.")

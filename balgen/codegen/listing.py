@@ -13,7 +13,7 @@ from balgen.codegen import program
 from balgen.codegen.expressions import collected, difference
 from balgen.codegen.language import Language, Names, one_line
 from balgen.equations import Calculation, Equation
-from balgen.equations.formula import derivation, poles
+from balgen.equations.formula import poles
 from balgen.equations.terms import sides
 from balgen.plant import Plant
 from balgen.progress import track
@@ -191,7 +191,7 @@ class Listing:
                 tuple(self.code(collected(side)) for side in sides(pole))
                 for pole in poles(equation.formulas)
             ),
-            remarks=lines[1 + len(derivation(equation.formulas)) :],
+            remarks=tuple(equation.remarks()),
             slopes=self.block(program.gradient(equation)) if self.job.jacobian else None,
         )
 

@@ -44,7 +44,7 @@ class Routine:
 def single(equation: Equation) -> Routine:
     """The inflow and the outflow of one equation, with its unknowns under their own names."""
     steps = _Steps()
-    steps.solve(_formulas(equation))
+    steps.solve(equation.formulas)
     return steps.giving(steps.sides(equation))
 
 
@@ -65,7 +65,7 @@ def together(equations: Sequence[Equation]) -> list[Routine]:
     routines = []
     for equation in equations:
         scope: dict[str, sympy.Expr] = {name: sympy.Symbol(name) for name in equation.variables}
-        for formula in _formulas(equation):
+        for formula in equation.formulas:
             value = steps.quotient(formula.numerator, formula.denominator, scope.__getitem__)
             if not value.is_Symbol and value not in known:
                 known[value] = steps.assign(value, formula.variable, formula.origin)
@@ -110,7 +110,7 @@ def without_repeats(routines: Sequence[Routine]) -> list[Routine]:
 def gradient(equation: Equation) -> Routine:
     """The derivative of the error by each of its variables, by the chain rule from the back."""
     steps = _Steps()
-    steps.solve(_formulas(equation))
+    steps.solve(equation.formulas)
     slopes: dict[str, Counter[Term]] = defaultdict(Counter)
 
     def pass_on(terms: Iterable[tuple[int, Term]], weight: int, by: Term) -> None:
@@ -199,16 +199,6 @@ def _pruned(routine: Routine) -> Routine:
             kept.append(step)
             needed.update(names_in(step.value))
     return Routine(tuple(kept[::-1]), routine.results)
-
-
-def _formulas(equation: Equation) -> list[Formula]:
-    """Those that the error needs. One can have cancelled out of the formulas after it."""
-    needed, kept = set(equation.balance.variables), []
-    for formula in reversed(equation.formulas):
-        if formula.variable in needed:
-            kept.append(formula)
-            needed.update(n for _, term in formula.numerator + formula.denominator for n in term)
-    return kept[::-1]
 
 
 def _unsigned(value: sympy.Expr) -> sympy.Expr:

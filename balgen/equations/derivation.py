@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from balgen.equations.elimination import Ring, by_resultants, solve
 from balgen.equations.equation import Equation
-from balgen.equations.formula import Formula
+from balgen.equations.formula import Formula, needed_for
 from balgen.equations.subsystem import balances_behind, variables_in
 from balgen.equations.terms import Terms, sides
 from balgen.plant import Plant
@@ -43,7 +43,8 @@ def equation_from(
     main, formulas = _solved(system, balances, unknowns) if unknowns else (balances[0], [])
     variables = tuple(sorted(point.keys() - unknowns, key=system.laws.order.__getitem__))
     unit = _unit(system.plant, main)
-    return Equation(_name(main), variables, main, (*formulas,), (*balances,), unit, True, point)
+    used = needed_for(main.variables, formulas)
+    return Equation(_name(main), variables, main, used, (*balances,), unit, True, point)
 
 
 def named_apart(equations: Iterable[Equation], plant: Plant) -> tuple[Equation, ...]:

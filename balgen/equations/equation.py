@@ -111,9 +111,10 @@ class Equation:
 
     def lines(self) -> list[str]:
         """The equation and its derivation as text."""
-        return [f"error = {self.spelled()}", *derivation(self.formulas), *self._remarks()]
+        return [f"error = {self.spelled()}", *derivation(self.formulas), *self.remarks()]
 
-    def _remarks(self) -> list[str]:
+    def remarks(self) -> list[str]:
+        """What its formulas do not show: unknowns that cancel, and what it leaves out."""
         remarks = [str(neglected) for neglected in self.neglected]
         if self.unknowns and not self.formulas:
             sources = listed(map(str, self.sources))
@@ -156,7 +157,7 @@ class Equation:
 
     def _repr_markdown_(self) -> str:
         notes = [f"- `{formula.variable}`: `{formula.origin}`" for formula in self.formulas]
-        notes += [f"- `{remark}`" for remark in self._remarks()]
+        notes += [f"- `{remark}`" for remark in self.remarks()]
         return f"**`{self.name}`**: `{self.title}`\n\n$$\n{self.latex()}\n$$\n\n" + "\n".join(notes)
 
     def _repr_latex_(self) -> str:

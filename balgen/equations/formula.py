@@ -1,11 +1,21 @@
 """A formula for one unknown, and chains of them."""
 
 import operator
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from balgen.equations.terms import TEXT, Style, Terms, evaluate, quotient, sides, spelled, to_sympy
+from balgen.equations.terms import (
+    TEXT,
+    Style,
+    Terms,
+    evaluate,
+    names_in,
+    quotient,
+    sides,
+    spelled,
+    to_sympy,
+)
 from balgen.structure import Balance
 from balgen.words import listed
 
@@ -62,6 +72,16 @@ def with_unknowns(
         above, below = evaluate(formula.numerator, known), evaluate(formula.denominator, known)
         known[formula.variable] = divide(above, below)
     return known
+
+
+def needed_for(names: Iterable[str], formulas: Sequence[Formula]) -> tuple[Formula, ...]:
+    """The formulas that it takes to work out these variables."""
+    needed, kept = set(names), []
+    for formula in reversed(formulas):
+        if formula.variable in needed:
+            kept.append(formula)
+            needed.update(names_in(formula.numerator + formula.denominator))
+    return tuple(kept[::-1])
 
 
 def substituted(expression: "sympy.Expr", formulas: Iterable[Formula]) -> "sympy.Expr":

@@ -9,7 +9,6 @@ from collections.abc import Collection, Iterator, Sequence
 
 from balgen.plant import ENV
 from balgen.structure import Balance, Linearised
-from balgen.structure.balances import term
 from balgen.structure.modular import PRIME, Row, eliminate, named, tagged
 
 Factors = dict[str, int]
@@ -35,6 +34,8 @@ def balances_behind(system: Linearised, check: Row) -> list[Balance]:
         for component in (None, *system.plant.components)
         for units in _regions(system, component, factors[component])
     ]
+    if len(balances) == 1 and balances[0].kind == "flow" and not products:
+        return balances
     # Taking in a splitter can call on the measured load of any of its streams.
     splitters = (u for b in balances for u in b.units if system.plant.units[u].kind == "splitter")
     at_splitters = (v for u in splitters for s in laws.streams_at(u) for v in laws.variables_of[s])
@@ -78,11 +79,11 @@ def _take_in_splitters(
     load, flow, units = factors[component], factors[None], system.plant.units
     waiting, settled = deque(load), {ENV}
     while waiting:
-        for _, splitter in _neighbours(system, waiting.popleft(), component):
+        for _, splitter in system.laws.neighbours(waiting.popleft(), component):
             if splitter in settled or units[splitter].kind != "splitter":
                 continue
             votes: Counter[int] = Counter()
-            for stream, other in _neighbours(system, splitter, component):
+            for stream, other in system.laws.neighbours(splitter, component):
                 if other in settled or units[other].kind != "splitter":
                     known = f"Q_{stream}" in check or f"{component}_load_{stream}" in check
                     votes[load.get(other, 0)] += 1 if known else len(system.plant.streams)
@@ -101,16 +102,8 @@ def _regions(system: Linearised, component: str | None, factors: Factors) -> Ite
         start, factor = left.popitem()
         region = [start]
         for unit in region:
-            for _, other in _neighbours(system, unit, component):
+            for _, other in system.laws.neighbours(unit, component):
                 if left.get(other) == factor:
                     region.append(other)
                     del left[other]
         yield region
-
-
-def _neighbours(system: Linearised, unit: str, component: str | None) -> Iterator[tuple[str, str]]:
-    """The streams at a unit that carry water (None) or a component, each with its far end."""
-    for name in system.laws.streams_at(unit):
-        if term(system.plant, name, component):
-            stream = system.plant.streams[name]
-            yield name, stream.target if stream.source == unit else stream.source

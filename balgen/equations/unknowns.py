@@ -6,7 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 from balgen.equations.derivation import ring_of
 from balgen.equations.elimination import by_resultants, formula_from, solve
-from balgen.equations.formula import Formula, conditions, derivation, substituted, with_unknowns
+from balgen.equations.formula import (
+    Formula,
+    conditions,
+    derivation,
+    needed_for,
+    substituted,
+    with_unknowns,
+)
 from balgen.equations.subsystem import balances_behind, variables_in
 from balgen.equations.terms import LATEX, Terms, spelled, to_sympy
 from balgen.plant import PlantLike, load_plant
@@ -113,13 +120,4 @@ def _calculation(system: Linearised, name: str, check: Row) -> Calculation:
         if ring.degrees(poly)[name] > 1:
             return Calculation(name, sensors, (), ring.terms(poly))
         steps = [formula_from(poly, name, tuple(balances), ring)]
-    return Calculation(name, sensors, tuple(_needed_for(name, steps)))
-
-
-def _needed_for(name: str, steps: list[Formula]) -> list[Formula]:
-    needed, kept = {name}, []
-    for step in reversed(steps):
-        if step.variable in needed:
-            kept.append(step)
-            needed.update(v for _, product in step.numerator + step.denominator for v in product)
-    return kept[::-1]
+    return Calculation(name, sensors, needed_for([name], steps))

@@ -79,7 +79,8 @@ def example_path(name: str) -> Path:
 def _compose(text: str) -> Node | None:
     # Mail and word processors turn spaces into look-alikes, which YAML would take for text.
     text = re.sub("[\u00a0\u202f]", " ", re.sub("[\u200b\ufeff\x1a]", "", text))
-    text = re.sub(r"(?m)[ \t]+(?=\r?$)", "", text) if "\t" in text else text
+    # Nor does it take a tab at the end of a line, or the fence round text copied from a web page.
+    text = re.sub(r"(?m)(^```\w*|(?<![ \t])[ \t]+)(?=\r?$)", "", text)
     yaml = YAML(typ="safe", pure=True)
     yaml.max_depth = MAX_DEPTH
     try:

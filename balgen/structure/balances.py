@@ -90,6 +90,7 @@ class Laws:
         for name, stream in plant.streams.items():
             self._streams_at[stream.source].append(name)
             self._streams_at[stream.target].append(name)
+        self._neighbours: dict[tuple[str, str | None], list[tuple[str, str]]] = {}
         self.splitters = [name for name, unit in plant.units.items() if unit.kind == "splitter"]
         self.equalities = [
             Balance("splitter", c, (name,), ((f"{c}_{inlet}",),), ((f"{c}_{outlet}",),))
@@ -118,6 +119,17 @@ class Laws:
     def streams_at(self, unit: str) -> list[str]:
         """The streams that enter or leave a unit."""
         return self._streams_at[unit]
+
+    def neighbours(self, unit: str, component: str | None) -> list[tuple[str, str]]:
+        """The streams at a unit that carry water (None) or a component, each with its far end."""
+        if (unit, component) not in self._neighbours:
+            streams = ((name, self.plant.streams[name]) for name in self._streams_at[unit])
+            self._neighbours[unit, component] = [
+                (name, stream.target if stream.source == unit else stream.source)
+                for name, stream in streams
+                if term(self.plant, name, component)
+            ]
+        return self._neighbours[unit, component]
 
     def in_plant_order(self, units: Iterable[str]) -> tuple[str, ...]:
         """The units in the order of the plant file."""

@@ -67,11 +67,11 @@ def test_the_basis_leaves_out_the_noisiest_flow_meter():
         streams = {
             name: {
                 "from": source, "to": target, "typical": {"Q": flow, "P": p},
-                "measured": {"Q": {"sigma": "30%" if name == noisy else "1%"}, "P": {"sigma": "1%"}},
+                "measured": {"Q": {"sigma": "30%" if name == noisy else "1%"}, "P": {}},
             }
             for name, (source, target, flow, p) in ends.items()
         }  # fmt: skip
-        return derive(Plant(components=["P"], streams=streams))
+        return derive(Plant(components=["P"], streams=streams), sigma="1%")
 
     assert [basis(noisy)["m_P"].unknowns for noisy in "abc"] == [("Q_a",), ("Q_b",), ("Q_c",)]
 

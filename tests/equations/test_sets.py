@@ -30,6 +30,8 @@ def assert_true(equation, oracle):
         assert set(map(str, form.free_symbols)) == set(equation.variables) <= set(oracle.measured)
         assert form.xreplace(oracle.state) == 0
         assert form.xreplace(wrong).is_nonzero
+    used = " ".join([equation.spelled(), *(f.spelled().split("=")[1] for f in equation.formulas)])
+    assert all(formula.variable in used for formula in equation.formulas)
     assert equation.inflow.xreplace(oracle.state).is_nonzero
     parts = ({*equation.variables} - {name} for name in equation.variables)
     assert equation.minimal == (not any(map(oracle.relations, parts)))

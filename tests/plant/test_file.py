@@ -1,5 +1,7 @@
 """The plant file: what it means, and how it is refused."""
 
+from itertools import pairwise
+
 import pytest
 from hypothesis import given, strategies
 
@@ -119,11 +121,12 @@ def test_component_that_can_only_be_zero(load):
         SMALL.replace("\n", "\t\n"),
         SMALL.replace("  ", "\u00a0\u00a0"),
         "---\n" + SMALL + "...\n",
+        "```yaml\n" + SMALL + "```\n",
         SMALL.replace("a: {from", "a: &outlet {from").replace(
             "b: {from: split, to: env}", "b: {<<: *outlet}"
         ),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_files_as_editors_save_them(load, saved):
     assert load(saved) == load(SMALL)
@@ -145,8 +148,8 @@ def test_words_that_yaml_would_convert_stay_names(load):
         (b"PK\x03\x04\x00\x00\xff", "not a text file"),
         ("streams: " + "[" * 5000, "nested more than"),
         ("streams: &a [*a]", "nested more than"),
-        ("a: &a [x,x,x,x,x,x,x,x,x,x]\n" + "".join(
-            f"{b}: &{b} [{','.join(['*' + a] * 10)}]\n" for a, b in zip("abcdefgh", "bcdefghi", strict=True)
+        ("a: &a [x]\n" + "".join(
+            f"{b}: &{b} [{','.join(['*' + a] * 10)}]\n" for a, b in pairwise("abcdefghij")
         ), "values"),
         (SMALL + "---\n" + SMALL, "second document"),
     ],
