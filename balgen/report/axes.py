@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from balgen.report.series import envelope, gaps, merged, usual_step
-from balgen.report.style import FAINT, GREY, RED
+from balgen.report.style import FAINT, GREY, RED, SILVER
 from balgen.report.wording import printable
 
 if TYPE_CHECKING:
@@ -41,12 +41,12 @@ class TimePlot:
         return start + np.asarray((times - pd.Timestamp(0)) / pd.Timedelta(days=1))
 
     def line(self, values: Any, color: str, label: str = "", width: float = 1.2) -> None:
-        """Draw a series; one with more values than pixels as the band from lowest to highest."""
+        """Draw a series; one with many values to a pixel as the band from lowest to highest."""
         values = np.asarray(values, float)
         known = np.isfinite(values)
         days, values = self.days[known], values[known]
         style: dict[str, Any] = {"color": color, "linewidth": width, "label": label}
-        if len(days) > 2 * self.pixels:
+        if len(days) > 4 * self.pixels:
             first, low, high = envelope(days, values, self.pixels)
             days = days[first]
             breaks = gaps(days)
@@ -82,9 +82,9 @@ class TimePlot:
         ends = self._days([p.start if p.end is None else p.end for p in periods])
         ends = np.where([p.end is None for p in periods], self.days[-1], ends) + self.half_step
         spans = merged(list(zip(starts, ends, strict=True)), np.ptp(self.days) / self.pixels)
-        paint: dict[str, Any] = {"facecolor": RED, "alpha": 0.16}
+        paint: dict[str, Any] = {"facecolor": RED, "alpha": 0.14}
         if not sure:
-            paint = {"facecolor": "none", "edgecolor": FAINT, "hatch": "////"}
+            paint = {"facecolor": "none", "edgecolor": SILVER, "hatch": "////"}
         self.ax.broken_barh(
             [(start, end - start) for start, end in spans],
             (0, 1),
@@ -147,7 +147,7 @@ def _tick(value: float) -> str:
     """Short enough for a narrow margin.
 
     >>> _tick(-0.25), _tick(2500.0), _tick(42500.0), _tick(3e6)
-    ('−0.25', '2500', '42.5k', '3M')
+    ('−0.25', '2.5k', '42.5k', '3M')
     """
-    size, prefix = (1e6, "M") if abs(value) >= 1e6 else (1e3, "k") if abs(value) >= 1e4 else (1, "")
+    size, prefix = (1e6, "M") if abs(value) >= 1e6 else (1e3, "k") if abs(value) >= 1e3 else (1, "")
     return f"{value / size:z.6g}{prefix}".replace("-", "−")

@@ -16,9 +16,7 @@ from balgen.plant import ENV, Plant, Variable
 from balgen.report.style import FAINT, GREY, INK, LOOKS, RED, WHITE, Look
 from balgen.report.wording import printable
 
-# Graphviz improves a layout until nothing changes, which on a large plant takes minutes.
-_LARGE = 150
-_BOUNDED_EFFORT = "nslimit=1 nslimit1=1 mclimit=0.2 splines=polyline"
+_SPACE = "&#160;"  # one that browsers keep
 
 
 @dataclass(frozen=True)
@@ -32,18 +30,15 @@ class Sheet:
     titled: bool = True
     across: bool = False
     """From left to right, with flat cards; else from top to bottom, with narrow ones."""
-
-    @property
-    def large(self) -> bool:
-        """Whether the layout has to save effort."""
-        return len(self.plant.streams) > _LARGE
+    effort: str = ""
+    """Graphviz's settings for how hard to try."""
 
     def source(self) -> str:
         """The graph."""
         direction = "LR" if self.across else "TB"
-        effort = _BOUNDED_EFFORT if self.large else "mclimit=4"
         lines = [
-            f"graph [rankdir={direction} nodesep=0.14 ranksep=0.26 pad=0.1 newrank=true {effort}",
+            f"graph [rankdir={direction} nodesep=0.14 ranksep=0.26 pad=0.1 newrank=true",
+            self.effort,
             f"fontname=Helvetica fontsize=10 labelloc=t labeljust=l label=<{self._heading()}>]",
             f'node [fontname=Helvetica fontsize=10 fontcolor="{INK}" shape=plain]',
             "edge [arrowsize=0.7]",
@@ -68,7 +63,9 @@ class Sheet:
         signs["enters or leaves the plant"] = f'<td border="1" color="{GREY}"></td>'
         if not all(stream.water for stream in self.plant.streams.values()):
             signs["carries no water"] = "<td>- -</td>"
-        keys = [f'{sign}<td align="left">{meaning}   </td>' for meaning, sign in signs.items()]
+        keys = [
+            f'{sign}<td align="left">{meaning}{3 * _SPACE}</td>' for meaning, sign in signs.items()
+        ]
         rows.append(_table(_in_rows(keys, 3), 'cellspacing="2"'))
         cells = (f'<tr><td align="left" balign="left">{row}</td></tr>' for row in rows)
         return _table("".join(cells) + '<tr><td height="6"></td></tr>')
@@ -88,17 +85,14 @@ class Sheet:
         variables: dict[str, list[Variable]] = {name: [] for name in self.plant.streams}
         for variable in self.plant.variables.values():
             variables[variable.stream].append(variable)
-        finished = nx.dfs_postorder_nodes(self.plant.graph, ENV)
-        # Units that only a reaction feeds cannot be reached from outside.
-        order = dict.fromkeys([*finished, *self.plant.units])
-        rank = {unit: -i for i, unit in enumerate(order)}
+        level = levels(self.plant)
         for name, stream in self.plant.streams.items():
             card, ends = f'"stream {name}"', (stream.source, stream.target)
             used = any(map(self._uses, variables[name]))
             yield f"{card} [label=<{self._card(name, variables[name], used)}>]"
             line = f'color="{INK if used else FAINT}"' + ("" if stream.water else " style=dashed")
             source, target = (f'"unit {end}"' for end in ends)
-            if ENV not in ends and rank[stream.source] > rank[stream.target]:
+            if ENV not in ends and level[stream.source] > level[stream.target]:
                 # A recycle is laid out against its flow, so that the main line stays in order.
                 yield f"{target} -> {card} [{line} dir=back]"
                 yield f"{card} -> {source} [{line} dir=none]"
@@ -117,7 +111,7 @@ class Sheet:
         if stream.label and len(name) > 4:
             title += "<br/>" + _text(stream.label, width)
         elif stream.label:
-            title += _text(stream.label, width, indent=len(name) + 1)
+            title += 2 * _SPACE + _text(stream.label, width, indent=len(name) + 1)
         chips = [
             _chip(LOOKS[self.classes[v.name]], v.quantity.replace("_load", " load"), self._uses(v))
             for v in variables
@@ -148,9 +142,22 @@ class Sheet:
         yield f'subgraph cluster_subsystem {{label="" margin=12 {paint} {" ".join(inside)}}}'
 
 
+def levels(plant: Plant) -> dict[str, int]:
+    """For each unit, the most units that lie before it on a way without recycles."""
+    # A unit that only a reaction touches is reached from no inflow, so all units are starts too.
+    ways = nx.DiGraph((s.source, s.target) for s in plant.streams.values())
+    ways.add_edges_from((ENV, name) for name in plant.units)
+    level: dict[str, int] = {}
+    for name in reversed([*nx.dfs_postorder_nodes(ways, ENV)][:-1]):
+        level[name] = max(
+            (level[other] + 1 for other in ways.pred[name] if other in level), default=0
+        )
+    return level
+
+
 def _chip(look: Look, quantity: str, used: bool = True) -> str:
     text, fill = (look.text, look.fill) if used else ("#8a949e", WHITE)
-    label = f"{look.mark} {_text(quantity, 20)}".strip()
+    label = f"{look.mark} {_text(quantity, 20)}{_SPACE}" if quantity else look.mark
     return f'<td bgcolor="{fill}"><font color="{text}" point-size="9">{label}</font></td>'
 
 
@@ -163,9 +170,8 @@ def _table(rows: str, spacing: str = 'cellspacing="0"') -> str:
 
 
 def _text(text: str, width: int, indent: int = 0) -> str:
-    """Users' text for a label, on five lines at most. Graphviz would expand ``\\N`` and the like."""
+    """Users' text on five lines at most. Graphviz would expand ``\\N`` and the like."""
     lines = textwrap.wrap(
         printable(text), width, initial_indent=" " * indent, max_lines=5, placeholder=" …"
     )
-    lines[:1] = [line[max(indent - 1, 0) :] for line in lines[:1]]
-    return "<br/>".join(html.escape(line).replace("\\", "\\\\") for line in lines) or " "
+    return "<br/>".join(html.escape(line.strip()).replace("\\", "\\\\") for line in lines) or " "

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # In inches. The margins leave room for the larger letters that the page uses on a phone.
-_WIDTH, _HEIGHTS, _LEFT, _BOTTOM, _TOP, _BETWEEN = 9.0, (1.65, 1.05), 0.95, 0.36, 0.1, 0.2
+_WIDTH, _HEIGHTS, _LEFT, _BOTTOM, _TOP, _BETWEEN = 9.0, (1.75, 1.15), 0.95, 0.36, 0.1, 0.2
 _SETTINGS = {
     "svg.fonttype": "none",
     "font.size": 10,
@@ -81,7 +81,7 @@ def _key(handle: Any, label: str) -> Key:
 
     if isinstance(handle, Line2D):
         shapes = {"-": "line", "--": "dashes", "None": str(handle.get_marker())}
-        return Key(label, shapes[handle.get_linestyle()], to_hex(handle.get_color()))
+        return Key(label, shapes[str(handle.get_linestyle())], to_hex(handle.get_color()))
     if handle.get_linewidth()[0]:
         return Key(label, "line", to_hex(handle.get_facecolor()[0]))
     return Key(label, "hatch" if handle.get_hatch() else "area", "")

@@ -10,12 +10,14 @@ from pathlib import Path
 from balgen import files
 from balgen.equations import Equation, derive
 from balgen.errors import BalgenError, LimitError
-from balgen.plant import PlantLike, load_plant
-from balgen.report.dot import Sheet
+from balgen.plant import Plant, PlantLike, load_plant
+from balgen.report.dot import Sheet, levels
 from balgen.structure import classify
 
 MAX_STREAMS = 1500
+MAX_PASSED = 20_000
 
+_LARGE, _MOST_CURVING = 80, 12_000
 _FORMATS = (".svg", ".png", ".pdf")
 _PAGE = (760, 900)  # in points: the room on a screen, or on paper at two thirds of the size
 _DPI, _MOST_PIXELS, _LONGEST_SIDE = 144, 50e6, 30_000
@@ -81,21 +83,41 @@ def draw(
 
 def lay_out(sheet: Sheet, *inputs: object) -> Flowsheet:
     """From left to right if that fits a page about as well as from top to bottom."""
-    if len(sheet.plant.streams) > MAX_STREAMS:
-        cause = f"a flowsheet can show {MAX_STREAMS:,} streams, not {len(sheet.plant.streams):,}"
-        raise LimitError(cause, "Draw each part of the plant from a file of its own")
+    effort = _effort(sheet.plant)
 
     def drawn(across: bool) -> Flowsheet:
-        source = replace(sheet, across=across).source()
+        source = replace(sheet, across=across, effort=effort).source()
         return Flowsheet(_tidied(_render(source, "svg").decode()), source, inputs)
 
     def scale(flowsheet: Flowsheet) -> float:
         return min(1, *(room / side for room, side in zip(_PAGE, size(flowsheet.svg), strict=True)))
 
-    if sheet.large:
+    if len(sheet.plant.streams) > _LARGE:
         return drawn(across=False)
     across = drawn(across=True)
     return across if scale(across) > 0.8 else max(across, drawn(across=False), key=scale)
+
+
+def _effort(plant: Plant) -> str:
+    """Bound Graphviz's work by counts, since a time limit would make the drawing vary.
+
+    Its time goes into streams that pass many units, and most of all into curving them.
+    """
+    level, streams = levels(plant), plant.streams.values()
+    passed = [
+        abs(level[s.source] - level[s.target])
+        for s in streams
+        if {s.source, s.target} <= level.keys()
+    ]
+    remedy = "Draw each part of the plant from a file of its own"
+    if len(streams) > MAX_STREAMS:
+        raise LimitError(f"a flowsheet holds {MAX_STREAMS:,} streams, not {len(streams):,}", remedy)
+    if sum(passed) > MAX_PASSED:
+        cause = f"the streams would pass by more than {MAX_PASSED:,} units in all, too many to draw"
+        raise LimitError(cause, remedy)
+    if sum(count**2 for count in passed) > _MOST_CURVING:
+        return "nslimit=0.1 nslimit1=1 mclimit=0.05 splines=line"
+    return "nslimit=2 nslimit1=2 mclimit=0.3" if len(streams) > _LARGE else "mclimit=4"
 
 
 def size(svg: str) -> tuple[float, float]:
@@ -119,8 +141,7 @@ def _tidied(svg: str) -> str:
     svg = re.sub(r'<g id="[^"]*" class="[^"]*"', "<g", svg)
     usual = r' (?:xml:space="preserve"|text-anchor="start"|font-family="[^"]*")'
     svg = re.sub(r"<text [^>]*>", lambda tag: re.sub(usual, "", tag[0]), svg)
-    shared = 'xml:space="preserve" font-family="Helvetica,Arial,sans-serif"'
-    return svg.replace("<svg", f"<svg {shared}", 1)
+    return svg.replace("<svg", '<svg font-family="Helvetica,Arial,sans-serif"', 1)
 
 
 @contextmanager

@@ -19,7 +19,7 @@ from balgen.report.dot import Sheet
 from balgen.report.figures import Picture, picture
 from balgen.report.flowsheet import lay_out, size
 from balgen.report.style import LOOKS
-from balgen.report.timeline import Timeline
+from balgen.report.timeline import Timeline, works
 from balgen.structure import classify
 from balgen.version import __version__
 
@@ -135,7 +135,7 @@ def _pictures(
     names = [*(name for f in faults for name in f.suspects[:1]), *(f.variable for f in flags)]
     wanted: dict[str, dict[str, list[Any]]] = {
         "balance": {
-            b.name: [partial(plots.plot_error, b), partial(plots.plot_cusum, b)]
+            b.name: [partial(plots.plot_error, b), *[partial(plots.plot_cusum, b)] * works(b)]
             for b in balances
             if b.verdict != "too_few_rows"
         },

@@ -40,7 +40,7 @@ def plot_error(
     average[usual] = moving_average(plot.days[usual], error[usual], window)
 
     plot.line(np.where(usual, error, np.nan), SILVER, "error", 0.8)
-    plot.line(average, BLUE, f"mean of {duration(window)}", 1.6)
+    plot.line(average, INK, f"mean of {duration(window)}", 1.4)
     # Rounding errors of a balance that closes exactly are not worth a closer look.
     least = 1.0 if balance.verdict == "closes_exactly" or not error[usual].any() else 0.0
     low, high = error[usual].min(initial=-least), error[usual].max(initial=least)
@@ -66,10 +66,10 @@ def plot_cusum(balance: "BalanceResult", ax: "Axes | None" = None) -> "Axes":
     top, bottom = (float(np.fmax(series[s].abs().max(), h)) for s in ("upper", "lower"))
     far = max(top, bottom) > 4 * h
     if far:
-        powers = range(math.ceil(math.log10(3 * h)), math.floor(math.log10(max(top, bottom))) + 2)
+        powers = range(math.ceil(math.log10(1.5 * h)), math.floor(math.log10(max(top, bottom))) + 2)
         ticks = [side * 10.0**power for power in powers for side in (1, -1)]
         plot.ax.set_yscale("symlog", linthresh=h, linscale=0.6)
-        plot.ax.set_yticks([0, *ticks] if len(powers) > 2 else [0, round(h), -round(h), *ticks])
+        plot.ax.set_yticks([0, *ticks])
         plot.ax.minorticks_off()
     room = 2 if far else 1.25
     plot.ax.set_ylim(-room * bottom, room * top)
@@ -92,7 +92,9 @@ def plot_sensor(result: "CheckResult", name: str, ax: "Axes | None" = None) -> "
         if fault.suspects[0] == name and fault.kind != "erratic":
             corrected, during = fault.corrected(corrected), during | fault.during(readings.index)
     if corrected[during].count():
-        plot.line(corrected.where(during), BLUE, "corrected", 1.0)
+        sure = all(len(fault.suspects) == 1 and not fault.leaks for fault in faults)
+        label = "corrected" if sure else "corrected, if it is the cause"
+        plot.line(corrected.where(during), BLUE, label, 1.0)
     flagged = result.plausibility.readings
     flagged = flagged.loc[flagged["variable"] == name, "value"].groupby(level=0).first()
     plot.dots(flagged.reindex(readings.index), DARK_RED, "implausible")

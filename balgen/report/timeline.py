@@ -63,14 +63,19 @@ class Timeline:
         return states
 
     def sound(self) -> list[Stretch]:
-        """The stretches in which something was checked, and nothing was clearly off."""
+        """The stretches in which something was checked, and nothing was clearly off.
+
+        A few rows between two faults show nothing, and are left out.
+        """
+        from balgen.monitor.charts import FEWEST_ROWS
+
         rows = np.flatnonzero(self.overall != UNCHECKED)
         off = self.overall[rows] == OFF
         edges = sorted({0, len(rows), *gaps(self.days[rows]), *(np.flatnonzero(np.diff(off)) + 1)})
         return [
             Stretch(self.times[rows[first]], self.times[rows[stop - 1]], int(stop - first))
             for first, stop in pairwise(edges)
-            if not off[first]
+            if not off[first] and stop - first >= FEWEST_ROWS
         ]
 
     def strip(self, states: np.ndarray) -> Iterator[tuple[str, int]]:
@@ -88,6 +93,7 @@ class Timeline:
     def _during(self, periods: Iterable[Any]) -> np.ndarray:
         rows = np.zeros(len(self.times), bool)
         for period in periods:
-            stop = None if period.end is None else self.times.searchsorted(period.end, "right")
+            lasts = period.end is None or getattr(period, "ongoing", False)
+            stop = None if lasts else self.times.searchsorted(period.end, "right")
             rows[self.times.searchsorted(period.start) : stop] = True
         return rows

@@ -5,8 +5,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
+from balgen.placement.offers import where
 from balgen.plant import Plant
-from balgen.report.timeline import DOUBTFUL, UNCHECKED, Timeline, works
+from balgen.report.timeline import DOUBTFUL, SOUND, UNCHECKED, Timeline, works
 from balgen.report.wording import percent, span, when
 from balgen.structure import Classification
 from balgen.words import counted, listed, rounded
@@ -44,13 +45,14 @@ def on_layout(plant: Plant, classes: Classification) -> Verdict:
         can.append(f"Not measured, but calculable from the sensors: {_some(names)}.")
     if names := classes.nonredundant:
         cannot.append(f"No balance would show an error in {_some(names, 'or')}.")
-    alike = [f"An error in {_some(g, 'or')} looks the same" for g in classes.indistinguishable]
-    cannot += _first([f"{text} in any single sample." for text in alike], "such group", 3)
+    if groups := classes.indistinguishable:
+        more = f" See below for {counted(len(groups) - 1, 'more such group')}." * bool(groups[1:])
+        cannot.append(f"No single sample tells apart errors in {_some(groups[0])}.{more}")
     if names := classes.unobservable:
         cannot.append(f"Neither measured nor calculable: {_some(names)}.")
     parts = {
-        "What can be done": can,
-        "What cannot": cannot,
+        "Possible": can,
+        "Not possible": cannot,
         "No data": ["This report is about the layout. It does not say that any sensor reads true."],
     }
     return Verdict("plain", headline if total else "The plant has no sensors yet.", parts)
@@ -62,10 +64,10 @@ def on_data(result: "CheckResult", timeline: Timeline) -> Verdict:
     others = [*_unexplained(result), *_disagreements(result)]
     parts = {
         "What is wrong": [
-            *_first([f"{fault}." for fault in faults], "fault"),
-            *_first(others, "other finding"),
+            *_first([_located(fault, result.plant) for fault in faults], "fault"),
+            *_first(others, "finding"),
         ],
-        "Worth a look": list(_doubts(result)),
+        "Also noticed": list(_doubts(result)),
         "Not checked": list(_unchecked(result, timeline)),
         "What is sound": list(_sound(result, timeline)),
     }
@@ -81,7 +83,8 @@ def imbalance(period: "Period", balance: "BalanceResult") -> str:
     """How far and which way a balance is off in a period."""
     amount = f"{rounded(abs(period.mean_error))} {balance.equation.unit}".strip()
     if math.isfinite(period.mean_relative_error):
-        amount = f"{percent(abs(period.mean_relative_error))} ({amount})"
+        share = percent(abs(period.mean_relative_error))
+        amount = f"{share} ({amount})" if balance.equation.unit else share
     if balance.equation.balance.kind not in ("flow", "load"):
         return f"{amount} apart"
     return f"{amount} {'more in than out' if period.mean_error > 0 else 'more out than in'}"
@@ -107,39 +110,44 @@ def during(period: Any) -> str:
 
 
 def _headline(result: "CheckResult", other_findings: bool) -> tuple[Tone, str]:
-    faults = result.faults
-    lasting = sum(fault.end is None for fault in faults)
-    if faults and all(len(fault.suspects) == 1 and not fault.leaks for fault in faults):
-        names = dict.fromkeys(f.suspects[0] for f in faults)
-        now = dict.fromkeys(f.suspects[0] for f in faults if f.end is None)
-        past = [name for name in names if name not in now]
-        sentences = [
-            f"{listed(now, most=3)} {'are' if len(now) > 1 else 'is'} faulty." * bool(now),
-            f"{listed(past, most=3)} {'were' if past[1:] else 'was'} faulty for a time."
-            * bool(past),
-        ]
-        return "bad", " ".join(filter(None, sentences))
-    if len(faults) == 1:
-        return "bad", f"A fault was found, and it {'is still there' if lasting else 'has ended'}."
-    if faults:
-        still = f"{lasting:,} of them {'is' if lasting == 1 else 'are'} still there"
-        return (
-            "bad",
-            f"{len(faults):,} faults were found; {still if lasting else 'all have ended'}.",
-        )
+    if result.faults:
+        return "bad", _about_faults(result.faults)
     if other_findings:
         return "bad", "The readings contradict each other, but no sensor is proven faulty."
-    checked = len(_with(result, "sound"))
     if not any(map(works, result.balances)) and not any(s.works for s in result.soft_sensors):
         return "doubt", "No sensor could be checked against the others."
+    found = "No fault was found" if result.diagnosis else "No clear imbalance was found"
     if _with(result, "implausible"):
-        return "doubt", "No lasting fault was found, but some readings are implausible."
-    if not checked:
-        return "doubt", "No fault was found, but the checks are too weak to clear any sensor."
-    found = "No fault was found" if result.diagnosis else "No balance is clearly off"
-    if checked < len(result.sensors):
-        return "good", f"{found}. {checked:,} of the {len(result.sensors):,} sensors are cleared."
-    return "good", f"{found}, and every sensor was checked."
+        return "doubt", f"{found}, but some readings are implausible."
+    if not (sound := _with(result, "sound")):
+        return "doubt", f"{found}, but the checks are too weak to clear any sensor."
+    checked, total = len(sound + _with(result, "barely_checked")), len(result.sensors)
+    if checked < total:
+        return "good", f"{found} in the {checked:,} of {total:,} sensors that could be checked."
+    return "good", f"{found}."
+
+
+def _about_faults(faults: Sequence["Fault"]) -> str:
+    lasting = [fault for fault in faults if fault.end is None]
+    suspects = list(dict.fromkeys(name for fault in lasting or faults for name in fault.suspects))
+    if all(len(fault.suspects) == 1 and not fault.leaks for fault in faults):
+        verb = ("are", "is") if lasting else ("were", "was")
+        text = f"{listed(suspects, most=3)} {verb[len(suspects) == 1]} faulty"
+        ended = len(faults) - len(lasting)
+        if lasting and ended:
+            return f"{text}, and {counted(ended, 'earlier fault')} ended."
+        return text + ("." if lasting else " for a time.")
+    leak = ["a leak"] if any(fault.leaks for fault in lasting or faults) else []
+    causes = listed([*suspects[:4], *["another sensor"] * (len(suspects) > 4), *leak], "or")
+    count = len(lasting or faults)
+    verb = ("There are", "There is") if lasting else ("There were", "There was")
+    return f"{verb[count == 1]} {counted(count, 'fault')}. The cause may be {causes}."
+
+
+def _located(fault: "Fault", plant: Plant) -> str:
+    """The fault, and where to find its first suspect."""
+    spots = (f" {name} is the {where(plant, [name])}." for name in fault.suspects[:1])
+    return f"{fault}.{''.join(spots)}"
 
 
 def _unexplained(result: "CheckResult") -> Iterator[str]:
@@ -181,7 +189,7 @@ def _doubts(result: "CheckResult") -> Iterator[str]:
         worst = sorted(flags, key=lambda flag: -flag.n)
         yield f"Implausible readings: {listed((f'{f.variable} ({f})' for f in worst), most=4)}."
     if weak := [b.name for b in result.balances if b.periods and not clearly_off(b)]:
-        yield f"{listed(weak, most=3)} signalled, but so weakly that it may be chance."
+        yield f"Weak signals that may be chance: {listed(weak, most=3)}."
     for indicator in result.indicators:
         for course in [*indicator.courses.values()][-1:]:
             if course.periods:
@@ -196,12 +204,12 @@ def _unchecked(result: "CheckResult", timeline: Timeline) -> Iterator[str]:
     sentences = {
         "unchecked": "Nothing checks {}.",
         "in_range": "Only the plausible range checks {}.",
-        "barely_checked": "Only a gross error would show in {}.",
+        "barely_checked": "The checks are too weak to clear {}.",
         "no_data": "There is no data for {}.",
     }
     for verdict, sentence in sentences.items():
         if names := _with(result, verdict):
-            yield sentence.format(_some(names, "or" if verdict == "unchecked" else "and"))
+            yield sentence.format(_some(names, "and" if verdict == "in_range" else "or"))
     if names := [b.name for b in result.balances if b.verdict == "closes_exactly"]:
         yield (
             f"{listed(names, most=3)} {'close' if names[1:] else 'closes'} exactly, which proves "
@@ -210,17 +218,21 @@ def _unchecked(result: "CheckResult", timeline: Timeline) -> Iterator[str]:
     if names := [b.name for b in result.balances if b.verdict == "too_few_rows"]:
         yield f"There are too few complete rows for {listed(names, most=3)}."
     if 0 < (rows := int((timeline.overall == UNCHECKED).sum())) < len(timeline.overall):
-        yield f"In {rows:,} of the {len(timeline.overall):,} rows, no check had all its values."
+        yield f"No check could use {rows:,} of the {len(timeline.overall):,} rows."
 
 
 def _sound(result: "CheckResult", timeline: Timeline) -> Iterator[str]:
     if sound := [sensor for sensor in result.sensors if sensor.verdict == "sound"]:
         sizes = [sensor.detectable for sensor in sound]
-        size = " to ".join(dict.fromkeys(map(percent, (min(sizes), max(sizes)))))
-        each = ", depending on the sensor," if " to " in size else ""
+        best, worst = percent(min(sizes)), percent(max(sizes))
+        size = (
+            worst
+            if max(sizes) < 1.2 * min(sizes)
+            else f"{best} to {worst}, depending on the sensor,"
+        )
         yield (
             f"No fault shows in {_some(sensor.name for sensor in sound)}. "
-            f"An error below {size}{each} could go unnoticed."
+            f"Errors of less than {size} could go unnoticed."
         )
     if stretches := timeline.sound():
         longest = sorted(sorted(stretches, key=lambda s: -s.n)[:4], key=lambda s: s.start)
@@ -228,9 +240,13 @@ def _sound(result: "CheckResult", timeline: Timeline) -> Iterator[str]:
         if rest := len(stretches) - len(longest):
             spans.append(f"in {counted(rest, 'shorter period')}")
         weak = ", but for weak signals" if (timeline.overall == DOUBTFUL).any() else ""
-        yield f"Every check that had data held {listed(spans)}{weak}."
+        yield f"The checks hold {listed(spans)}{weak}."
     elif (timeline.overall != UNCHECKED).any():
-        yield "No period is sound throughout: something is off in every row that was checked."
+        yield (
+            "No period is sound for long enough to tell."
+            if (timeline.overall == SOUND).any()
+            else "No period: something is off in every row that was checked."
+        )
 
 
 def _with(result: "CheckResult", verdict: str) -> list[str]:
@@ -241,7 +257,6 @@ def _some(names: Iterable[str], last: str = "and") -> str:
     return listed(names, last, _MOST_NAMES)
 
 
-def _first(items: Sequence[str], noun: str, most: int = _MOST_ITEMS) -> list[str]:
-    if len(items) <= most + 1:
-        return list(items)
-    return [*items[:most], f"See below for {counted(len(items) - most, f'more {noun}')}."]
+def _first(items: Sequence[str], noun: str) -> list[str]:
+    shown, rest = items[:_MOST_ITEMS], items[_MOST_ITEMS:]
+    return [*shown, f"See below for {len(rest):,} more {noun}s."] if rest[1:] else list(items)

@@ -1,0 +1,154 @@
+import random
+import re
+from collections import Counter
+from itertools import combinations, pairwise
+from xml.etree import ElementTree
+
+import numpy as np
+import pygraphviz
+import pytest
+from hypothesis import example, given
+from hypothesis import strategies as st
+from matplotlib.colors import to_rgb
+from PIL import Image
+
+from balgen.equations import derive
+from balgen.errors import BalgenError, LimitError
+from balgen.plant import Plant, load_plant
+from balgen.report import draw, report
+from balgen.report.flowsheet import size
+from balgen.report.style import LOOKS
+from balgen.report.wording import printable
+from balgen.structure import classify
+from tests.report.pages import HOSTILE
+
+EXAMPLES = ["boulder", "bromma", "bsm1", "digester", "spindler2014"]
+
+
+def texts(flowsheet):
+    nodes = ElementTree.fromstring(flowsheet.svg).iterfind(".//{*}text")
+    return [(node.text or "").strip() for node in nodes]
+
+
+def tangle(units, extra):
+    names, pick = [f"u{i}" for i in range(units)], random.Random(0).sample
+    ends = [*pairwise(["env", *names, "env"]), *(pick(names, 2) for _ in range(extra))]
+    return Plant(streams={f"s{i}": {"from": a, "to": b} for i, (a, b) in enumerate(ends)})
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_every_stream_runs_the_right_way_and_every_variable_has_its_mark(plants, name):
+    plant = load_plant(plants / f"{name}.yaml")
+    flowsheet = draw(plant)
+    shown = texts(flowsheet)
+    assert {*plant.units, *plant.streams} <= set(shown)
+    marks = Counter(text[0] for text in shown if re.match(r"[●▲○×] \w", text))
+    assert marks == Counter(LOOKS[c].mark for c in classify(plant).variables.values())
+
+    graph = pygraphviz.AGraph(string=flowsheet._source)
+    arrows = {tuple(edge)[:: -1 if edge.attr["dir"] == "back" else 1] for edge in graph.edges()}
+    for key, stream in plant.streams.items():
+        card, source, target = f"stream {key}", f"unit {stream.source}", f"unit {stream.target}"
+        assert stream.target == "env" or (card, target) in arrows
+        assert stream.source == "env" or {(source, card), (card, source)} & arrows
+
+
+def test_the_two_stage_plant_fits_a_page(plants):
+    """On A4, its 10-point labels stay above 4 points; on a laptop they are shown at full size."""
+    width, height = size(draw(plants / "spindler2014.yaml").svg)
+    assert width < 1280 and height < 1550
+
+
+def test_an_equation_has_its_subsystem_outlined(plants):
+    plant = plants / "spindler2014.yaml"
+    flowsheet = draw(plant, equation="AD_DS_storage_flow")
+    graph = pygraphviz.AGraph(string=flowsheet._source)
+    (outline,) = graph.subgraphs()
+    assert set(outline) == {"unit AD", "unit DS_storage", "stream 26"}
+    # One chip for each of its six flows, and one in the legend.
+    assert flowsheet.svg.count(f'fill="{LOOKS["redundant"].fill}"') == 6 + 1
+    assert draw(plant, equation=derive(plant)["AD_DS_storage_flow"]).svg == flowsheet.svg
+    with pytest.raises(BalgenError, match="another plant"):
+        draw(plants / "bromma.yaml", equation=derive(plant)[0])
+
+
+def test_every_kind_of_equation_can_be_outlined(plants):
+    digester = load_plant(plants / "digester.yaml").with_sensors(add=["COD_DS"])
+    for plant in (digester, load_plant(plants / "bsm1.yaml")):
+        for equation in {e.balance.kind: e for e in derive(plant)}.values():
+            assert 'stroke-width="2.5"' in draw(plant, equation=equation).svg
+
+
+@given(
+    st.text(st.sampled_from("<>&\"'\\$%{}|;#NGlamp1 é水\n\0"), max_size=30) | st.text(max_size=9)
+)
+@example(HOSTILE)
+@example("&#60;")
+def test_any_label_stays_text(label):
+    streams = {"a": {"from": "env", "to": "node"}, "edge": {"from": "node", "to": "env"}}
+    shown = "".join(texts(draw(Plant(units={"node": {"label": label}}, streams=streams))))
+    assert "".join(printable(label).split()) in "".join(shown.split())
+
+
+def test_classes_differ_for_colour_blind_readers():
+    """By the simulation of Viénot, Brettel & Mollon (1999), and with WCAG's contrast of 4.5."""
+    protan = [[0.11238, 0.88762, 0], [0.11238, 0.88762, 0], [0.00401, -0.00401, 1]]
+    deutan = [[0.29275, 0.70725, 0], [0.29275, 0.70725, 0], [-0.02234, 0.02234, 1]]
+
+    def linear(colour):
+        return np.array(to_rgb(colour)) ** 2.2
+
+    measured = [linear(LOOKS[name].fill) for name in ("redundant", "nonredundant", "suspect")]
+    for eye in (protan, deutan):
+        seen = [np.clip(eye @ fill, 0, 1) ** (1 / 2.2) for fill in measured]
+        assert min(np.linalg.norm(a - b) for a, b in combinations(seen, 2)) > 0.4
+    for look in LOOKS.values():
+        dark, light = sorted(linear(c) @ [0.2126, 0.7152, 0.0722] for c in (look.text, look.fill))
+        assert (light + 0.05) / (dark + 0.05) > 4.5
+    assert len({look.mark for look in LOOKS.values()}) == len(LOOKS)
+
+
+def test_the_command_writes_each_format_without_a_system_graphviz(
+    cli, plants, tmp_path, monkeypatch
+):
+    monkeypatch.setenv("PATH", "")
+    for name in ("a.svg", "a.PNG", "a.pdf", "a.html"):
+        run = cli("draw", plants / "bromma.yaml", "-o", tmp_path / name)
+        assert (run.status, run.err) == (0, "")
+    svg = (tmp_path / "a.svg").read_text("utf-8")
+    assert svg == draw(plants / "bromma.yaml")._repr_svg_()
+    with Image.open(tmp_path / "a.PNG") as image:
+        assert image.size == pytest.approx([2 * side for side in size(svg)], rel=0.05)
+    pdf = (tmp_path / "a.pdf").read_bytes()
+    assert pdf.startswith(b"%PDF") and b"CreationDate" not in pdf
+    assert "Layout report" in (tmp_path / "a.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["a.jpg"], "End the name with .svg, .png, .pdf or .html"),
+        (["a.svg", "--equation", "inlet_flw"], "Did you mean 'inlet_flow'?"),
+        (["a.html", "--equation", "inlet_flow"], "Leave --equation out"),
+    ],
+)
+def test_bad_arguments_get_a_message(cli, plants, tmp_path, arguments, message):
+    run = cli("draw", plants / "bromma.yaml", "-o", tmp_path / arguments[0], *arguments[1:])
+    assert run.status == 2 and message in run.err
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("name", ["plant.svg", "plant.html"])
+def test_the_plant_file_is_never_overwritten(cli, plants, tmp_path, name):
+    text = (plants / "bromma.yaml").read_bytes()
+    (tmp_path / name).write_bytes(text)
+    assert "is an input" in cli("draw", tmp_path / name, "-o", tmp_path / name).err
+    assert (tmp_path / name).read_bytes() == text
+
+
+def test_a_tangled_plant_gets_straight_lines_and_a_hopeless_one_a_message():
+    assert "splines=line" in draw(tangle(100, 45))._source
+    hopeless = tangle(300, 250)
+    with pytest.raises(LimitError, match="each part"):
+        draw(hopeless)
+    assert "to be drawn on one sheet" in report(hopeless).html
