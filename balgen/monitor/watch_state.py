@@ -197,4 +197,5 @@ def _fault(stored: dict[str, Any]) -> Fault:
     }
     fields |= {key: _time(stored[key]) for key in ("start", "detected", "end")}
     share = stored["relative_bias"]
-    return Fault(**fields | {"relative_bias": np.nan if share is None else share})
+    fields["relative_bias"] = np.nan if share is None else share
+    return Fault(**fields)

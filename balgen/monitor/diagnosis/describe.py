@@ -87,10 +87,9 @@ def _mean_error(seen: Comparison, shape: Shape) -> tuple[float, float]:
     scatter = float(shape.residuals @ shape.residuals) / max(count - 1, 1)
     scatter = max(scatter, 1.0) if count < 10 or shape.kind == "stuck" else scatter
     variances = seen.reading_variances + max(1 + shape.gain, 1) ** 2 * seen.estimate_variances
-    variance = scatter * memory * float(variances.mean()) / count
-    return float(errors.mean()), float(stdtrit(max(count / memory - 1, 2), 0.975)) * math.sqrt(
-        variance
-    )
+    pattern = true / true.mean() if shape.kind == "gain" else 1.0
+    sd = math.sqrt(scatter * memory / (pattern**2 / variances).sum())
+    return float(errors.mean()), float(stdtrit(max(count / memory - 1, 2), 0.975)) * sd
 
 
 def _inflow(record: Record, loss: int) -> float:

@@ -9,20 +9,20 @@ from balgen.monitor.diagnosis.record import Episode, Record
 from balgen.monitor.leastsquares import Array, Solution
 from balgen.monitor.leastsquares.sigmas import LEAST_SHOWN, Sigmas, mean_square, median
 
-_ROUNDS = 5
-
 
 def learn(
     record: Record, episodes: list[Episode], rate: float, before: Limits | None
 ) -> tuple[Sigmas, Limits]:
     """The sigmas and the limits that a record shows, once its known faults are taken out."""
     readings = record.repaired(episodes)
-    for rounds_left in range(_ROUNDS, -1, -1):
-        variances = record.variances(readings)
+    variances = record.variances(readings)
+    # Each lesson starts from the last one's sigmas, so a few rounds will do.
+    for rounds_left in range(2 if before else 4, -1, -1):
         solution = record.solve(readings, variances)
         sigmas = record.sigmas.rescaled(_ratios(solution, variances, record.sigmas))
         if not rounds_left or np.allclose(sigmas.factor, record.sigmas.factor, rtol=0.05):
             break
+        variances = variances * (sigmas.factor / record.sigmas.factor)[:, None] ** 2
         record = replace(record, sigmas=sigmas)
     sigmas, checked = record.sigmas, (solution.information > 0).sum(axis=1)
     trusted = bool((sigmas.stated & (sigmas.factor == 1))[checked > 0].all())

@@ -90,7 +90,10 @@ def fit_shape(seen: Comparison, unit: float = 1.0, lasting: float = 1.0) -> Shap
     if len(seen) > 3:
         line = np.column_stack([weights, weights * (seen.days - origin)])
         first, drift = np.linalg.lstsq(line, errors)[0].tolist()
-        shapes.append(Shape("drift", origin, errors - line @ [first, drift], first, drift=drift))
+        # Real errors always wander a little; a drift is one that makes up most of the error.
+        if abs(drift * (seen.days[-1] - origin)) > 0.75 * abs(offset):
+            residuals = errors - line @ [first, drift]
+            shapes.append(Shape("drift", origin, residuals, first, drift=drift))
     if seen.reading_variances.all() and (gain := _fit_gain(seen)):
         shapes.append(gain)
     return min(shapes, key=lambda shape: shape.cost(unit, lasting))

@@ -138,11 +138,12 @@ def _short_list(record: Record, readings: Array, variances: Array, base: Solutio
     if merit.max() > 50 * len(record):
         rows = np.argsort(base.chi2)[-len(record) // 2 :][:2]
         # A wild concentration can pull its flow to zero, and then seems not to be checked at all.
-        every = [(i,) for i in np.flatnonzero(np.isfinite(readings[:, rows]).any(axis=1)).tolist()]
-        trials = _leave_out(record[rows], readings[:, rows], variances[:, rows], every)
-        least = min(trial.chi2 for trial in trials)
-        trials.sort(key=lambda trial: trial.chi2)
-        chosen += [t.cause[0] for t in trials[:_MOST_CAUSES] if t.chi2 <= 2 * least + 25]
+        every = np.flatnonzero(np.isfinite(readings[:, rows]).any(axis=1))
+        stacked = _stacked(readings[:, rows], [(i,) for i in every])
+        solution = record.solve(stacked, np.tile(variances[:, rows], len(every)))
+        left = solution.chi2.reshape(len(every), -1).sum(axis=1)
+        order = np.argsort(left, kind="stable")[:_MOST_CAUSES]
+        chosen += every[order[left[order] <= 2 * left.min() + 25]].tolist()
     return [cause for i in sorted(set(chosen)) for cause in _causes(record.system, i)]
 
 
@@ -160,19 +161,25 @@ def _leave_out(
 ) -> list[_Trial]:
     """Reconcile without each cause in turn, as many of them at once as a batch holds."""
     count, trials = len(record), []
-    together = max(record.system.rows_at_once // max(count, 1), 1)
+    together = int(np.clip(record.system.rows_at_once // max(count, 1), 1, 8))
     for first in range(0, len(causes), together):
         group = causes[first : first + together]
-        stacked = np.tile(readings, len(group))
-        for k, cause in enumerate(group):
-            stacked[list(cause), k * count : (k + 1) * count] = np.nan
-        whole = record.solve(stacked, np.tile(variances, len(group)), {cause[0] for cause in group})
+        stacked, wanted = _stacked(readings, group), {cause[0] for cause in group}
+        whole = record.solve(stacked, np.tile(variances, len(group)), wanted)
         for k, cause in enumerate(group):
             part = whole.part(slice(k * count, (k + 1) * count))
             seen = record.comparison(cause[0], part, variances)
             seen = seen[np.isin(seen.blocks, record.numbers[np.isfinite(readings[cause[0]])])]
             trials.append(_Trial(cause, part.chi2, int(part.degrees.sum()), seen))
     return trials
+
+
+def _stacked(readings: Array, causes: Sequence[Cause]) -> Array:
+    """Copies of the readings side by side, each without one of the causes."""
+    count, stacked = readings.shape[1], np.tile(readings, len(causes))
+    for k, cause in enumerate(causes):
+        stacked[list(cause), k * count : (k + 1) * count] = np.nan
+    return stacked
 
 
 def _cost(trial: _Trial, degrees: int, unit: float, lasting: float) -> float:

@@ -13,12 +13,12 @@ def solve_non_negative(system: System, readings: Array, variances: Array) -> Sol
     An active-set method: hold the most negative value of a row at zero, or let go of one that
     pulls upward, and solve again. A bound is no measurement, so it makes no variance smaller.
     """
-    everything = range(len(system.index))
-    best = solve(system, readings, variances, spread_of=everything)
+    best = _solve_well(system, readings, variances)
     # A flow read as zero would rather carry a load at an endless concentration than stay zero.
     stopped = (readings == 0) & ~system.signed[:, None] & ~best.converged
-    variances, again = np.where(stopped, 0, variances), stopped.any(axis=0)
-    best.put(again, solve(system, readings[:, again], variances[:, again], spread_of=everything))
+    if (again := stopped.sum(axis=0) > 0).any():
+        variances = np.where(stopped, 0, variances)
+        best.put(again, _solve_well(system, readings[:, again], variances[:, again]))
     bounded = best.known & ~system.signed[:, None] & (np.isnan(readings) | (variances > 0))
     rows = np.flatnonzero((bounded & (best.values < 0)).any(axis=0))
     readings, variances, bounded = readings[:, rows], variances[:, rows], bounded[:, rows]
@@ -39,7 +39,19 @@ def solve_non_negative(system: System, readings: Array, variances: Array) -> Sol
         released[change, going] |= held[change, going]
         held[change, going] ^= True
         fixed = (np.where(held[:, going], 0, part[:, going]) for part in (readings, variances))
-        best.put(rows[going], solve(system, *fixed, spread_of=everything))
+        best.put(rows[going], _solve_well(system, *fixed))
     best.known[:, rows] &= known
     best.variances[:, rows] = np.fmax(spread, best.variances[:, rows])
+    return best
+
+
+def _solve_well(system: System, readings: Array, variances: Array) -> Solution:
+    """With all variances, and with more steps for the few rows that stopped too soon."""
+    everything = range(len(system.index))
+    best = solve(system, readings, variances, spread_of=everything)
+    slow = ~best.converged
+    best.put(
+        slow,
+        solve(system, readings[:, slow], variances[:, slow], spread_of=everything, tolerance=5e-5),
+    )
     return best

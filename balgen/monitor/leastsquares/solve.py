@@ -137,7 +137,8 @@ class _Batch:
 
     def iterate(self, point: Array, tolerance: float, iterations: int) -> None:
         """Move `point` until one more step will do."""
-        going, before = np.arange(point.shape[1]), np.zeros(point.shape[1])
+        going: np.ndarray = np.arange(point.shape[1])
+        before: Array = np.zeros(point.shape[1])
         for iteration in range(iterations):
             rows = going if len(going) < point.shape[1] else slice(None)
             old = point[:, rows]
@@ -147,7 +148,8 @@ class _Batch:
             point[:, rows] = new if iteration < _FULL_STEPS else (old + new) / 2
             # Steps shrink by a steady factor, but the first is no guide to it.
             shrink = np.clip(2 * moved / before, 0.05, 1) if iteration else 1
-            going, before = (part[moved * shrink > tolerance] for part in (going, moved))
+            unsettled = moved * shrink > tolerance
+            going, before = going[unsettled], moved[unsettled]
             if not len(going):
                 return
 
@@ -164,10 +166,10 @@ class _Batch:
             if (rows := self.unknown[i] & known[i]).any():
                 variances[i, rows] = self.spread(i, slopes, factors)[rows]
         gaps = np.abs(system.errors(system.slopes(values), values, values))
-        closed = gaps <= 25 * tolerance**2 * system.push(
+        closed = gaps <= 4 * tolerance**2 * system.push(
             np.abs(slopes), np.abs(values) + 1e-4 * self.sizes
         )
-        settled = self.moved(point * known, values * known, everywhere) <= 5 * tolerance
+        settled = self.moved(point * known, values * known, everywhere) <= 2 * tolerance
         whitened = np.where(factors.checking > 0, fresh * np.sqrt(factors.checking), np.nan)
         converged = settled & closed.all(axis=0)
         return Solution(values, known, variances, scores, information, whitened, converged)

@@ -80,7 +80,7 @@ class System:
         self._by_slot = _adder(self._slot, self.pattern.size)
         twice = np.where(self._a == self._b, 1.0, 2.0)
         self._by_pair = _adder(self._variable[self._a], self.size, twice)
-        self.rows_at_once = int(np.clip(400_000 // (len(pairs) + 1), 256, 4096))
+        self.rows_at_once = int(np.clip(400_000 // (len(pairs) + 1), 1024, 4096))
 
     def arrange(self, frame: "pd.DataFrame") -> Array:
         """The readings in base units; NaN for gaps and unmeasured variables, zero for losses."""
@@ -166,7 +166,7 @@ class System:
 
 
 def _times(scratch: Array, factor: Array) -> Array:
-    """The product in the first array's memory, since fresh memory costs more than the arithmetic."""
+    """The product in the first array's memory: fresh memory costs more than the arithmetic."""
     return np.multiply(scratch, factor, out=scratch)
 
 
