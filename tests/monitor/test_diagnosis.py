@@ -117,6 +117,21 @@ def test_a_gross_fault_is_named_once(bsm1, bias):
     ]
 
 
+def test_a_dead_probe_is_not_blamed_on_a_flow_that_hardly_matters():
+    ends = [("env", "a"), ("a", "b"), ("b", "env"), ("b", "env"), ("env", "a"), ("env", "b")]
+    sensors = [["A"], ["Q"], ["Q", "A"], ["Q", "A"], ["Q", "A"], ["A"]]
+    streams = {
+        str(i): {"from": source, "to": target, "measured": measured}
+        for i, ((source, target), measured) in enumerate(zip(ends, sensors, strict=True))
+    }
+    streams["gas"] = {"from": "a", "to": "env", "water": False, "measured": ["A_load"]}
+    plant = Plant(components=["A"], streams=streams)
+    data = simulate(plant, days=4, step="1h", seed=26).readings
+    data.iloc[64:, data.columns.get_loc("A_5")] = 0
+    (fault,) = diagnose(plant, data).faults
+    assert "A_5" in fault.suspects
+
+
 def test_gaps_and_outliers(bsm1):
     data, random = bsm1(Bias("TSS_4", 15, 25, offset=300)), np.random.default_rng(0)
     data = data.mask(random.random(data.shape) < 0.1) * np.where(

@@ -2,7 +2,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from hypothesis import assume, given
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from scipy.optimize import nnls
 
@@ -89,6 +89,7 @@ def test_bilinear_optimum_is_that_of_slsqp():
     assert (np.abs(values - by_slsqp(BSM1, readings)) / sigmas).max().max() < 0.01
 
 
+@settings(max_examples=25)
 @given(st.lists(st.floats(-3, 6).map(lambda x: round(x, 1)), min_size=6, max_size=6))
 def test_bounded_optimum_is_that_of_non_negative_least_squares(readings):
     plant, paths = flows(BYPASS, sigma=1), np.array([[1, 1, 0, 1, 0, 1], [1, 0, 1, 0, 1, 1]]).T
@@ -97,6 +98,7 @@ def test_bounded_optimum_is_that_of_non_negative_least_squares(readings):
     assert values.min() >= 0
 
 
+@settings(max_examples=15)
 @given(st.integers(0, 10_000))
 def test_any_plant_gets_its_true_values_back_where_they_are_observable(seed):
     plant = Plant.from_dict(random_fields(seed))

@@ -139,7 +139,7 @@ def likeliest_start(seen: Comparison, sd: float, latest: int) -> int:
     cross = age * np.cumsum(weights * errors) - np.cumsum(weights * age * errors)
     moments = [np.cumsum(weights**2 * age**power) for power in range(3)]
     size = age**2 * moments[0] - 2 * age * moments[1] + moments[2]
-    ramp = cross**2 / np.where(size > 0, size, np.inf) - 4
+    ramp = cross**2 / np.where(size > 0, size, np.inf) - _PENALTY["drift"]
     evidence = _evidence(errors, [weights, seen.levels], ramp)
     return int(seen.blocks[np.where(seen.blocks <= latest, evidence, -np.inf).argmax()])
 

@@ -9,6 +9,7 @@ import numpy as np
 from balgen.monitor.diagnosis.limits import Limits, running_median
 from balgen.monitor.diagnosis.record import Cause, Episode, Record
 from balgen.monitor.diagnosis.shapes import Comparison, fit_shape
+from balgen.monitor.diagnosis.trials import Trial, leave_out, without_each
 from balgen.monitor.leastsquares import Array, Solution, System
 from balgen.monitor.leastsquares.sigmas import median
 from balgen.monitor.steps import lag_one
@@ -29,24 +30,6 @@ class Verdict:
     """Twice the log-likelihood ratio of the first against no fault."""
 
 
-@dataclass(frozen=True)
-class _Trial:
-    """The data reconciled without one cause."""
-
-    cause: Cause
-    by_block: Array
-    degrees: int
-    seen: Comparison
-
-    @property
-    def chi2(self) -> float:
-        return float(self.by_block.sum())
-
-    def is_like(self, other: "_Trial") -> bool:
-        """Whether it leaves the same χ² in nearly every block."""
-        return bool(np.isclose(self.by_block, other.by_block, rtol=0.01, atol=0.01).mean() > 0.9)
-
-
 def identify(
     record: Record, others: Sequence[Episode], limits: Limits, among: Sequence[Cause] = ()
 ) -> Verdict | None:
@@ -57,7 +40,7 @@ def identify(
     """
     record, readings, variances, base = _prepared(record, others)
     causes = list(among) or _short_list(record, readings, variances, base)
-    trials = [trial for trial in _leave_out(record, readings, variances, causes) if len(trial.seen)]
+    trials = list(leave_out(record, readings, variances, causes))
     if not trials:
         return None
     # Noise may be larger and slower than the weights say, which makes all evidence weaker.
@@ -68,7 +51,7 @@ def identify(
     degrees = int(base.degrees.sum())
     costs = {trial.cause: _cost(trial, degrees, unit, lasting) for trial in trials}
 
-    def close(best: _Trial, margin: float) -> list[_Trial]:
+    def close(best: Trial, margin: float) -> list[Trial]:
         # Where single rows cannot tell two causes apart, only the shape can, which is less sure.
         extra = 3 * math.sqrt(2 * len(best.seen) * lasting)
         most = costs[best.cause] + margin * lasting
@@ -118,6 +101,9 @@ def _prepared(record: Record, others: Sequence[Episode]) -> tuple[Record, Array,
     base = record.solve(readings, variances)
     size = np.sqrt(base.chi2) - np.sqrt(base.degrees)
     tame = (size <= running_median(size) + 2.5) | (len(record) < 5)
+    if np.median(size) > 5:
+        # A gross fault that is dated a block too early would seem to fit no shape.
+        tame &= size > np.median(size) / 3
     if tame.all():
         return record, readings, variances, base
     readings, variances = readings[:, tame], variances[:, tame]
@@ -139,7 +125,7 @@ def _short_list(record: Record, readings: Array, variances: Array, base: Solutio
         rows = np.argsort(base.chi2)[-len(record) // 2 :][:2]
         # A wild concentration can pull its flow to zero, and then seems not to be checked at all.
         every = np.flatnonzero(np.isfinite(readings[:, rows]).any(axis=1))
-        stacked = _stacked(readings[:, rows], [(i,) for i in every])
+        stacked = without_each(readings[:, rows], [(i,) for i in every.tolist()])
         solution = record.solve(stacked, np.tile(variances[:, rows], len(every)))
         left = solution.chi2.reshape(len(every), -1).sum(axis=1)
         order = np.argsort(left, kind="stable")[:_MOST_CAUSES]
@@ -156,33 +142,7 @@ def _causes(system: System, variable: int) -> list[Cause]:
     return list(dict.fromkeys([(variable,), (variable, *loads)]))
 
 
-def _leave_out(
-    record: Record, readings: Array, variances: Array, causes: Sequence[Cause]
-) -> list[_Trial]:
-    """Reconcile without each cause in turn, as many of them at once as a batch holds."""
-    count, trials = len(record), []
-    together = int(np.clip(record.system.rows_at_once // max(count, 1), 1, 8))
-    for first in range(0, len(causes), together):
-        group = causes[first : first + together]
-        stacked, wanted = _stacked(readings, group), {cause[0] for cause in group}
-        whole = record.solve(stacked, np.tile(variances, len(group)), wanted)
-        for k, cause in enumerate(group):
-            part = whole.part(slice(k * count, (k + 1) * count))
-            seen = record.comparison(cause[0], part, variances)
-            seen = seen[np.isin(seen.blocks, record.numbers[np.isfinite(readings[cause[0]])])]
-            trials.append(_Trial(cause, part.chi2, int(part.degrees.sum()), seen))
-    return trials
-
-
-def _stacked(readings: Array, causes: Sequence[Cause]) -> Array:
-    """Copies of the readings side by side, each without one of the causes."""
-    count, stacked = readings.shape[1], np.tile(readings, len(causes))
-    for k, cause in enumerate(causes):
-        stacked[list(cause), k * count : (k + 1) * count] = np.nan
-    return stacked
-
-
-def _cost(trial: _Trial, degrees: int, unit: float, lasting: float) -> float:
+def _cost(trial: Trial, degrees: int, unit: float, lasting: float) -> float:
     """Twice the negative log-likelihood of a cause. `degrees` is the redundancy before."""
     cost = trial.chi2 / unit + fit_shape(trial.seen, unit, lasting).cost(unit, lasting)
     # Variables that go free take up noise as well, and must earn that.
