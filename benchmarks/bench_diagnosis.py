@@ -106,15 +106,17 @@ def false_faults(plant: Plant, truth: pd.DataFrame) -> Iterator[Result]:
     """
     methods, years = Methods(plant, truth, 0.25), truth.index[-1] / 365.25
     for memory, runs, rows in ((0.0, 3, truth), (0.8, 1, truth.loc[:182])):
-        counts, days = dict.fromkeys(METHODS, 0), dict.fromkeys(METHODS, 0.0)
+        counts, flagged = dict.fromkeys(METHODS, 0), dict.fromkeys(METHODS, 0.0)
         for seed in range(runs):
             data = simulate(plant, truth=rows, autocorrelation=memory, seed=seed)
             for method, faults in methods.faults(data.readings).items():
                 counts[method] += len(faults)
-                days[method] += sum((f.end or rows.index[-1]) - f.start for f in faults)
+                flagged[method] += (
+                    np.any([f.during(rows.index) for f in faults], axis=0).mean() / runs
+                )
         nominal = runs * rows.index[-1] / 365.25 / 0.25
         for method, count in counts.items():
-            ours, share = method == "likelihood", days[method] / runs / rows.index[-1]
+            ours, share = method == "likelihood", flagged[method]
             yield Result(
                 f"False faults, autocorrelation {memory}, {method}",
                 f"{count} for {nominal:.0f} nominal, {share:.0%} of the time",

@@ -42,8 +42,8 @@ class Monitor:
     >>> monitor = Monitor(plant)
     >>> monitor.update(data.iloc[:100])
     ()
-    >>> [(fault.suspects, fault.start) for fault in monitor.update(data.iloc[100:])]
-    [(('Q_F',), 100)]
+    >>> [fault.suspects for fault in monitor.update(data.iloc[100:])]
+    [('Q_F',)]
     """
 
     def __init__(

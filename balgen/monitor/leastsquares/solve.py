@@ -114,7 +114,7 @@ class _Batch:
         return np.where(self.unknown, self.sizes * self.system.uneven, self.readings)
 
     def step(
-        self, point: Array, rows: np.ndarray | slice
+        self, point: Array, rows: np.ndarray | slice, last: bool = False
     ) -> tuple[Array, Array, Factors, Array, Array]:
         """The solution of the balances as linearised at `point`, and what led to it."""
         system, variances, freedom = self.system, self.variances[:, rows], self.freedom[:, rows]
@@ -125,21 +125,22 @@ class _Batch:
         fresh = factors.forward(errors)
         scores = system.pull(slopes, factors.backward(fresh * factors.checking))
         values -= variances * scores
-        if factors.spent.any():
+        if factors.spent.any() and (last or freedom[system.curved].any()):
             rest = errors - system.push(slopes, variances * scores)
             values -= freedom * system.pull(slopes, factors.solve(rest, factors.spent))
         values *= np.abs(values) > _ZERO * self.sizes[:, rows]
         return values, slopes, factors, fresh, scores
 
     def moved(self, old: Array, new: Array, rows: np.ndarray | slice) -> Array:
-        """The largest relative change in each row."""
-        return (np.abs(new - old) / (np.abs(new) + 1e-2 * self.sizes[:, rows])).max(axis=0)
+        """The largest relative change in each row, of the values that the Jacobian depends on."""
+        old, new, sizes = (part[self.system.curved] for part in (old, new, self.sizes[:, rows]))
+        return (np.abs(new - old) / (np.abs(new) + 1e-2 * sizes)).max(axis=0, initial=0)
 
     def iterate(self, point: Array, tolerance: float, iterations: int) -> None:
         """Move `point` until one more step will do."""
         going: np.ndarray = np.arange(point.shape[1])
         before: Array = np.zeros(point.shape[1])
-        for iteration in range(iterations):
+        for iteration in range(iterations if len(self.system.curved) else 0):
             rows = going if len(going) < point.shape[1] else slice(None)
             old = point[:, rows]
             new = self.step(old, rows)[0]
@@ -155,7 +156,7 @@ class _Batch:
 
     def finish(self, point: Array, tolerance: float, wanted: list[int]) -> Solution:
         system, everywhere = self.system, slice(None)
-        values, slopes, factors, fresh, scores = self.step(point, everywhere)
+        values, slopes, factors, fresh, scores = self.step(point, everywhere, last=True)
         information = system.information(slopes, factors)
         information *= ~self.unknown & (information * self.sizes**2 > 1e-8)
         variances = np.maximum(self.variances * (1 - self.variances * information), 0)

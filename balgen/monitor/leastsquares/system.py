@@ -5,7 +5,7 @@ from itertools import combinations_with_replacement
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csc_array
 
 from balgen.monitor.leastsquares.factors import Array, Factors, Mask, Pattern
 from balgen.plant import Plant
@@ -69,15 +69,23 @@ class System:
         self._law, self._variable, self._partner = table[:3].astype(np.intp)
         self._sign, self._products = table[3][:, None] * 1.0, np.flatnonzero(table[4])
         self._by_product = _adder(self._law[self._products], len(self.laws))
+        self.curved = np.unique(self._variable[self._partner < self.size])
+        """The variables in products. Only they affect the Jacobian."""
         self._by_law = _adder(self._law, len(self.laws))
         self._by_variable = _adder(self._variable, self.size)
         held = [np.flatnonzero(self._variable == i) for i in range(self.size)]
         self.pattern = Pattern(len(self.laws), (self._law[group].tolist() for group in held))
+        # Slopes of ±1 come last in their pairs, and then need no multiplication.
+        held = [group[np.argsort(self._partner[group], kind="stable")] for group in held]
         pairs = [pair for group in held for pair in combinations_with_replacement(group, 2)]
         self._a, self._b = np.array(pairs, dtype=np.intp).reshape(-1, 2).T
         laws = zip(self._law[self._a].tolist(), self._law[self._b].tolist(), strict=True)
         self._slot = np.array([self.pattern.slot[pair] for pair in laws], dtype=np.intp)
-        self._by_slot = _adder(self._slot, self.pattern.size)
+        plain = self._partner[self._b] == self.size
+        self._varying = self._a[~plain], self._b[~plain]
+        self._by_slot = _adder(self._slot[~plain], self.pattern.size)
+        signed = _adder(self._slot[plain], self.pattern.size, self._sign[self._b[plain], 0])
+        self._plain_by_slot = signed @ _adder(self._a[plain], len(self._law)).T
         twice = np.where(self._a == self._b, 1.0, 2.0)
         self._by_pair = _adder(self._variable[self._a], self.size, twice)
         self.rows_at_once = int(np.clip(400_000 // (len(pairs) + 1), 1024, 4096))
@@ -141,15 +149,14 @@ class System:
 
     def factor(self, slopes: Array, variances: Array, freedom: Array, spendable: Mask) -> Factors:
         """The factors of V = J Σ Jᵀ, with unbounded variance where there is `freedom`."""
-        left, right = _times(variances[self._variable], slopes), slopes[self._b]
-        noise = self._by_slot @ _times(left[self._a], right)
+        left, (a, b) = _times(variances[self._variable], slopes), self._varying
+        noise = self._plain_by_slot @ left
+        noise += self._by_slot @ _times(left[a], slopes[b])
         used = np.flatnonzero(freedom.max(axis=1, initial=0)[self._variable[self._a]])
-        a, free = self._a[used], _adder(self._slot[used], self.pattern.size)
+        a, b = self._a[used], self._b[used]
+        parts = _times(_times(slopes[a], slopes[b]), freedom[self._variable[a]])
         return Factors(
-            self.pattern,
-            noise,
-            free @ (slopes[a] * freedom[self._variable[a]] * right[used]),
-            spendable,
+            self.pattern, noise, _adder(self._slot[used], self.pattern.size) @ parts, spendable
         )
 
     def observable(self, slopes: Array, factors: Factors, freedom: Array) -> Mask:
@@ -160,9 +167,9 @@ class System:
 
     def information(self, slopes: Array, factors: Factors) -> Array:
         """The diagonal of Jᵀ V⁻¹ J; zero for a variable that no balance checks."""
-        parts = slopes[self._a] * slopes[self._b] * factors.inverse()[self._slot]
+        parts = _times(_times(slopes[self._a], slopes[self._b]), factors.inverse()[self._slot])
         information = self._by_pair @ parts
-        return information * (information > 1e-9 * (self._by_pair @ np.abs(parts)))
+        return information * (information > 1e-9 * (self._by_pair @ np.abs(parts, out=parts)))
 
 
 def _times(scratch: Array, factor: Array) -> Array:
@@ -170,7 +177,7 @@ def _times(scratch: Array, factor: Array) -> Array:
     return np.multiply(scratch, factor, out=scratch)
 
 
-def _adder(places: np.ndarray, size: int, weights: Array | None = None) -> csr_array:
+def _adder(places: np.ndarray, size: int, weights: Array | None = None) -> csc_array:
     """The matrix that adds up lines by their `places`."""
     weights = np.ones(len(places)) if weights is None else weights
-    return csr_array((weights, (places, np.arange(len(places)))), shape=(size, len(places)))
+    return csc_array((weights, places, np.arange(len(places) + 1)), shape=(size, len(places)))
