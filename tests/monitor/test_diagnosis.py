@@ -239,6 +239,11 @@ def test_boulder_is_off_from_the_first_rows_but_not_at_its_thickeners(plants, ou
     data = read(plant, outside_data / "boulder_flow_hourly.csv", ReadOptions(step="1d")).frame
     faults = diagnose(plant, data).faults
     assert len(faults) == 2
+    for fault in faults:
+        data[fault.suspects[0]] = fault.corrected(data[fault.suspects[0]])
+    # Either pair of meters may be named, but the two sizes must close the balances together.
+    late = data.loc["2019-08-16":].dropna().mean()
+    assert late["Q_effluent"] / late["Q_influent"] == pytest.approx(1, abs=0.015)
     assert {name for f in faults for name in f.suspects} <= {
         "Q_influent",
         "Q_settled",

@@ -47,7 +47,10 @@ def fault_of(
     """An episode as a fault, and the causes that it names; None if the `others` hide it."""
     during = record.between(episode.start, episode.stop)
     if verdict := identify(during, others, tracker.limits, episode.rivals):
-        return describe(record, episode, verdict.causes, others, clock), verdict.causes
+        # The other faults are sized without this sensor, so it stays first among its equals.
+        leads = episode.cause[0] not in record.system.losses
+        causes = tuple(sorted(verdict.causes, key=lambda c: not (leads and c == episode.cause)))
+        return describe(record, episode, causes, others, clock), causes
     return None, ()
 
 
