@@ -45,6 +45,10 @@ class Notice:
     message: str
     variables: tuple[str, ...] = ()
 
+    def to_dict(self) -> dict[str, object]:
+        """Its entry under ``warnings`` in the JSON."""
+        return {"kind": self.kind, "message": self.message, "variables": list(self.variables)}
+
 
 def suggest(name: str, known: Iterable[str], otherwise: str = "") -> str:
     """A remedy for a misspelt name.

@@ -45,6 +45,12 @@ def _encodings(raw: bytes) -> tuple[str, ...]:
     return ("utf-8-sig", "cp1252")
 
 
+def paths_in(*sources: object) -> tuple[Path, ...]:
+    """The files among some inputs, each of which may also be a list of them."""
+    flat = (s for given in sources for s in (given if isinstance(given, list | tuple) else [given]))
+    return tuple(Path(source).resolve() for source in flat if isinstance(source, str | os.PathLike))
+
+
 @contextmanager
 def atomic(path: PathLike, inputs: Iterable[object] = ()) -> Iterator[Path]:
     """Yield a scratch path that takes the place of `path` once it is written whole.
@@ -52,7 +58,7 @@ def atomic(path: PathLike, inputs: Iterable[object] = ()) -> Iterator[Path]:
     Refuses to replace any of `inputs`; those that are not paths are passed over.
     """
     target = Path(path)
-    sources = [Path(source) for source in inputs if isinstance(source, str | os.PathLike)]
+    sources = paths_in(*inputs)
     remedy = "Choose another name for the output"
     try:
         if target.exists():

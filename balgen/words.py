@@ -1,7 +1,6 @@
 """Lists and numbers as they stand in a sentence."""
 
 import math
-import re
 from collections.abc import Iterable
 
 
@@ -44,8 +43,3 @@ def as_names(names: Iterable[str]) -> tuple[str, ...]:
     (('Q_1',), ('Q_1', '2'))
     """
     return (names,) if isinstance(names, str) else tuple(dict.fromkeys(map(str, names)))
-
-
-def natural(name: str) -> tuple[str | int, ...]:
-    """A sort key that puts Q_2 before Q_10."""
-    return tuple(int(part) if i % 2 else part for i, part in enumerate(re.split(r"(\d+)", name)))

@@ -1,7 +1,6 @@
 """Arguments and printing that all commands share."""
 
 import json
-import math
 import sys
 import time
 from collections.abc import Iterable, Iterator, Sequence
@@ -13,6 +12,7 @@ import typer
 
 from balgen import progress
 from balgen.errors import BalgenError, Notice
+from balgen.jsonable import finite
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -105,12 +105,4 @@ def print_notices(notices: Iterable[Notice]) -> None:
 
 def print_json(document: Any, indent: int | None = 2) -> None:
     """Print one JSON document, with null for numbers that are not finite."""
-    print(json.dumps(_finite(document), indent=indent, allow_nan=False), flush=True)
-
-
-def _finite(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    print(json.dumps(finite(document), indent=indent, allow_nan=False), flush=True)

@@ -63,7 +63,9 @@ def equations(
         ranking = detectability(plant, found, typical=typical, sigma=sigma) if rank else None
         if as_json:
             more = {"detectability": ranking.to_dict()} if ranking else {}
-            print_json(found.to_dict() | more | {"warnings": [vars(notice) for notice in notices]})
+            print_json(
+                found.to_dict() | more | {"warnings": [notice.to_dict() for notice in notices]}
+            )
             return
     print(found)
     if ranking and ranking.sensors:

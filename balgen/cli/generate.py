@@ -13,6 +13,8 @@ from balgen.limits import MAX_EQUATIONS
 
 Target = Literal["numpy", "excel", "matlab", "r", "c", "sql", "latex", "json"]
 
+_WORKBOOKS = (".xlsx", ".xls", ".xlsm", ".ods")
+
 
 def generate(
     plant_file: PlantFile,
@@ -56,15 +58,9 @@ def generate(
     from balgen.equations import derive
 
     chosen = target or codegen.target_for(output)
-    if (template or chosen != "excel") and output.suffix.lower() in (
-        ".xlsx",
-        ".xls",
-        ".xlsm",
-        ".ods",
-    ):
-        cause = (
-            f"{template or f'the target {chosen}'} gives text, which would not open as a workbook"
-        )
+    if (template or chosen != "excel") and output.suffix.lower() in _WORKBOOKS:
+        writer = template or f"the target {chosen}"
+        cause = f"{writer} gives text, which would not open as a workbook"
         raise BalgenError(cause, "For a workbook, write to a file that ends in .xlsx", file=output)
     with working_on(plant_file) as plant:
         typical, notices = choosing.typical_values(plant, data)
@@ -105,7 +101,7 @@ def generate(
                 "file": str(output),
                 "target": chosen,
                 "equations": [equation.name for equation in found],
-                "warnings": [vars(notice) for notice in notices],
+                "warnings": [notice.to_dict() for notice in notices],
             }
         )
         return

@@ -23,7 +23,8 @@ def init(
 
     # A name such as works.yaml can only be meant as the file to write.
     if table and table.suffix.lower() in (".yaml", ".yml"):
-        table, output = None, table
+        output = table
+        table = None
     plant, notices = starting.init(output, table)
     sizes = {"unit": plant.units, "stream": plant.streams, "sensor": plant.sensors}
     say(f"Wrote {output}: {', '.join(counted(len(v), noun) for noun, v in sizes.items())}.")

@@ -128,7 +128,7 @@ def place(
 
     notices = [*(assumed if data else ()), *getattr(result, "warnings", ())]
     if as_json:
-        print_json(result.to_dict() | {"warnings": [vars(notice) for notice in notices]})
+        print_json(result.to_dict() | {"warnings": [notice.to_dict() for notice in notices]})
         return
     say(f"{plant.name}\n", "bold")
     if scan:

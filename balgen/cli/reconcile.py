@@ -15,6 +15,7 @@ from balgen.cli.common import (
     say,
     working_on,
 )
+from balgen.cli.guards import DropFlagged
 from balgen.cli.reading import DataFiles, reads_data
 from balgen.words import counted, rounded
 
@@ -49,6 +50,7 @@ def reconcile(
     corrected: Corrected = False,
     delay: Delay = None,
     false_fault_years: FalseFaultYears = 10.0,
+    drop_flagged: DropFlagged = False,
     as_json: AsJson = False,
     *,
     options: "ReadOptions",
@@ -65,6 +67,7 @@ def reconcile(
             keep_faulty=keep_faulty,
             false_fault_years=false_fault_years,
             delay=delay,
+            drop_flagged=drop_flagged,
             **vars(options),
         )
         result.save(output, standard_errors=standard_errors, corrected=corrected)

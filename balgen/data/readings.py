@@ -2,7 +2,7 @@
 
 import difflib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -46,7 +46,7 @@ class Readings:
             "end": times[-1] if times else None,
             "rows": len(self.frame),
             "readings": {name: int(count) for name, count in self.frame.count().items()},
-            "warnings": [asdict(notice) for notice in self.notices],
+            "warnings": [notice.to_dict() for notice in self.notices],
         }
 
 

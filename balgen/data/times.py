@@ -4,6 +4,7 @@ Inside this package both are whole microseconds ("ticks"), since 1970 or since d
 """
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -54,6 +55,14 @@ def to_time(text: object, index: pd.Index) -> Any:
         cause = "can be read day-first or month-first" if meanings else "is not a date"
         raise DataError(f"'{typed}' {cause}", "Write it as 2024-01-31 or 2024-01-31T06:00")
     return pd.Timestamp(meanings.pop(), unit="us").tz_localize(index.tz)
+
+
+def within(period: Sequence[object], index: pd.Index) -> np.ndarray:
+    """Which times lie from the first to the last that the user typed, both included."""
+    first, last = (to_time(time, index) for time in period)
+    # A last date without a time of day means all of that day.
+    whole_day = isinstance(index, pd.DatetimeIndex) and last == last.normalize()
+    return np.asarray((index >= first) & ((index.normalize() if whole_day else index) <= last))
 
 
 def to_index(ticks: np.ndarray, dated: bool) -> pd.Index:

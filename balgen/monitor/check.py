@@ -1,17 +1,14 @@
 """Check a plant's data: read, derive, diagnose, allow for delay, chart and explain."""
 
-import os
-from collections.abc import Iterable, Iterator, Sequence
-from functools import partial
-from pathlib import Path
+from collections.abc import Iterator, Sequence
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from balgen import codegen
+from balgen import codegen, files
 from balgen.data import ReadOptions, Sources
-from balgen.data.times import as_days, to_json, to_time
+from balgen.data.times import as_days, to_json, within
 from balgen.equations import Equation, Equations, derive
 from balgen.errors import BalgenError, DataError, Notice, suggest
 from balgen.monitor.balance import CHARTS, ChartKind, Design, chart_balance
@@ -22,7 +19,6 @@ from balgen.monitor.diagnosis import Method, diagnose
 from balgen.monitor.guards.allowance import Allowance
 from balgen.monitor.guards.driver import guard, other_columns
 from balgen.monitor.guards.preparation import prepare
-from balgen.monitor.reconcile import reconcile
 from balgen.monitor.results import CheckResult
 from balgen.monitor.runlength import MAX_ARL0, control_limit
 from balgen.monitor.tanks import DELAYS, Delay, Tanks
@@ -67,7 +63,7 @@ def check(
     (81, -0.0433, 0.235)
     """
     _refuse_bad_options(delay, chart, k, arl0)
-    inputs = _paths([plant, *(data if isinstance(data, list | tuple) else [data])])
+    inputs = files.paths_in(plant, data)
     plant, options = load_plant(plant), ReadOptions(**reading)
     prepared = prepare(plant, data, options, drop_flagged=drop_flagged, extra=other_columns(plant))
     plant, frame, days = prepared.plant, prepared.frame, as_days(prepared.frame.index)
@@ -97,10 +93,7 @@ def check(
         notices.append(Notice("delay_not_applied", "No unit has a 'volume', so none has a delay."))
 
     faults = diagnosis.faults if diagnosis else ()
-    reconciler = partial(
-        reconcile, keep_faulty=not faults, false_fault_years=false_fault_years, delay=delay
-    )
-    guards, doubts = guard(prepared, balances, faults, allowance, reconciler)
+    guards, doubts = guard(prepared, balances, faults, allowance, delay)
     warnings = (*notices, *doubts)
     return CheckResult(
         plant, frame, equations, tuple(balances), diagnosis, warnings, inputs=inputs, **vars(guards)
@@ -142,17 +135,10 @@ def _rows_of(reference: Sequence[object] | None, index: pd.Index) -> np.ndarray 
         return None
     if isinstance(reference, str) or len(reference) != 2:
         raise BalgenError("the reference period needs two times", "Give its first and its last")
-    first, last = (to_time(time, index) for time in reference)
-    # A last date without a time of day means all of that day.
-    whole_day = isinstance(index, pd.DatetimeIndex) and last == last.normalize()
-    rows = (index >= first) & ((index.normalize() if whole_day else index) <= last)
+    rows = within(reference, index)
     if rows.sum() < FEWEST_ROWS:
         raise DataError(
             f"the reference period holds {counted(rows.sum(), 'row')}, too few to show the noise",
             f"Choose {FEWEST_ROWS} or more between {to_json(index[0])} and {to_json(index[-1])}",
         )
     return rows
-
-
-def _paths(sources: Iterable[object]) -> tuple[Path, ...]:
-    return tuple(Path(s).resolve() for s in sources if isinstance(s, str | os.PathLike))

@@ -1,25 +1,28 @@
 """Data reconciliation: the values nearest to the readings that satisfy every balance."""
 
-import os
 from collections.abc import Iterator, Sequence
-from pathlib import Path
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from balgen.data import ReadOptions, Sources, read
+from balgen import files
+from balgen.data import ReadOptions, Sources
 from balgen.data.times import as_days, to_json
+from balgen.equations import derive
 from balgen.errors import Notice
 from balgen.monitor.diagnosis import Diagnosis, Fault, diagnose
 from balgen.monitor.diagnosis.inputs import check_delay
+from balgen.monitor.guards.allowance import Allowance
+from balgen.monitor.guards.preparation import prepare
 from balgen.monitor.leastsquares import Array, Mask, Solution, System, solve_non_negative
 from balgen.monitor.leastsquares.estimate import estimate_sigmas
 from balgen.monitor.leastsquares.holdup import tanks, with_holdup
 from balgen.monitor.leastsquares.sigmas import ASSUMED, Sigmas
 from balgen.monitor.reconcile_result import Reconciliation
 from balgen.monitor.tanks import Delay
-from balgen.plant import PlantLike, load_plant
+from balgen.plant import Plant, PlantLike
 from balgen.progress import track
 from balgen.structure import classify
 from balgen.words import counted, listed
@@ -35,13 +38,14 @@ def reconcile(
     keep_faulty: bool = False,
     false_fault_years: float = 10.0,
     delay: Delay | None = None,
+    drop_flagged: bool = False,
     **reading: Any,
 ) -> Reconciliation:
     """Reconcile each row of `data`: a file, a DataFrame or a list of them.
 
     The result minimises Σ ((value − reading) ÷ sigma)² subject to all flow and load balances, with
     no negative flow or concentration. A sensor is left out while `diagnose` finds it faulty; with
-    `keep_faulty` there is no diagnosis. `delay` and the other options are as in `check`.
+    `keep_faulty` there is no diagnosis. Proxies, `delay` and the other options are as in `check`.
 
     >>> from balgen.plant import example_path
     >>> row = pd.DataFrame({"day": [1], "Q_In": 1.0, "Q_A": 1.1, "Q_F": None, "Q_Eff": 0.96})
@@ -50,14 +54,22 @@ def reconcile(
     ([[1.02, 1.02, 1.02, 1.02]], [[0.046, 0.046, 0.046, 0.046]])
     """
     check_delay(delay)
-    sources = [plant, *(data if isinstance(data, list | tuple) else [data])]
-    inputs = tuple(Path(s).resolve() for s in sources if isinstance(s, str | os.PathLike))
-    plant = load_plant(plant)
-    readings = read(plant, data, ReadOptions(**reading))
-    frame, diagnosis = readings.frame, Diagnosis(())
+    inputs = files.paths_in(plant, data)
+    prepared = prepare(plant, data, ReadOptions(**reading), drop_flagged=drop_flagged)
+    plant, frame, diagnosis = prepared.plant, prepared.frame, Diagnosis(())
     if not keep_faulty:
         diagnosis = diagnose(plant, frame, false_fault_years=false_fault_years, delay=delay)
-    faults = diagnosis.faults
+        if prepared.proxies:
+            diagnosis = Allowance(prepared, derive(plant)).diagnosis(diagnosis)
+    result = reconciled(plant, frame, diagnosis.faults, delay)
+    warnings = (*prepared.notices, *diagnosis.notices, *result.warnings)
+    return replace(result, warnings=warnings, inputs=inputs)
+
+
+def reconciled(
+    plant: Plant, frame: pd.DataFrame, faults: tuple[Fault, ...], delay: Delay | None
+) -> Reconciliation:
+    """`reconcile`, for data that is read and diagnosed already."""
     lossy = any(unit.volume for unit in plant.units.values()) or any(not f.suspects for f in faults)
     system = System(plant, losses=lossy)
 
@@ -83,8 +95,7 @@ def reconcile(
         converged[rows] = solution.converged
 
     table = _sigma_table(system, sigmas, estimated)
-    notices = [*plant.notices, *readings.notices, *diagnosis.notices, *_sigma_notices(table)]
-    notices += _fault_notices(faults, frame.index[guessed])
+    notices = [*_sigma_notices(table), *_fault_notices(faults, frame.index[guessed])]
     notices += _solver_notices(system, delay, frame.index[~converged])
     return Reconciliation(
         values=pd.DataFrame(values.T, frame.index, names, copy=False),
@@ -94,7 +105,6 @@ def reconcile(
         sigmas=table,
         faults=faults,
         warnings=tuple(notices),
-        inputs=inputs,
     )
 
 

@@ -12,6 +12,7 @@ from balgen import codegen, files
 from balgen.data.times import to_json
 from balgen.equations import Equation, Equations
 from balgen.errors import Notice
+from balgen.jsonable import finite
 from balgen.monitor.diagnosis import Diagnosis, Fault
 from balgen.monitor.guards.results import Guards
 from balgen.monitor.tanks import Delay
@@ -100,7 +101,7 @@ class BalanceResult:
 
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON holds it, with None for what cannot be known."""
-        return _finite(
+        return finite(
             {
                 "name": self.name,
                 "balance": str(self.equation.balance),
@@ -186,7 +187,7 @@ class CheckResult(Guards):
             "balances": [balance.to_dict() for balance in self.balances],
             "faults": [fault.to_dict() for fault in self.faults],
             **super().to_dict(),
-            "warnings": [vars(w) | {"variables": list(w.variables)} for w in self.warnings],
+            "warnings": [w.to_dict() for w in self.warnings],
         }
 
     def save(self, folder: files.PathLike) -> list[Path]:
@@ -226,8 +227,3 @@ class CheckResult(Guards):
 def _spelled_out(table: pd.DataFrame) -> pd.DataFrame:
     """With each tuple as its items between spaces."""
     return table.map(lambda cell: " ".join(map(str, cell)) if isinstance(cell, tuple) else cell)
-
-
-def _finite(document: Any) -> Any:
-    """A JSON document with None for each number that is not finite."""
-    return json.loads(json.dumps(document), parse_constant=lambda _: None)

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -55,7 +55,7 @@ def save_state(path: files.PathLike, state: State, inputs: Iterable[object]) -> 
         "version": VERSION,
         "setup": _setup(state),
         "faults": [fault.to_dict() for fault in state.faults],
-        "warnings": [asdict(notice) for notice in state.warnings],
+        "warnings": [notice.to_dict() for notice in state.warnings],
         "recent": _table(state.recent),
         "waiting": _table(state.waiting),
         "progress": {name: int(getattr(tracker, name)) for name in _COUNTERS},

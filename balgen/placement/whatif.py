@@ -64,7 +64,7 @@ class WhatIf:
             "new_equations": [equation.to_dict() for equation in self.new_equations],
             "lost_equations": [equation.to_dict() for equation in self.lost_equations],
             "theory_only": list(self.theory_only),
-            "warnings": [vars(n) | {"variables": list(n.variables)} for n in self.warnings],
+            "warnings": [n.to_dict() for n in self.warnings],
         }
 
     def to_frame(self) -> "pd.DataFrame":

@@ -55,7 +55,8 @@ def commented_yaml(plant: Plant | None = None) -> str:
 
 def json_schema() -> str:
     """The JSON Schema of the plant file."""
-    schema = Plant.model_json_schema() | {"description": "A plant layout for balgen."}
+    schema = Plant.model_json_schema()
+    schema["description"] = "A plant layout for balgen."
     # A unit may be listed by its name alone.
     units = schema["properties"]["units"]
     units["additionalProperties"] = {"anyOf": [units["additionalProperties"], {"type": "null"}]}

@@ -124,7 +124,7 @@ class Diagnosis:
         """The diagnosis as JSON holds it."""
         return {
             "faults": [fault.to_dict() for fault in self.faults],
-            "warnings": [vars(n) | {"variables": list(n.variables)} for n in self.notices],
+            "warnings": [n.to_dict() for n in self.notices],
         }
 
     def to_frame(self) -> pd.DataFrame:

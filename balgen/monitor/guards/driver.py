@@ -1,19 +1,18 @@
 """The guards of one check, in the order in which they build on each other."""
 
-from collections.abc import Callable, Sequence
-
-import pandas as pd
+from collections.abc import Sequence
 
 from balgen.errors import DataError, Notice
 from balgen.monitor.diagnosis import Fault
 from balgen.monitor.guards.allowance import Allowance
 from balgen.monitor.guards.indicators import indicator
-from balgen.monitor.guards.preparation import Prepared, as_read
+from balgen.monitor.guards.preparation import Prepared
 from balgen.monitor.guards.results import Guards
 from balgen.monitor.guards.soft_sensors import SoftSensorResult, soft_sensor
 from balgen.monitor.guards.verdicts import Judge
-from balgen.monitor.reconcile_result import Reconciliation
+from balgen.monitor.reconcile import reconciled
 from balgen.monitor.results import BalanceResult
+from balgen.monitor.tanks import Delay
 from balgen.plant import Plant
 from balgen.progress import track
 from balgen.words import listed
@@ -30,14 +29,11 @@ def other_columns(plant: Plant) -> list[str]:
 def guard(
     prepared: Prepared,
     balances: Sequence[BalanceResult],
-    faults: Sequence[Fault],
+    faults: tuple[Fault, ...],
     allowance: Allowance,
-    reconcile: Callable[[Plant, pd.DataFrame], Reconciliation],
+    delay: Delay | None,
 ) -> tuple[Guards, list[Notice]]:
-    """Run the soft sensors and the indicators, and judge each sensor.
-
-    `reconcile` is called only if an indicator needs it.
-    """
+    """Run the soft sensors and the indicators, and judge each sensor."""
     plant, frame = prepared.plant, prepared.frame
     judge = Judge(prepared, balances, faults, allowance)
     soft_sensors, notices = _soft_sensors(prepared)
@@ -47,7 +43,9 @@ def guard(
     # Reconciling moves only the sensors that are in a balance, and adds the unmeasured variables.
     unmoved = set(plant.sensors) - {name for balance in balances for name in balance.variables}
     wanted = used & (set(plant.variables) - unmoved)
-    values = reconcile(as_read(plant), frame).values if wanted and plant.sensors else frame[[]]
+    values = (
+        reconciled(plant, frame, faults, delay).values if wanted and plant.sensors else frame[[]]
+    )
     indicators = [indicator(n, s, frame, reconciled=values) for n, s in plant.indicators.items()]
     known = {name for table in (frame, values) for name, count in table.count().items() if count}
     notices += [_without_values(plant, i.name, known) for i in indicators if not i.courses]

@@ -95,7 +95,7 @@ def prepare(
     return Prepared(plant, frame, plausibility, tuple(fits), tuple(notices))
 
 
-def as_read(plant: Plant) -> Plant:
+def _as_read(plant: Plant) -> Plant:
     """The plant for a frame that was read already: its columns, delays and proxies are spent."""
     fields = plant.to_dict()
     for stream in fields["streams"].values():
@@ -111,7 +111,7 @@ def _averaged_anew(
     streams = {plant.variables[name].stream for name in flagged if name in plant.sensors}
     changed = {*flagged, *(v for v in plant.sensors if plant.variables[v].stream in streams)}
     steps = ReadOptions(step=options.step, coverage=options.coverage)
-    means = read(as_read(plant), sound, steps, extra=list(sound)).frame
+    means = read(_as_read(plant), sound, steps, extra=list(sound)).frame
     return frame.assign(**{name: means[name] for name in frame if name in changed})
 
 

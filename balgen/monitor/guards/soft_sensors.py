@@ -12,7 +12,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from balgen.data.times import as_days, to_json, to_time
+from balgen.data.times import as_days, to_json, within
 from balgen.errors import DataError, Notice
 from balgen.monitor.guards.blame import Blame
 from balgen.monitor.guards.departures import BAND, beyond_band, drifts, merged, rows_together
@@ -219,7 +219,7 @@ def _trained(
     rows = np.flatnonzero(usable)
     if settings.train:
         try:
-            rows = rows[_within(settings.train, times[rows])]
+            rows = rows[within(settings.train, times[rows])]
         except DataError as error:
             error.place = f"soft_sensors.{name}.train"
             raise
@@ -263,13 +263,6 @@ def _trained(
         )
         notices.insert(0, Notice("training_assumed", message, settings.names))
     return rows, model, unseen, notices
-
-
-def _within(period: tuple[str, str], times: pd.Index) -> np.ndarray:
-    first, last = (to_time(time, times) for time in period)
-    # A last date without a time of day means all of that day.
-    whole_day = isinstance(times, pd.DatetimeIndex) and last == last.normalize()
-    return np.asarray((times >= first) & ((times.normalize() if whole_day else times) <= last))
 
 
 def _first_change(error: np.ndarray) -> int | None:
