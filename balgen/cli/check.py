@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from balgen import files
 from balgen.cli import choosing
 from balgen.cli.check_output import print_check
 from balgen.cli.common import AsJson, PlantFile, print_json, say, working_on
@@ -15,10 +16,11 @@ from balgen.words import listed
 
 if TYPE_CHECKING:
     from balgen.data import ReadOptions
+    from balgen.monitor.results import CheckResult
 
 Output = Annotated[
     Path | None,
-    typer.Option("--output", "-o", metavar="DIR", help="Write the results into this folder."),
+    typer.Option("--output", "-o", metavar="DIR", help="Write report.html and the tables here."),
 ]
 Delay = Annotated[
     Literal["none", "storage", "retention", "published"] | None,
@@ -106,7 +108,7 @@ def check(
             drop_flagged=drop_flagged,
             **vars(options),
         )
-        written = result.save(output) if output else []
+        written = _save(result, output) if output else []
     if as_json:
         print_json(result.to_dict())
     else:
@@ -115,3 +117,13 @@ def check(
             say(f"\nWrote {listed(path.name for path in written)} to {output}.")
     if fail_on_fault and result.faults:
         raise typer.Exit(1)
+
+
+def _save(result: "CheckResult", folder: Path) -> list[Path]:
+    """Write the report with the tables, so that a failure leaves no mix of old and new."""
+    from balgen.report import report
+
+    page, text = folder / "report.html", report(result).html
+    with files.atomic(page, result.inputs) as scratch:
+        scratch.write_bytes(text.encode())
+        return [page, *result.save(folder)]
