@@ -1,26 +1,62 @@
-"""Starting a new plant file."""
+"""First steps: the demo, and a new plant file."""
 
+import os
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from balgen import files
 from balgen.errors import BalgenError, Notice
-from balgen.plant import Plant, load_plant
+from balgen.plant import Plant, example_path, load_plant
 from balgen.plant.starter import SCHEMA_FILE, commented_yaml, json_schema
 
 if TYPE_CHECKING:
     from balgen.data import Source
+    from balgen.monitor.results import CheckResult
+
+_EXAMPLE = ("digester.yaml", "digester.csv")
+
+
+@dataclass(frozen=True)
+class Demo:
+    """The check of the example, and where its files are."""
+
+    result: "CheckResult"
+    files: tuple[Path, ...]
+    """The plant, its data and, unless another file has that name, the report."""
+    log: tuple[str, ...]
+    """What was done with each of the three."""
+
+
+def demo(folder: files.PathLike = "balgen-demo") -> Demo:
+    """Copy a real digester and its data into a folder, check it, and write its report there.
+
+    A file that the user has changed is kept, and checked as it is.
+    """
+    from balgen.monitor.check import check
+    from balgen.report import report
+
+    plant, data, page = (Path(folder, name) for name in (*_EXAMPLE, "report.html"))
+    log = (_copy(plant), _copy(data))
+    result = check(plant, data)
+    # The report of an earlier demo names its two inputs, and is renewed.
+    if page.is_file() and " and ".join(_EXAMPLE).encode() not in _read(page):
+        kept = f"Kept your {page}; move it to get the demo's report."
+        return Demo(result, (plant, data), (*log, kept))
+    report(result).save(page)
+    wrote = f"Wrote {page}: open it in a browser for the flowsheet and the charts."
+    return Demo(result, (plant, data, page), (*log, wrote))
 
 
 def init(
-    path: files.PathLike = "plant.yaml", table: "Source | None" = None
+    path: files.PathLike = "plant.yaml", *, table: "Source | None" = None
 ) -> tuple[Plant, list[Notice]]:
     """Write a commented plant file, from a stream table if there is one, and the schema beside it.
 
     Returns the plant and what was assumed about the table. An existing file is never replaced.
     """
     path = Path(path)
-    if path.exists():
+    if os.path.lexists(path):
         raise BalgenError("exists already", "Choose another name with -o, or remove it", file=path)
     if path.suffix.lower() not in (".yaml", ".yml"):
         raise BalgenError("is no name for a plant file", "End it in .yaml", file=path)
@@ -32,3 +68,21 @@ def init(
     files.write(path, commented_yaml(plant))
     files.write(path.with_name(SCHEMA_FILE), json_schema(), inputs=[table])
     return load_plant(path), notices
+
+
+def _copy(path: Path) -> str:
+    """Put the example of that name at `path`, unless a file is there; say what was done."""
+    content = example_path(path.name).read_bytes()
+    if not os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises in a forbidden folder)
+        files.write(path, content)
+        return f"Wrote {path}."
+    same = _read(path) == content
+    return f"Found {path}." if same else f"Kept your changed {path}; delete it to start over."
+
+
+def _read(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        remedy = "Choose another folder"
+        raise BalgenError(f"cannot be read ({error.strerror})", remedy, file=path) from None

@@ -43,3 +43,12 @@ def as_names(names: Iterable[str]) -> tuple[str, ...]:
     (('Q_1',), ('Q_1', '2'))
     """
     return (names,) if isinstance(names, str) else tuple(dict.fromkeys(map(str, names)))
+
+
+def percent(share: float, sign: str = "") -> str:
+    """A share in per cent; with `sign` ``+``, signed.
+
+    >>> percent(-0.0433, "+"), percent(0.235), percent(-1e-9, "+"), percent(float("nan"))
+    ('-4.3%', '23.5%', '+0.0%', '-')
+    """
+    return f"{share:{sign}z,.{0 if abs(share) >= 1 else 1}%}" if math.isfinite(share) else "-"

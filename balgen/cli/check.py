@@ -88,7 +88,7 @@ def check(
     *,
     options: "ReadOptions",
 ) -> None:
-    """Check data against the plant's balances, and name the faulty sensors."""
+    """Check data, and name the faulty sensors."""
     from balgen.monitor.check import check
 
     if fail_on_fault and method == "none":

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from balgen.cli.common import print_notices, print_table, say
 from balgen.errors import Notice
-from balgen.words import counted, listed, rounded
+from balgen.words import counted, listed, percent, rounded
 
 if TYPE_CHECKING:
     from balgen.monitor.results import BalanceResult, CheckResult, Period
@@ -70,15 +70,6 @@ def when(time: Any) -> str:
     if hasattr(time, "strftime"):
         return time.strftime("%Y-%m-%d %H:%M").removesuffix(" 00:00")
     return f"day {round(float(time), 3):.10g}"
-
-
-def percent(share: float, sign: str = "") -> str:
-    """A share in per cent; with `sign` ``+``, signed.
-
-    >>> percent(-0.0433, "+"), percent(0.235), percent(-1e-9, "+"), percent(float("nan"))
-    ('-4.3%', '23.5%', '+0.0%', '-')
-    """
-    return f"{share:{sign}z,.{0 if abs(share) >= 1 else 1}%}" if math.isfinite(share) else "-"
 
 
 def _clearly_off(balance: "BalanceResult") -> bool:

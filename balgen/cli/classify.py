@@ -27,7 +27,7 @@ def classify(
     ] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Say which sensors can be checked, and which unknowns calculated."""
+    """Say which sensors can be checked, and why."""
     from balgen import equations, structure
 
     with working_on(plant_file) as plant:

@@ -53,7 +53,7 @@ def generate(
     sigma: choosing.Sigma = None,
     as_json: AsJson = False,
 ) -> None:
-    """Write the equations for another tool: Python, Excel, MATLAB, R, C, SQL, LaTeX or JSON."""
+    """Write the equations for Python, Excel and other tools."""
     from balgen import codegen
     from balgen.equations import derive
 

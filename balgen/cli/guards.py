@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from balgen.cli.check_output import percent, when
+from balgen.cli.check_output import when
 from balgen.cli.common import print_table, say
-from balgen.words import counted, listed, rounded
+from balgen.words import counted, listed, percent, rounded
 
 if TYPE_CHECKING:
     from balgen.monitor.guards.indicators import IndicatorResult

@@ -25,7 +25,7 @@ def init(
     if table and table.suffix.lower() in (".yaml", ".yml"):
         output = table
         table = None
-    plant, notices = starting.init(output, table)
+    plant, notices = starting.init(output, table=table)
     sizes = {"unit": plant.units, "stream": plant.streams, "sensor": plant.sensors}
     say(f"Wrote {output}: {', '.join(counted(len(v), noun) for noun, v in sizes.items())}.")
     say(f"Wrote {starting.SCHEMA_FILE} beside it, which gives editors completion.")

@@ -55,7 +55,7 @@ def reconcile(
     *,
     options: "ReadOptions",
 ) -> None:
-    """Adjust data so that every balance closes, and estimate what is faulty or not measured."""
+    """Adjust data so that every balance closes."""
     from balgen.monitor.reconcile import reconcile
     from balgen.monitor.reconcile_result import is_workbook
 

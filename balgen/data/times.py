@@ -25,6 +25,11 @@ def as_days(index: pd.Index) -> np.ndarray:
     return index.to_numpy(float)
 
 
+def usual_step(days: np.ndarray) -> float:
+    """The median time from one row to the next."""
+    return float(np.median(np.diff(days))) if len(days) > 1 else 1.0
+
+
 def to_json(time: Any) -> int | float | str:
     """A time as a number or as ISO 8601 text.
 

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     import sympy
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Formula:
     """An unknown in terms of sensors and of the unknowns before it."""
 
@@ -59,6 +59,9 @@ class Formula:
 
     def __str__(self) -> str:
         return f"{self.spelled()}   ({self.origin})"
+
+    def __repr__(self) -> str:
+        return f"<Formula {self.spelled()}>"
 
 
 def with_unknowns(

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     import sympy
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Calculation:
     """How an observable unknown follows from the sensors, in base units."""
 
@@ -72,6 +72,9 @@ class Calculation:
             return f"{self.variable} is one of the roots of {spelled(self.root_of)}"
         lines = derivation(self.formulas[:-1], also=self.formulas[-1:])
         return "\n  ".join([str(self.formulas[-1]), *lines])
+
+    def __repr__(self) -> str:
+        return f"<Calculation {self.formulas[-1].spelled() if self.formulas else self}>"
 
     def _repr_latex_(self) -> str | None:
         rows = (formula.spelled(LATEX).replace(" = ", " &= ") for formula in self.formulas[::-1])

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from balgen.report.series import envelope, gaps, merged, usual_step
+from balgen.data.times import usual_step
+from balgen.report.series import envelope, gaps, merged
 from balgen.report.style import FAINT, GREY, RED, SILVER
 from balgen.report.wording import printable
 

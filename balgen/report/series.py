@@ -2,12 +2,9 @@
 
 import numpy as np
 
+from balgen.data.times import usual_step
+
 _WINDOWS = (1 / 24, 0.25, 1.0, 7.0, 30.0, 90.0, 365.0)  # in days
-
-
-def usual_step(days: np.ndarray) -> float:
-    """The median time from one row to the next."""
-    return float(np.median(np.diff(days))) if len(days) > 1 else 1.0
 
 
 def envelope(days: np.ndarray, values: np.ndarray, bins: int) -> tuple[np.ndarray, ...]:

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from balgen.report.series import gaps, usual_step
+from balgen.data.times import usual_step
+from balgen.report.series import gaps
 
 if TYPE_CHECKING:
     from balgen.monitor.results import BalanceResult, CheckResult

@@ -4,7 +4,7 @@ import math
 import re
 from typing import Any
 
-from balgen.words import counted
+from balgen import words
 
 # Not from the locale, so that a page is the same everywhere.
 MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
@@ -37,14 +37,12 @@ def span(start: Any, end: Any) -> str:
 
 
 def percent(share: float, sign: str = "") -> str:
-    """A share in per cent; with `sign` ``+``, signed.
+    """A share in per cent, with a typographic minus.
 
     >>> percent(-0.0433, "+"), percent(2.5), percent(float("inf"))
     ('−4.3%', '250%', '–')
     """
-    if not math.isfinite(share):
-        return "–"
-    return f"{share:{sign}z,.{0 if abs(share) >= 1 else 1}%}".replace("-", "−")
+    return words.percent(share, sign).replace("-", "−") if math.isfinite(share) else "–"
 
 
 def duration(days: float) -> str:
@@ -55,4 +53,4 @@ def duration(days: float) -> str:
     """
     parts = (("day", days), ("hour", days * 24), ("minute", days * 1440), ("second", days * 86400))
     unit, count = next((part for part in parts if round(part[1], 3) >= 1), parts[-1])
-    return counted(1, unit) if round(count, 2) == 1 else f"{count:.3g} {unit}s"
+    return words.counted(1, unit) if round(count, 2) == 1 else f"{count:.3g} {unit}s"

@@ -1,4 +1,4 @@
-"""Redraws the pictures of docs/report.md: ``python -m docs.images.redraw``. Needs Chromium."""
+"""Redraws the pictures of the manual: ``python -m docs.images.redraw``. Needs Chromium."""
 
 import sys
 import tempfile
@@ -20,6 +20,12 @@ def main() -> None:
         sys.exit("The picture of the report needs Chromium on the PATH.")
     draw(example_path("spindler2014.yaml")).save(HERE / "two-stage.svg")
     draw(example_path("boulder.yaml"), equation="aeration_flow").save(HERE / "subsystem.svg")
+
+    with tempfile.TemporaryDirectory() as folder:
+        readme = (HERE.parents[1] / "README.md").read_text(encoding="utf-8")
+        works = Path(folder, "works.yaml")
+        works.write_text(readme.split("```yaml")[1].split("```")[0], encoding="utf-8")
+        draw(works).save(HERE / "works.svg")
 
     plant, fault = example_path("bromma.yaml"), Bias("Q_A", "2024-07-01", gain=0.2)
     result = check(plant, simulate(plant, start="2024-01-01", faults=[fault]).readings)
