@@ -25,9 +25,9 @@ def words(text):
     return " ".join(text.split())
 
 
-def assert_session(cli, session):
+def assert_transcript(cli, transcript):
     """Each command succeeds, and the lines under it are in its output, in that order."""
-    for entry in re.split(r"^\$ ", session.replace("\\\n", " "), flags=re.MULTILINE)[1:]:
+    for entry in re.split(r"^\$ ", transcript.replace("\\\n", " "), flags=re.MULTILINE)[1:]:
         command, *shown = entry.splitlines()
         program, *arguments = shlex.split(command, comments=True)
         assert program == "balgen"
@@ -47,7 +47,7 @@ def test_examples(page, scratch, cli):
         if language == "python":
             exec(compile(code, page.name, "exec"), namespace)
         elif language == "console":
-            assert_session(cli, code)
+            assert_transcript(cli, code)
         elif language == "yaml" and (name := re.match(r"# (\w+\.yaml)\n", code)):
             (scratch / name[1]).write_text(code, encoding="utf-8")
 

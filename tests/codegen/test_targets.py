@@ -32,13 +32,6 @@ def test_the_cases_hold_what_they_are_for():
     assert gaps[4].any() and not gaps[4].all()
 
 
-def test_c_leaves_out_a_formula_that_cancels(tmp_path):
-    [equation] = case("chain").equations
-    idle = replace(equation.formulas[-1], variable="Q_idle")
-    longer = replace(equation, formulas=(*equation.formulas, idle))
-    case("chain").check(runners.c(Case(case("chain").plant, (longer,)), tmp_path))
-
-
 @pytest.mark.parametrize("program", ["matlab", "r", "c"])
 def test_a_sum_of_thousands(program, tmp_path, monkeypatch):
     monkeypatch.setenv("R_ENABLE_JIT", "0")  # R's byte compiler is slow on so many variables

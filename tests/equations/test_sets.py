@@ -2,6 +2,7 @@
 
 import json
 import random
+import re
 
 import pytest
 import sympy
@@ -22,6 +23,11 @@ def up_to_sign(polynomial):
     return frozenset((polynomial, sympy.expand(-polynomial)))
 
 
+def assert_formulas_are_used(equation):
+    sides = [equation.spelled(), *(f.spelled().split("=")[1] for f in equation.formulas)]
+    assert {f.variable for f in equation.formulas} <= set(re.findall(r"\w+", " ".join(sides)))
+
+
 def assert_true(equation, oracle):
     """It vanishes on the oracle's data, in both forms, and on nothing else."""
     draw = random.Random(0)
@@ -30,8 +36,7 @@ def assert_true(equation, oracle):
         assert set(map(str, form.free_symbols)) == set(equation.variables) <= set(oracle.measured)
         assert form.xreplace(oracle.state) == 0
         assert form.xreplace(wrong).is_nonzero
-    used = " ".join([equation.spelled(), *(f.spelled().split("=")[1] for f in equation.formulas)])
-    assert all(formula.variable in used for formula in equation.formulas)
+    assert_formulas_are_used(equation)
     assert equation.inflow.xreplace(oracle.state).is_nonzero
     parts = ({*equation.variables} - {name} for name in equation.variables)
     assert equation.minimal == (not any(map(oracle.relations, parts)))
@@ -89,7 +94,11 @@ def test_ladders(units, count):
     ("name", "count", "longest"), [("bromma", 6, 2), ("spindler2014", 28, 23), ("bsm1", 1792, 8)]
 )
 def test_minimal_counts(plants, name, count, longest):
-    found = supports(derive(plants / f"{name}.yaml", "minimal"))
+    equations = derive(plants / f"{name}.yaml", "minimal")
+    found = supports(equations)
+    # On BSM1 some formulas cancel out of the later ones, and must not be left standing.
+    for equation in equations:
+        assert_formulas_are_used(equation)
     assert (len(found), max(map(len, found))) == (count, longest)
 
 
