@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from balgen.equations.formula import poles, with_unknowns
 from balgen.equations.terms import evaluate, sides, spelled
 from balgen.errors import Notice
 from balgen.monitor.charts import FEWEST_ROWS
-from balgen.monitor.noise import RESOLUTION, robust_sd
+from balgen.monitor.noise import RESOLUTION, robust_mean, robust_sd
 from balgen.monitor.tanks import divide
 from balgen.plant import Plant
 from balgen.words import listed
@@ -57,6 +58,48 @@ class _Factor:
     mix_up: str
 
 
+@dataclass(frozen=True)
+class _Scalings:
+    """The gain by which each sensor would close a balance, and the spread that it would leave."""
+
+    gains: dict[str, float]
+    spreads: dict[str, float]
+    gross: bool
+
+    @classmethod
+    def of(cls, error: np.ndarray, inflow: np.ndarray, terms: Mapping[str, np.ndarray]) -> Self:
+        # Not medians: those of skewed loads do not add up.
+        sizes = {name: robust_mean(term) for name, term in terms.items()}
+        gains = {name: robust_mean(terms[name] - error) / (sizes[name] or np.inf) for name in terms}
+        # What is left of the error with each sensor put right, as a share of what flows then.
+        spreads = {
+            name: robust_sd(error + (gain - 1) * terms[name])
+            / sum(abs(size) * (gain if other == name else 1) for other, size in sizes.items())
+            for name, gain in gains.items()
+            if gain > 0
+        }
+        gross = abs(np.median(error)) > 0.3 * np.median(np.maximum(inflow, inflow - error))
+        return cls(gains, spreads, bool(gross))
+
+    def factors(self, plant: Plant, confirmed: set[str]) -> list[_Factor]:
+        """The gains that are factors between two units, of sensors that are still in doubt."""
+        spreads = {name: s for name, s in self.spreads.items() if name not in confirmed}
+        found = []
+        for name, spread in spreads.items():
+            known, gain = _MIX_UPS[plant.variables[name].kind], self.gains[name]
+            ratio = max(gain, 1 / gain)
+            factor = min(known, key=lambda factor: abs(np.log(factor / ratio)))
+            rival = min((s for other, s in spreads.items() if other != name), default=np.inf)
+            # Some multiple of a small stream fits any small error, so there it must fit best.
+            if (
+                max(factor / ratio, ratio / factor) < _NEAR
+                and spread <= (1.5 if self.gross else 0.7) * rival + RESOLUTION
+            ):
+                verb = "multiplied" if gain > 1 else "divided"
+                found.append(_Factor(name, f"{verb} by {factor:,.10g}", known[factor]))
+        return found
+
+
 def near_poles(equation: Equation, values: Mapping[str, np.ndarray]) -> tuple[str, ...]:
     """The differences that an equation divides by, if they come near zero at these base values.
 
@@ -88,7 +131,7 @@ class Causes:
         self.idle: list[Notice] = []
         """The warnings about balances that check little or nothing."""
         self.shifts: dict[tuple[str, ...], Notice] = {}
-        self.factors: dict[str, list[_Factor]] = {}
+        self.scalings: dict[str, _Scalings] = {}
         self.confirmed: set[str] = set()
         """The sensors that carry a good part of a balance that closes."""
 
@@ -106,7 +149,7 @@ class Causes:
         error, inflow = balance.error[rows], balance.inflow[rows]
         terms = {name: (x * balance.slopes[name])[rows] for name, x in balance.readings.items()}
         if abs(np.median(error)) > (tenth := 0.1 * abs(np.median(inflow))):
-            self.factors[balance.name] = list(_unit_factors(self.plant, error, inflow, terms))
+            self.scalings[balance.name] = _Scalings.of(error, inflow, terms)
         else:
             self.confirmed |= {v for v, term in terms.items() if abs(np.median(term)) > 3 * tenth}
         for notice in () if has_tank else _time_shift(balance, self.days):
@@ -115,16 +158,20 @@ class Causes:
     def notices(self) -> Iterator[Notice]:
         """The warnings. A wrong unit or clock gets one, however many balances it spoils."""
         yield from self.idle
-        votes = Counter(factor for factors in self.factors.values() for factor in factors)
+        found = {name: s.factors(self.plant, self.confirmed) for name, s in self.scalings.items()}
+        votes = Counter(factor for factors in found.values() for factor in factors)
         explained: dict[tuple[_Factor, ...], list[str]] = {}
-        for name, factors in self.factors.items():
-            if possible := [f for f in factors if f.variable not in self.confirmed]:
-                most = max(votes[factor] for factor in possible)
-                explained.setdefault(tuple(f for f in possible if votes[f] == most), []).append(
-                    name
-                )
-        for best, balances in explained.items():
+        for name, factors in found.items():
+            if factors:
+                most = max(votes[factor] for factor in factors)
+                explained.setdefault(tuple(f for f in factors if votes[f] == most), []).append(name)
+        named: set[str] = set()
+        for best, balances in sorted(explained.items(), key=lambda item: -votes[item[0][0]]):
             names = tuple(factor.variable for factor in best)
+            # A balance that one wrong unit spoils already would close with a second only by chance.
+            if all(named & self.scalings[name].gains.keys() for name in balances):
+                continue
+            named.update(names)
             remedies = listed((f"{f.variable} were {f.remedy}" for f in best), "or", most=4)
             yield Notice(
                 "unit_factor",
@@ -152,33 +199,6 @@ def _near_pole(balance: Evidence) -> Notice:
         "That blows up its noise, so its periods and outliers prove little.",
         tuple(balance.readings),
     )
-
-
-def _unit_factors(
-    plant: Plant, error: np.ndarray, inflow: np.ndarray, terms: Mapping[str, np.ndarray]
-) -> Iterator[_Factor]:
-    """The sensors that close a balance when multiplied by a factor between two units."""
-    sizes = {name: np.median(term) for name, term in terms.items()}
-    gains = {name: np.median(terms[name] - error) / size for name, size in sizes.items() if size}
-    # What is left of the error with each sensor put right, as a share of what flows then.
-    spreads = {
-        name: robust_sd(error + (gain - 1) * terms[name])
-        / sum(abs(size) * (gain if other == name else 1) for other, size in sizes.items())
-        for name, gain in gains.items()
-        if gain > 0
-    }
-    gross = abs(np.median(error)) > 0.5 * np.median(np.maximum(inflow, inflow - error))
-    for name, spread in spreads.items():
-        known, ratio = _MIX_UPS[plant.variables[name].kind], max(gains[name], 1 / gains[name])
-        factor = min(known, key=lambda factor: abs(np.log(factor / ratio)))
-        rival = min((s for other, s in spreads.items() if other != name), default=np.inf)
-        # Some multiple of a small stream fits any small error, so there it must be the best fit.
-        if (
-            max(factor / ratio, ratio / factor) < _NEAR
-            and spread <= (1.5 if gross else 0.7) * rival + RESOLUTION
-        ):
-            verb = "multiplied" if gains[name] > 1 else "divided"
-            yield _Factor(name, f"{verb} by {factor:,.10g}", known[factor])
 
 
 def _time_shift(balance: Evidence, days: np.ndarray) -> Iterator[Notice]:

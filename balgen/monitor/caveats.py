@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
 import pandas as pd
 
+from balgen.data.times import as_days, to_json
 from balgen.errors import Notice
 from balgen.monitor.balance import Design
 from balgen.monitor.charts import FEWEST_ROWS
@@ -30,6 +32,7 @@ def caveats(
             "short_record",
             f"Fewer than {SURE_ROWS} rows for {{}}: a slow swing can pass for a period.",
         )
+    yield from _long_gaps(frame, charted)
     if dry := [b for b in charted if not b.mean_inflow]:
         yield _about(dry, "no_inflow", "Nothing flows into {}, so there is no relative error.")
     if design.reference is not None:
@@ -54,6 +57,29 @@ def caveats(
             "The many short periods of {} suggest water or sludge that is held for a while. "
             "A longer --step, such as 1d, averages that out.",
         )
+
+
+def _long_gaps(frame: pd.DataFrame, balances: Sequence[BalanceResult]) -> Iterator[Notice]:
+    """A sensor that starts late or stops early hides what its balances did in the meantime."""
+    days = as_days(frame.index)
+    for name in dict.fromkeys(name for balance in balances for name in balance.variables):
+        rows = np.flatnonzero(frame[name].notna())
+        least = max(FEWEST_ROWS * np.median(np.diff(days[rows])), (days[-1] - days[0]) / 20)
+        ends = (("before", rows[0], days[0]), ("after", rows[-1], days[-1]))
+        gaps = [
+            f"{side} {to_json(frame.index[row])}"
+            for side, row, end in ends
+            if abs(days[row] - end) >= least
+        ]
+        if gaps:
+            blind = [balance.name for balance in balances if name in balance.variables]
+            message = (
+                f"{name} has no readings {' or '.join(gaps)}, so {listed(blind, most=3)} cannot "
+                "show a fault in that time."
+            )
+            if blind[1:]:
+                message += f" --set minimal also charts balances that do without {name}."
+            yield Notice("long_gap", message, (name,))
 
 
 def _about(balances: Sequence[BalanceResult], kind: str, message: str) -> Notice:

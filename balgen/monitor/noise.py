@@ -77,6 +77,11 @@ def fit_noise(
     return Noise(sd * scale, phi, outliers, tuple(kept[steps].tolist()), standardised, gain)
 
 
+def robust_mean(values: np.ndarray) -> float:
+    """The mean, with values far from the median pulled in first."""
+    return float(_pulled_in(values).mean())
+
+
 def robust_sd(values: np.ndarray) -> float:
     """The standard deviation, with values far from the median pulled in first.
 

@@ -233,6 +233,43 @@ def test_a_wrong_unit_is_named_with_its_factor(name, factor):
     )
 
 
+@pytest.mark.parametrize("factor", [24, 1 / 24, 1 / 1000])
+@pytest.mark.parametrize("name", ["COD_load_PS", "COD_load_WAS", "COD_load_DS", "COD_load_gas"])
+def test_a_wrong_unit_is_named_in_the_real_digester(plants, name, factor):
+    data = pd.read_csv(plants / "digester.csv")
+    data[name] *= factor
+    [warning] = warnings(check(plants / "digester.yaml", data), "unit_factor")
+    assert warning.variables == (name,)
+
+
+@pytest.mark.parametrize("name", ["Q_a", "COD_load_gas"])
+def test_a_flow_and_a_gas_load_are_not_blamed_for_each_other(name):
+    streams = {
+        "z": {"from": "env", "to": "pipe", "measured": ["Q"]},
+        "a": {"from": "pipe", "to": "u", "measured": ["Q", "COD"]},
+        "b": {"from": "u", "to": "env", "measured": ["Q", "COD"]},
+        "gas": {"from": "u", "to": "env", "water": False, "measured": ["COD_load"]},
+    }
+    data = readings(names="zab")
+    noise = np.random.default_rng(0).normal(1, 0.03, (3, len(data)))
+    data["COD_a"], data["COD_b"] = 10 * noise[0], 5 * noise[1]
+    data["COD_load_gas"] = 5 * data.Q_z * noise[2]
+    data[name] /= 24
+    [warning] = warnings(check(Plant(components=["COD"], streams=streams), data), "unit_factor")
+    assert warning.variables == (name,)
+
+
+def test_a_sensor_that_starts_late_leaves_its_balances_blind():
+    plant, data = series_of(*"abc"), readings(names="abc")
+    data.iloc[1::2, 0] = data.iloc[:3, 2] = np.nan
+    assert not warnings(check(plant, data), "long_gap")
+    data.loc[:"2024-01-31", "Q_b"] = np.nan
+    [warning] = warnings(check(plant, data), "long_gap")
+    assert warning.variables == ("Q_b",)
+    assert "before 2024-02-01" in warning.message and "--set minimal" in warning.message
+    assert check(plant, data, set="minimal").errors.loc[:"2024-01-31"].count().any()
+
+
 def test_between_two_meters_either_may_have_the_wrong_unit():
     [warning] = warnings(check(PIPE, readings() * [24, 1]), "unit_factor")
     assert warning.variables == ("Q_a", "Q_b")
