@@ -8,6 +8,8 @@ from scipy.signal import lfilter
 from balgen.data import ReadOptions, read
 from balgen.errors import BalgenError
 from balgen.monitor.diagnosis import METHODS, diagnose
+from balgen.monitor.diagnosis.describe import _stuck
+from balgen.monitor.diagnosis.shapes import Comparison
 from balgen.monitor.simulate import Bias, simulate
 from balgen.plant import Plant, example_path, load_plant
 
@@ -222,6 +224,61 @@ def test_a_tank_that_fills_and_empties_daily_is_no_fault():
     assert [(f.start, abs(f.bias)) for f in diagnose(plant, data).faults] == [
         (near(40, 1), near(150, 15))
     ]
+
+
+def pipe_flows(rows, seed, step=1.0):
+    random = np.random.default_rng(seed)
+    flows = random.lognormal(7, 0.15, (rows, 1)) * random.normal(1, 0.02, (rows, 4))
+    return pd.DataFrame(flows, np.arange(rows) * step, ["Q_1", "Q_2", "Q_3", "Q_4"])
+
+
+@pytest.mark.parametrize("sensor", [{}, {"sigma": "2%"}])
+def test_a_shutdown_does_not_make_the_meters_seem_better_than_they_are(sensor):
+    for seed in range(3):
+        data = pipe_flows(365, seed)
+        data.iloc[60:180] = 0
+        assert not diagnose(series(*[sensor] * 4), data).faults
+
+
+def test_meters_that_flicker_around_zero_at_night_are_sound():
+    data = pipe_flows(1440, 0, 1 / 24)
+    data[data.index % 1 < 0.24] = np.random.default_rng(0).normal(0, 2, (360, 4))
+    assert not diagnose(series(*[{"sigma": "2%"}] * 4), data).faults
+
+
+def test_a_meter_that_is_mostly_at_rest_is_not_stuck():
+    days, ones = np.arange(200), np.ones(200)
+    storms = 100.0 * (days % 20 == 0)
+    true = storms + np.random.default_rng(0).normal(size=200)
+    assert not _stuck(Comparison(days, 1.0 * days, storms / 24, ones, true, ones))
+    assert _stuck(Comparison(days, 1.0 * days, storms * 0, ones, true, ones))
+
+
+def tank_flows():
+    streams = {
+        "raw": {"from": "env", "to": "pipe", "measured": ["Q", "P"]},
+        "feed": {"from": "pipe", "to": "tank", "measured": ["Q", "P"]},
+        "out": {"from": "tank", "to": "env", "measured": ["Q", "P"]},
+    }
+    units = {"pipe": {}, "tank": {"volume": 8000, "slow_outlet": "out"}}
+    plant = Plant(components=["P"], units=units, streams=streams)
+    noise = np.random.default_rng(1).normal(1, 0.03, (300, 6))
+    return plant, pd.DataFrame([350, 0.2] * 3 * noise, columns=plant.measured)
+
+
+@pytest.mark.parametrize("name", ["Q_feed", "P_feed", "Q_out"])
+def test_an_error_that_lingers_in_a_tank_is_one_fault(name):
+    plant, data = tank_flows()
+    data.loc[150:220, name] *= 1.25
+    (fault,) = diagnose(plant, data).faults
+    assert (fault.suspects[0], fault.start, fault.end) == (name, near(150), near(220))
+
+
+def test_two_real_faults_around_a_tank_stay_two():
+    plant, data = tank_flows()
+    data.loc[150:220, "P_raw"] *= 1.25
+    data.loc[180:260, "P_out"] *= 0.7
+    assert [fault.suspects[0] for fault in diagnose(plant, data).faults] == ["P_raw", "P_out"]
 
 
 def test_the_digester_is_sound_until_its_gas_meter_is_spoilt(plants):

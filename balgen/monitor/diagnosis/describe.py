@@ -74,7 +74,9 @@ def _stuck(seen: Comparison) -> Shape | None:
     """The shape of a sensor that gives one value throughout, though it should at least scatter."""
     level, sd = float(np.median(seen.readings)), np.sqrt(seen.reading_variances)
     frozen = np.abs(seen.readings - level) < 1e-6 * sd
-    if len(seen) < 3 or frozen.mean() < 0.9 or not np.ptp(seen.estimates) > 1e-6 * sd.max():
+    # A storm overflow mostly reads zero, and rightly: what counts is where it is wrong.
+    share = min(frozen.mean(), np.average(frozen, weights=seen.errors**2 + 1e-12))
+    if len(seen) < 3 or share < 0.9 or not np.ptp(seen.estimates) > 1e-6 * sd.max():
         return None
     return Shape("stuck", float(seen.days[0]), np.zeros(len(seen)), level, gain=-1.0)
 

@@ -19,14 +19,17 @@ def learn(
     # Each lesson starts from the last one's sigmas, so a few rounds will do.
     for rounds_left in range(2 if before else 4, -1, -1):
         solution = record.solve(readings, variances)
-        sigmas = record.sigmas.rescaled(_ratios(solution, variances, record.sigmas))
+        # Meters that stand still agree exactly, which says nothing about their noise.
+        idle = (readings == 0) & (np.abs(solution.standardized) < 1e-9)
+        scores = np.where(idle, np.nan, solution.standardized)
+        sigmas = record.sigmas.rescaled(_ratios(scores, solution, variances, record.sigmas))
         if not rounds_left or np.allclose(sigmas.factor, record.sigmas.factor, rtol=0.05):
             break
         variances = variances * (sigmas.factor / record.sigmas.factor)[:, None] ** 2
         record = replace(record, sigmas=sigmas)
     sigmas, checked = record.sigmas, (solution.information > 0).sum(axis=1)
     trusted = bool((sigmas.stated & (sigmas.factor == 1))[checked > 0].all())
-    limits = learn_limits(solution.standardized, record.blocks.last, rate, trusted)
+    limits = learn_limits(scores, record.blocks.last, rate, trusted)
     if before:
         # While a fault hides a sensor's noise, what was learnt before stands.
         hidden = checked < np.minimum(np.isfinite(record.blocks.values).sum(axis=1) / 4, 8)
@@ -35,9 +38,9 @@ def learn(
     return sigmas, limits
 
 
-def _ratios(solution: Solution, variances: Array, sigmas: Sigmas) -> Array:
+def _ratios(scores: Array, solution: Solution, variances: Array, sigmas: Sigmas) -> Array:
     """The variance of each variable's scores from block to block; one unless it clearly differs."""
-    changes = np.diff(packed(solution.standardized)[0])
+    changes = np.diff(packed(scores)[0])
     count, ratios = np.isfinite(changes).sum(axis=1), np.maximum(mean_square(changes) / 2, 1e-4)
     # A stated sigma is given up only on better evidence than an assumed one.
     doubted = ~sigmas.stated | (sigmas.factor != 1)

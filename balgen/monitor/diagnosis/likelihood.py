@@ -6,6 +6,7 @@ import pandas as pd
 from balgen.errors import Notice
 from balgen.monitor.diagnosis.blocks import block_means
 from balgen.monitor.diagnosis.describe import Clock, clock_of, describe
+from balgen.monitor.diagnosis.echoes import drop_echoes
 from balgen.monitor.diagnosis.faults import Diagnosis, Fault
 from balgen.monitor.diagnosis.record import Cause, Episode, Record
 from balgen.monitor.diagnosis.shapes import likeliest_stop
@@ -33,6 +34,7 @@ def by_likelihood(
         )
         for episode in tracker.episodes:
             _redate_end(tracker, record, episode)
+        drop_echoes(tracker, record)
         clock = clock_of(frame.index)
         for episode in sorted(tracker.episodes, key=lambda episode: episode.detected):
             fault, _ = fault_of(tracker, record, episode, tracker.others(episode), clock)

@@ -15,6 +15,8 @@ from balgen.monitor.leastsquares.solve import rough_values
 Cause = tuple[int, ...]
 """A sensor, or a loss at a unit: the variable that is off, then any that go free with it."""
 
+_LOW = 0.2  # of the typical value: a meter at rest still flickers, whatever its sigma in % says
+
 
 @dataclass(eq=False)
 class Episode:
@@ -74,6 +76,7 @@ class Record:
             rough = self.sigmas.variances(levels) / self.blocks.counts
             values = np.abs(rough_values(self.system, readings, rough))
             levels = np.clip(np.nan_to_num(values), np.abs(levels) / 1.5, np.abs(levels) * 1.5)
+            levels = np.fmax(levels, _LOW * self.sigmas.typical[:, None])
         return self.sigmas.variances(levels) / self.blocks.counts
 
     def solve(self, readings: Array, variances: Array, spread_of: Iterable[int] = ()) -> Solution:

@@ -10,9 +10,11 @@ from balgen.monitor.diagnosis.limits import Limits, running_median
 from balgen.monitor.diagnosis.record import Cause, Episode, Record
 from balgen.monitor.diagnosis.shapes import Comparison, fit_shape
 from balgen.monitor.diagnosis.trials import Trial, leave_out, without_each
-from balgen.monitor.leastsquares import Array, Solution, System
+from balgen.monitor.leastsquares import Array, Solution
+from balgen.monitor.leastsquares.holdup import tanks
 from balgen.monitor.leastsquares.sigmas import median
 from balgen.monitor.steps import lag_one
+from balgen.plant import FLOW
 
 _MARGIN = 10.0  # in χ²: the true cause falls this far behind about once in a thousand times
 _MOST_VALUES = 40_000  # in the sample of blocks on which causes are compared
@@ -130,15 +132,24 @@ def _short_list(record: Record, readings: Array, variances: Array, base: Solutio
         left = solution.chi2.reshape(len(every), -1).sum(axis=1)
         order = np.argsort(left, kind="stable")[:_MOST_CAUSES]
         chosen += every[order[left[order] <= 2 * left.min() + 25]].tolist()
-    return [cause for i in sorted(set(chosen)) for cause in _causes(record.system, i)]
+    return [cause for i in sorted(set(chosen)) for cause in _causes(record, i)]
 
 
-def _causes(system: System, variable: int) -> list[Cause]:
-    """The variable by itself and, if it is lost water, with the loads that the water may carry."""
-    law = system.losses.get(variable)
-    if law is None or law.kind != "flow":
-        return [(variable,)]
-    loads = [i for i, other in system.losses.items() if other.units == law.units and i != variable]
+def _causes(record: Record, variable: int) -> list[Cause]:
+    """The variable by itself, and with the loads that go wrong if it does.
+
+    Lost water may carry loads away, and what a tank holds back is worked out from its outflow.
+    """
+    system, law = record.system, record.system.losses.get(variable)
+    if law and law.kind == "flow":
+        loads = [i for i, other in system.losses.items() if other.units == law.units]
+        loads.remove(variable)
+    else:
+        loads = [
+            i
+            for i, outlet in tanks(system, None).items()
+            if system.index[f"{FLOW}_{outlet}"] == variable and record.blocks.values[i].any()
+        ]
     return list(dict.fromkeys([(variable,), (variable, *loads)]))
 
 

@@ -23,7 +23,7 @@ FEWEST_BLOCKS = 4
 MEMORY = 2048
 """How many blocks the noise is learnt from, and how far back a fault's start is looked for."""
 
-_REFUTED = 12.0  # a fault with less evidence than this, once others are known, was their shadow
+REFUTED = 12.0  # a fault with less evidence than this, once others are known, was their shadow
 _APART = 30.0  # the evidence of a pause that makes two faults of one sensor
 _MOST_AT_ONCE = 8
 
@@ -121,7 +121,7 @@ class Tracker:
         for episode in episodes:
             verdict = self.revise(record, episode, freely=True)
             heirs = [other for other in self.others(episode) if other.overlaps(episode)]
-            if heirs and (verdict is None or verdict.evidence < _REFUTED):
+            if heirs and (verdict is None or verdict.evidence < REFUTED):
                 self.episodes.remove(episode)
                 heirs[-1].detected = max(min(heirs[-1].detected, episode.detected), heirs[-1].start)
                 heirs[-1].told += episode.told
