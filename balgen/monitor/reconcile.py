@@ -29,6 +29,7 @@ from balgen.words import counted, listed
 
 _VALUES_AT_ONCE = 500_000
 _SAMPLE_ROWS = 3000
+_STRAINED = 4.5  # in √χ² beyond the usual: noise gets there in less than one row in ten million
 
 
 def reconcile(
@@ -83,7 +84,7 @@ def reconciled(
     names = [name for name, kind in classify(plant).variables.items() if kind != "unobservable"]
     shown = [system.index[name] for name in names]
     values, errors = np.empty((len(names), len(frame))), np.empty((len(names), len(frame)))
-    converged, guessed = np.empty(len(frame), bool), np.empty(len(frame), bool)
+    converged, guessed, strained = np.empty((3, len(frame)), bool)
     starts = range(0, len(frame), max(_VALUES_AT_ONCE // system.size, 1))
     for first in track(starts, "Reconciling", len(starts)):
         rows = slice(first, first + starts.step)
@@ -93,10 +94,12 @@ def reconciled(
         values[:, rows] = solution.values[shown] * usable + 0.0
         errors[:, rows] = np.sqrt(solution.variances[shown]) * usable
         converged[rows] = solution.converged
+        strained[rows] = np.sqrt(solution.chi2) - np.sqrt(solution.degrees) > _STRAINED
 
     table = _sigma_table(system, sigmas, estimated)
     notices = [*_sigma_notices(table), *_fault_notices(faults, frame.index[guessed])]
     notices += _solver_notices(system, delay, frame.index[~converged])
+    notices += _strain_notices(frame.index[strained & converged])
     return Reconciliation(
         values=pd.DataFrame(values.T, frame.index, names, copy=False),
         standard_errors=pd.DataFrame(errors.T, frame.index, names, copy=False),
@@ -179,6 +182,17 @@ def _fault_notices(faults: Sequence[Fault], guessed: pd.Index) -> Iterator[Notic
                 f"{fault.suspects[0]} is left out. If another is at fault, the values are off."
             )
             yield Notice("suspect_chosen", message, fault.suspects)
+
+
+def _strain_notices(times: pd.Index) -> Iterator[Notice]:
+    if len(times):
+        message = (
+            "The readings disagree far more than their sigmas allow in "
+            f"{counted(len(times), 'row')}, the first at {to_json(times[0])}. A wild reading pulls "
+            "all values of its row, so do not rely on them there. Empty its cell to have it "
+            "estimated."
+        )
+        yield Notice("large_adjustment", message)
 
 
 def _solver_notices(system: System, delay: Delay | None, failed: pd.Index) -> Iterator[Notice]:

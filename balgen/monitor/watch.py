@@ -27,6 +27,7 @@ from balgen.plant import Plant, PlantLike, load_plant
 from balgen.structure import classify
 
 _CONTEXT = 96  # readings of each sensor, from which the reader judges its usual interval
+_LEAP_DAYS = 100
 
 
 class Monitor:
@@ -91,7 +92,9 @@ class Monitor:
         Rows that are not later than `last` are passed over, so a growing file can be given again.
         """
         self._note(*self._caveats)
-        rows = self._aligned(self._unseen(new_rows))
+        rows = self._unseen(new_rows)
+        self._note(*_leaps(_joined(self._state.recent, rows).index, len(rows)), again=True)
+        rows = self._aligned(rows)
         state, count = self._state, len(self._state.faults)
         if len(rows):
             # The first waiting row is the one that closed the last block.
@@ -210,6 +213,16 @@ class Monitor:
         for notice in notices:
             if notice not in kept[-1:] if again else all(old.kind != notice.kind for old in kept):
                 kept.append(notice)
+
+
+def _leaps(times: pd.Index, new: int) -> Iterator[Notice]:
+    """One mistyped year in the newest row would leave the monitor deaf to all that follow."""
+    if new and len(times) > 1 and np.ptp(as_days(times[-2:])) > _LEAP_DAYS:
+        message = (
+            f"The time leaps from {to_json(times[-2])} to {to_json(times[-1])}, and earlier rows "
+            "are passed over from now on. If it is wrong, correct it and delete the state file."
+        )
+        yield Notice("time_leap", message)
 
 
 def _without(plant: Plant, setting: str) -> Plant:

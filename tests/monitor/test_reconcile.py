@@ -272,3 +272,12 @@ def test_bad_outputs_are_refused(cli, plants, data_file, name, cause):
     before = data_file.read_bytes()
     run = cli("reconcile", plants / "bromma.yaml", data_file, "-o", data_file.with_name(name))
     assert (run.status, cause in run.err, data_file.read_bytes()) == (2, True, before)
+
+
+def test_a_row_that_a_wild_reading_pulls_is_named():
+    plant = flows(["env a", "a b", "b env"], sigma=2)
+    data = rows(plant, *np.random.default_rng(0).normal(100, 2, (200, 3)))
+    assert not reconcile(plant, data).warnings
+    data.loc[70, "Q_2"] = 0
+    (warning,) = (w for w in reconcile(plant, data).warnings if w.kind == "large_adjustment")
+    assert "1 row, the first at 70." in warning.message

@@ -178,3 +178,13 @@ def test_a_state_that_does_not_fit_is_refused(tmp_path, change, options, text):
 def test_the_data_is_never_taken_for_the_state(once, tmp_path):
     run = once("".join(LINES[:50]), "--state", tmp_path / "log.csv")
     assert (run.status, (tmp_path / "log.csv").read_text()) == (2, "".join(LINES[:50]))
+
+
+def test_a_mistyped_year_does_not_deafen_the_monitor_silently():
+    monitor = Monitor(BROMMA)
+    monitor.update(DATA.iloc[:20])
+    assert not monitor.warnings
+    for _ in range(2):
+        monitor.update(DATA.iloc[20:21].rename(lambda time: time.replace(year=2052)))
+    (warning,) = monitor.warnings
+    assert warning.kind == "time_leap" and "2052" in warning.message
