@@ -45,9 +45,9 @@ EQUATIONS = (
     "recycle_splitter_flow",
     "settler_flow",
     "sludge_splitter_flow",
-    "recycle_mixer_TSS",
     "carbon_mixer_TSS",
     "return_mixer_TSS",
+    "recycle_mixer_TSS",
 )
 
 
@@ -160,17 +160,6 @@ def sludge_splitter_flow(data):
     return Q_7 - (Q_8 + Q_12)
 
 
-def recycle_mixer_TSS(data):
-    """The TSS balance around recycle_mixer.
-
-    error = (Q_9*TSS_9 + Q_10*TSS_10) - Q_2*TSS_2
-    where Q_2 = Q_9 + Q_10   (from flow balance around recycle_mixer)
-    """
-    TSS_2, Q_9, TSS_9, Q_10, TSS_10 = _read(data, "TSS_2", "Q_9", "TSS_9", "Q_10", "TSS_10")
-    Q_2 = Q_9 + Q_10
-    return (Q_9*TSS_9 + Q_10*TSS_10) - Q_2*TSS_2
-
-
 def carbon_mixer_TSS(data):
     """The equal TSS before and after carbon_mixer.
 
@@ -186,11 +175,22 @@ def return_mixer_TSS(data):
     """The TSS balance around return_mixer.
 
     error = (Q_1*TSS_1 + Q_8*TSS_8) - Q_10*TSS_10
-    where Q_10 = Q_1 + Q_8   (from flow balance around return_mixer)
+    where Q_1 = Q_10 - Q_8   (from flow balance around return_mixer)
     """
-    Q_1, TSS_1, Q_8, TSS_8, TSS_10 = _read(data, "Q_1", "TSS_1", "Q_8", "TSS_8", "TSS_10")
-    Q_10 = Q_1 + Q_8
+    TSS_1, Q_8, TSS_8, Q_10, TSS_10 = _read(data, "TSS_1", "Q_8", "TSS_8", "Q_10", "TSS_10")
+    Q_1 = Q_10 - Q_8
     return (Q_1*TSS_1 + Q_8*TSS_8) - Q_10*TSS_10
+
+
+def recycle_mixer_TSS(data):
+    """The TSS balance around recycle_mixer.
+
+    error = (Q_9*TSS_9 + Q_10*TSS_10) - Q_2*TSS_2
+    where Q_2 = Q_9 + Q_10   (from flow balance around recycle_mixer)
+    """
+    TSS_2, Q_9, TSS_9, Q_10, TSS_10 = _read(data, "TSS_2", "Q_9", "TSS_9", "Q_10", "TSS_10")
+    Q_2 = Q_9 + Q_10
+    return (Q_9*TSS_9 + Q_10*TSS_10) - Q_2*TSS_2
 
 
 def _sides(data):
@@ -205,16 +205,17 @@ def _sides(data):
     yield TSS_4, TSS_9  # recycle_splitter_TSS_2
     yield TSS_7, TSS_8  # sludge_splitter_TSS
     yield TSS_7, TSS_12  # sludge_splitter_TSS_2
-    Q_10_v2 = Q_1 + Q_8
-    yield Q_10_v2, Q_10  # return_mixer_flow
+    yield Q_1 + Q_8, Q_10  # return_mixer_flow
     Q_2_v2 = Q_9 + Q_10
     yield Q_2_v2, Q_2  # recycle_mixer_flow
     yield Q_4, Q_5 + Q_9  # recycle_splitter_flow
     yield Q_5, Q_6 + Q_7  # settler_flow
     yield Q_7, Q_8 + Q_12  # sludge_splitter_flow
-    yield Q_9*TSS_9 + Q_10*TSS_10, Q_2_v2*TSS_2  # recycle_mixer_TSS
     yield TSS_2, TSS_3  # carbon_mixer_TSS
-    yield Q_1*TSS_1 + Q_8*TSS_8, Q_10_v2*TSS_10  # return_mixer_TSS
+    Q_1_v2 = Q_10 - Q_8
+    t1 = Q_10*TSS_10
+    yield Q_1_v2*TSS_1 + Q_8*TSS_8, t1  # return_mixer_TSS
+    yield Q_9*TSS_9 + t1, Q_2_v2*TSS_2  # recycle_mixer_TSS
 
 
 def _evaluate(data, combine, rows=16384):

@@ -5,6 +5,7 @@ CUSUM chart with k = 0.5 finds in about ten samples.
 """
 
 import math
+import statistics
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -49,15 +50,18 @@ class Rating:
     """Whether a denominator is within three standard deviations of zero."""
 
     @property
-    def best(self) -> str:
-        """The sensor whose bias it shows at the smallest share of its value."""
-        return min(self.biases, key=lambda name: self.biases[name].relative)
+    def median(self) -> float:
+        """The detectable bias of its middle sensor, as a fraction of the typical value.
+
+        Its best sensor would mislead: a load balance that echoes a flow balance shows flows only.
+        """
+        return statistics.median([bias.relative for bias in self.biases.values()] or [math.inf])
 
     @property
     def rank(self) -> tuple[bool, float]:
         """A key that sorts the most useful equations first."""
         # Rounded, so that the last digits of floating point do not decide between equals.
-        return self.near_pole, float(f"{self.biases[self.best].relative:.6g}")
+        return self.near_pole, float(f"{self.median:.6g}")
 
 
 @dataclass(frozen=True)
@@ -192,7 +196,7 @@ class OperatingPoint:
         return {
             name: Bias(size, over(size, self.values[name]), over(size, self.sigmas[name]))
             for name, size in zip(names, np.where(sizes >= 0, sizes, np.inf).tolist(), strict=True)
-            if self.plant.sensors[name].value is None or self.sigmas[name] or len(sizes) == 1
+            if self.plant.sensors[name].value is None or self.sigmas[name]
         }
 
 

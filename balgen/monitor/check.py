@@ -8,7 +8,7 @@ import pandas as pd
 
 from balgen import codegen, files
 from balgen.data import ReadOptions, Sources
-from balgen.data.times import as_days, to_json, within
+from balgen.data.times import as_days, to_json, usual_step, within
 from balgen.equations import Equation, Equations, derive
 from balgen.errors import BalgenError, DataError, Notice, suggest
 from balgen.monitor.balance import CHARTS, ChartKind, Design, chart_balance
@@ -19,6 +19,7 @@ from balgen.monitor.diagnosis import Method, diagnose
 from balgen.monitor.guards.allowance import Allowance
 from balgen.monitor.guards.driver import guard, other_columns
 from balgen.monitor.guards.preparation import prepare
+from balgen.monitor.guards.series import usual_value
 from balgen.monitor.results import CheckResult
 from balgen.monitor.runlength import MAX_ARL0, control_limit
 from balgen.monitor.tanks import DELAYS, Delay, Tanks
@@ -27,6 +28,7 @@ from balgen.progress import track
 from balgen.words import counted
 
 _VALUES_AT_ONCE = 1_000_000
+_USUAL_SIGMA = "5%"  # only to choose between equivalent equations
 
 
 def check(
@@ -68,7 +70,8 @@ def check(
     prepared = prepare(plant, data, options, drop_flagged=drop_flagged, extra=other_columns(plant))
     plant, frame, days = prepared.plant, prepared.frame, as_days(prepared.frame.index)
 
-    equations = derive(plant, set)
+    typical = {name: usual_value(frame[name]) for name in plant.measured}
+    equations = derive(plant, set, typical=typical, sigma=_USUAL_SIGMA)
     normal = _rows_of(reference, frame.index)
     allowance, diagnosis = Allowance(prepared, equations), None
     if method != "none":
@@ -126,7 +129,7 @@ def _refuse_bad_options(delay: str | None, chart: str, k: float | None, arl0: fl
 
 def _usual_arl0(days: np.ndarray, chart: ChartKind) -> float:
     """370 rows would be a false signal every four days on 15-minute data."""
-    step = float(np.median(np.diff(days))) if len(days) > 1 and chart == "robust" else 1.0
+    step = usual_step(days) if chart == "robust" else 1.0
     return min(ARL0 * max(round(1 / step), 1), MAX_ARL0)
 
 

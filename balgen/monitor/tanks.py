@@ -92,7 +92,6 @@ class Tanks:
             balance.kind not in ("load", "passage")
             or not set(tanks) <= set(balance.units)
             or any(set(tanks) & set(b.units) for b in used)
-            or not all(formula.sources for formula in equation.formulas)
         ):
             raise _Unfit("it uses that balance to work out an unknown, so measure more around it")
         outlets = self._outlets(tanks, balance.component or "")

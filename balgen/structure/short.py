@@ -43,16 +43,15 @@ def short_checks(system: Linearised, every_flow: bool = False) -> list[Row]:
 
 def _rank(system: Linearised, check: Row) -> tuple[bool, int, int, list[int]]:
     """Of equally long checks, the one with most sensors at a single unit is easier to follow."""
-    plant = system.plant
-    streams = (plant.streams[plant.variables[name].stream] for name in check)
-    ends = Counter(end for stream in streams for end in (stream.source, stream.target))
     positions = sorted(system.laws.order[name] for name in check)
-    return (
-        not system.is_plain(check),
-        len(check),
-        -max(ends[u] for u in ends if u != ENV),
-        positions,
-    )
+    return not system.is_plain(check), len(check), -_hub(system, check)[1], positions
+
+
+def _hub(system: Linearised, names: Iterable[str]) -> tuple[str, int]:
+    """The unit that has most of these variables in its streams, and how many."""
+    streams = (system.plant.streams[system.plant.variables[name].stream] for name in names)
+    ends = Counter(end for s in streams for end in (s.source, s.target) if end != ENV)
+    return ends.most_common(1)[0]
 
 
 def independent(checks: Iterable[Row]) -> list[Row]:
@@ -75,12 +74,18 @@ def in_order(system: Linearised, names: Iterable[str]) -> list[str]:
 
 
 def _orders(system: Linearised, group: Iterable[str], every_flow: bool) -> Iterator[list[str]]:
-    names = in_order(system, group)
-    yield names
-    flows = sum(system.plant.variables[name].kind == "flow" for name in names)
-    if every_flow and flows < len(names):
-        for i in range(1, flows):
-            yield names[i:flows] + names[:i] + names[flows:]
+    """The variables in orders whose last flow is the one that a load balance will do without."""
+    plant, names = system.plant, in_order(system, group)
+    flows = [name for name in names if plant.variables[name].kind == "flow"]
+    rest = names[len(flows) :]
+    if not (flows and rest):
+        yield names
+        return
+    # A small flow would be a difference of large ones. The first outlet is mostly the main line.
+    hub = _hub(system, flows)[0]
+    outlets = [name for name in flows if plant.streams[plant.variables[name].stream].source == hub]
+    for last in flows if every_flow else outlets[:1] or flows[-1:]:
+        yield [*(name for name in flows if name != last), last, *rest]
 
 
 class Neighbours:

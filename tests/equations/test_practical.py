@@ -39,7 +39,7 @@ def test_biases_are_in_the_sensors_units():
 def test_bsm1_has_two_sensors_that_are_redundant_in_theory_only(plants):
     found = detectability(plants / "bsm1.yaml")
     assert found.theory_only == ("TSS_1", "Q_12")
-    shares = [rating.biases[rating.best].relative for rating in found.equations]
+    shares = [rating.median for rating in found.equations]
     assert shares == pytest.approx(sorted(shares))
 
 

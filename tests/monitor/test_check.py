@@ -368,3 +368,20 @@ def test_demo_keeps_what_the_user_changed(cli, tmp_path):
     assert "Kept your changed" in out and "60 rows" in out
     assert data.read_text() == shorter
     assert cli("demo", data).status == 2
+
+
+def test_a_load_balance_does_not_take_a_small_flow_as_a_difference_of_large_ones():
+    levels = {"in": (10_000, 8), "sludge": (100, 701), "out": (9_900, 1)}
+    ends = {"in": ("env", "tank"), "sludge": ("tank", "env"), "out": ("tank", "env")}
+    streams = {name: {"from": a, "to": b, "measured": ["Q", "P"]} for name, (a, b) in ends.items()}
+    noise = np.random.default_rng(0)
+    data = pd.DataFrame(
+        {
+            f"{quantity}_{name}": level * noise.normal(1, 0.03, 200)
+            for name, pair in levels.items()
+            for quantity, level in zip("QP", pair, strict=True)
+        }
+    ).rename_axis("day")
+    balance = check(Plant(components=["P"], streams=streams), data)["tank_P"]
+    assert balance.equation.unknowns != ("Q_sludge",)
+    assert balance.relative_sd < 0.07
