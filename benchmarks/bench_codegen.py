@@ -38,8 +38,10 @@ def against_lambdify() -> Iterator[Result]:
 
     both = (lambda: module.residuals(data), lambda: peer(**data))
     what = "Generated module, two-stage minimal set, 10^6 rows, against lambdify"
-    ours, theirs = (seconds(work, repeats=5) for work in both)
-    measured = f"{theirs / ours:.1f} times faster ({ours:.2f} s and {theirs:.2f} s)"
+    # In turns, so that a slow spell of the machine falls on both.
+    turns = [[seconds(work, repeats=1) for work in both] for _ in range(15)]
+    ours, theirs = np.min(turns, axis=0)
+    measured = f"{theirs / ours:.2f} times faster ({ours:.2f} s and {theirs:.2f} s)"
     yield Result(f"{what}: time", measured, "1.5 times faster", theirs >= 1.5 * ours)
     ours, theirs = map(peak_bytes, both)
     measured = f"{ours / 1e6:.0f} MB and {theirs / 1e6:.0f} MB"

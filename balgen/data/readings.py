@@ -15,6 +15,8 @@ from balgen.data.layout import find_layouts
 from balgen.data.names import Wanted, key, split_unit
 from balgen.data.options import ReadOptions
 from balgen.data.sources import Source, tables_in
+from balgen.data.stamps import MINUTE
+from balgen.data.steps import Step
 from balgen.data.table import Table
 from balgen.data.times import to_json
 from balgen.errors import DataError, Notice, suggest
@@ -33,6 +35,8 @@ class Readings:
     """A column for each measured variable, in its sensor's unit, with NaN in gaps. The index is
     sorted and unique, and holds dates without a zone or numbers that count days."""
     notices: tuple[Notice, ...] = ()
+    single: pd.DataFrame | None = None
+    """The readings before they were averaged over a step; None if they were not kept."""
 
     def to_frame(self) -> pd.DataFrame:
         """A copy of the readings."""
@@ -56,11 +60,13 @@ def read(
     options: ReadOptions = ReadOptions(),  # noqa: B008
     *,
     extra: Iterable[str] = (),
+    keep_single: float = 0,
 ) -> Readings:
     """Read a plant's sensors, and the columns in `extra`, from files or DataFrames.
 
     The sources are joined on time. What can be read in two ways raises `DataError`; what was
-    assumed or left out is told in the notices.
+    assumed or left out is told in the notices. With a step, the single readings are kept as well
+    if there are no more than `keep_single` of them.
 
     >>> from balgen.plant import Plant
     >>> plant = Plant(streams={
@@ -98,7 +104,13 @@ def read(
     notices = [_by_variable(notice, recipes) for notice in notices]
     frame = align(traces, recipes, timed[0].dated, options, notices)
     notices += _gaps(frame, recipes, set(traces), options)
-    return Readings(frame, tuple(dict.fromkeys(notices)))
+    single: pd.DataFrame | None = frame
+    if options.step and not 0 < Step.parse(options.step).ticks <= MINUTE:
+        # Minutes bound the number of rows where each sensor has times of its own.
+        minutes = replace(options, step="1min", coverage=0)
+        few = sum(len(trace.ticks) for trace in traces.values()) <= keep_single
+        single = align(traces, recipes, timed[0].dated, minutes, []) if few else None
+    return Readings(frame, tuple(dict.fromkeys(notices)), single)
 
 
 def _recipes(plant: Plant, extra: Iterable[str]) -> dict[str, Recipe]:

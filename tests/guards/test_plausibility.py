@@ -4,6 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from balgen import check
 from balgen.data import ReadOptions
 from balgen.monitor.guards.plausibility import screen
 from balgen.monitor.guards.preparation import prepare
@@ -141,3 +142,17 @@ def test_single_readings_are_screened_and_left_out_before_they_are_averaged(date
     assert kept.frame["Q_in"].max() > 125
     gap = clean.assign(inflow=clean.inflow.mask(HOURS == 100))
     pd.testing.assert_frame_equal(dropped.frame, prepare(plant, gap, daily).frame)
+
+
+def test_of_very_many_readings_only_the_means_are_screened_and_that_is_said(plants, monkeypatch):
+    data = simulate(plants / "bromma.yaml", days=40, step="1h").readings
+    data.iloc[500, 0] = 4.0
+
+    def found(**options):
+        result = check(plants / "bromma.yaml", data, step="1d", method="none", **options)
+        return {warning.kind for warning in result.warnings} & {"spike", "means_screened"}
+
+    assert found() == {"spike"}
+    monkeypatch.setattr("balgen.monitor.guards.preparation.MAX_SCREENED", 100)
+    assert found() == {"means_screened"}
+    assert found(drop_flagged=True) == {"spike"}

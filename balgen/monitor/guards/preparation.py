@@ -1,5 +1,6 @@
 """Read, screen and fill by proxy: the way of the data into every command that checks it."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
@@ -7,8 +8,6 @@ from difflib import get_close_matches
 import pandas as pd
 
 from balgen.data import ReadOptions, Sources, read
-from balgen.data.stamps import MINUTE
-from balgen.data.steps import Step
 from balgen.errors import DataError, Notice
 from balgen.monitor.guards.plausibility import Plausibility, screen
 from balgen.monitor.guards.proxies import ProxyFit, fit_proxy
@@ -18,6 +17,7 @@ from balgen.words import counted, listed
 POOR_RANGE = 0.25
 """The widest 2σ/μ that Spindler & Krampe accept."""
 
+MAX_SCREENED = 5_000_000
 _FEW_SAMPLES = 8
 
 
@@ -60,17 +60,23 @@ def prepare(
     proxies = [proxy for sensor in plant.sensors.values() for proxy in sensor.proxy]
     extra = [name for name in dict.fromkeys([*proxies, *extra]) if name not in plant.sensors]
     try:
-        readings = read(plant, data, options, extra=extra)
+        most = math.inf if drop_flagged else MAX_SCREENED
+        readings = read(plant, data, options, extra=extra, keep_single=most)
     except DataError as error:
         # A misspelt variable passes for a column, so the reader cannot suggest it.
         missed = (name for name in extra if repr(name) in error.cause)
         if near := [v for n in missed for v in get_close_matches(n, plant.sensors, 1, 0.85)]:
             error.remedy = f"Did you mean the variable {near[0]}? {error.remedy}"
         raise
-    frame = single = readings.frame
-    if options.step and not 0 < Step.parse(options.step).ticks <= MINUTE:
-        # A mean hides a spike. Minutes bound the rows where each sensor has times of its own.
-        single = read(plant, data, replace(options, step="1min", coverage=0), extra=extra).frame
+    frame, notices = readings.frame, [*plant.notices, *readings.notices]
+    # A mean hides a spike, so single readings are screened unless that would take very long.
+    single = frame if readings.single is None else readings.single
+    if readings.single is None and len(frame):
+        message = (
+            f"There are over {MAX_SCREENED:,} readings, so only their means are screened for "
+            "implausible values. --drop-flagged screens them all."
+        )
+        notices.append(Notice("means_screened", message))
     # The flag that says when an indicator holds, and the like, are no sensors.
     guarded = (name for soft in plant.soft_sensors.values() for name in soft.names)
     screened = single.columns.intersection([*plant.sensors, *proxies, *guarded])
@@ -80,7 +86,8 @@ def prepare(
         flagged = [flag.variable for flag in plausibility.flags]
         frame = sound if single is frame else _averaged_anew(plant, frame, sound, flagged, options)
 
-    fits, notices = [], [*plant.notices, *readings.notices, *plausibility.notices]
+    fits = []
+    notices += plausibility.notices
     for name, sensor in plant.sensors.items():
         if sensor.proxy and sensor.value is None and len(frame):
             try:
@@ -95,7 +102,7 @@ def prepare(
     return Prepared(plant, frame, plausibility, tuple(fits), tuple(notices))
 
 
-def _as_read(plant: Plant) -> Plant:
+def as_read(plant: Plant) -> Plant:
     """The plant for a frame that was read already: its columns, delays and proxies are spent."""
     fields = plant.to_dict()
     for stream in fields["streams"].values():
@@ -111,7 +118,7 @@ def _averaged_anew(
     streams = {plant.variables[name].stream for name in flagged if name in plant.sensors}
     changed = {*flagged, *(v for v in plant.sensors if plant.variables[v].stream in streams)}
     steps = ReadOptions(step=options.step, coverage=options.coverage)
-    means = read(_as_read(plant), sound, steps, extra=list(sound)).frame
+    means = read(as_read(plant), sound, steps, extra=list(sound)).frame
     return frame.assign(**{name: means[name] for name in frame if name in changed})
 
 

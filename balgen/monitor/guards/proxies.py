@@ -12,9 +12,9 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from balgen.data.times import as_days
+from balgen.data.times import as_days, usual_step
 from balgen.errors import DataError, LimitError
-from balgen.monitor.guards.series import Record, nearest, usual_step
+from balgen.monitor.guards.series import Record, nearest
 from balgen.monitor.steps import lag_one
 from balgen.words import counted, listed
 

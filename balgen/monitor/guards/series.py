@@ -1,19 +1,25 @@
 """Small jobs on time series that several guards share."""
 
 import math
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from balgen.data.times import as_days, to_json
+from balgen.data.times import as_days, to_json, usual_step
 
 
 def thinned(values: np.ndarray, most: int) -> np.ndarray:
     """At most `most` of the values, in order: always the same, but not in step with a day."""
     if len(values) <= most:
         return values
-    return values[np.sort(np.random.default_rng(0).choice(len(values), most, replace=False))]
+    return values[_sample(len(values), most)]
+
+
+@lru_cache(maxsize=8)
+def _sample(count: int, most: int) -> np.ndarray:
+    return np.sort(np.random.default_rng(0).choice(count, most, replace=False))
 
 
 def usual_value(readings: pd.Series) -> float:
@@ -26,11 +32,6 @@ def usual_value(readings: pd.Series) -> float:
     if not len(values):
         return math.nan
     return float(np.clip(values, *np.quantile(values, [0.01, 0.99], method="nearest")).mean())
-
-
-def usual_step(days: np.ndarray) -> float:
-    """The median time from one row to the next; 0 for a single row."""
-    return float(np.median(np.diff(days))) if len(days) > 1 else 0.0
 
 
 def nearest(readings: pd.Series, days: np.ndarray) -> np.ndarray:
