@@ -1,4 +1,4 @@
-"""Colours and marks. The hues are Okabe & Ito's (2008), which colour-blind readers tell apart."""
+"""Colours and marks. The hues are Okabe & Ito's, which colour-blind readers tell apart."""
 
 from dataclasses import dataclass
 

@@ -349,3 +349,11 @@ def test_little_to_go_by(method):
 def test_bad_options(options):
     with pytest.raises(BalgenError):
         diagnose(BROMMA, readings(), **options)
+
+
+@pytest.mark.parametrize("factor", [1e3, 1e6])
+def test_sigmas_in_the_wrong_unit_raise_no_fault_and_hide_none(factor):
+    readings = simulate(BROMMA, faults=[Bias("Q_F", 200, gain=0.3)]).readings * factor
+    diagnosis = diagnose(BROMMA, readings)
+    assert [fault.suspects for fault in diagnosis.faults] == [("Q_F",)]
+    assert "sigma_too_small" in {notice.kind for notice in diagnosis.notices}

@@ -91,7 +91,7 @@ def test_any_label_stays_text(label):
 
 
 def test_classes_differ_for_colour_blind_readers():
-    """By the simulation of Viénot, Brettel & Mollon (1999), and with WCAG's contrast of 4.5."""
+    """By the simulation of Viénot, Brettel & Mollon, and with WCAG's contrast of 4.5."""
     protan = [[0.11238, 0.88762, 0], [0.11238, 0.88762, 0], [0.00401, -0.00401, 1]]
     deutan = [[0.29275, 0.70725, 0], [0.29275, 0.70725, 0], [-0.02234, 0.02234, 1]]
 

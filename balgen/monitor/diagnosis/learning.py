@@ -9,6 +9,8 @@ from balgen.monitor.diagnosis.record import Episode, Record
 from balgen.monitor.leastsquares import Array, Solution
 from balgen.monitor.leastsquares.sigmas import LEAST_SHOWN, Sigmas, mean_square, median
 
+_ABSURD = 30.0**2
+
 
 def learn(
     record: Record, episodes: list[Episode], rate: float, before: Limits | None
@@ -45,7 +47,9 @@ def _ratios(scores: Array, solution: Solution, variances: Array, sigmas: Sigmas)
     # A stated sigma is given up only on better evidence than an assumed one.
     doubted = ~sigmas.stated | (sigmas.factor != 1)
     needed = np.where(doubted, 2, 4) * np.sqrt(3.5 / np.maximum(count, 1)) + 0.1
-    clear = (np.abs(np.log(ratios)) > needed) & (count >= np.where(sigmas.stated, 16, 3))
+    # One in the wrong unit is given up at once, since no model of the limits is that wide.
+    credible = sigmas.stated & (ratios < _ABSURD)
+    clear = (np.abs(np.log(ratios)) > needed) & (count >= np.where(credible, 16, 3))
     # The scores of a sensor that hardly shows in the balances are its neighbours' noise.
     shown = median(np.where(solution.information, variances * solution.information, np.nan))
     return np.where(clear & ~(sigmas.stated & (shown < LEAST_SHOWN) & (ratios > 1)), ratios, 1)

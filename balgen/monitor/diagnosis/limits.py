@@ -85,7 +85,7 @@ def running_median(series: Array) -> Array:
 def _level(tests: float) -> float:
     """The squared normal score that is passed once in so many blocks and variables.
 
-    The rate for a likelihood ratio with unknown start is Siegmund and Venkatraman's (1995).
+    The rate for a likelihood ratio with unknown start is Siegmund and Venkatraman's.
     """
     level = 20.0
     for _ in range(8):
