@@ -8,7 +8,7 @@ import sympy
 from balgen import codegen
 from balgen.equations import derive
 from balgen.plant import example_path, load_plant
-from benchmarks.harness import Result, peak_bytes, seconds
+from benchmarks.harness import Result, in_turns, peak_bytes, seconds
 from benchmarks.plants import works
 
 ROWS = 10**6
@@ -38,9 +38,7 @@ def against_lambdify() -> Iterator[Result]:
 
     both = (lambda: module.residuals(data), lambda: peer(**data))
     what = "Generated module, two-stage minimal set, 10^6 rows, against lambdify"
-    # In turns, so that a slow spell of the machine falls on both.
-    turns = [[seconds(work, repeats=1) for work in both] for _ in range(15)]
-    ours, theirs = np.min(turns, axis=0)
+    ours, theirs = in_turns(*both, turns=15)
     measured = f"{theirs / ours:.2f} times faster ({ours:.2f} s and {theirs:.2f} s)"
     yield Result(f"{what}: time", measured, "1.5 times faster", theirs >= 1.5 * ours)
     ours, theirs = map(peak_bytes, both)

@@ -20,7 +20,7 @@ from balgen.monitor.reconcile import reconcile
 from balgen.monitor.simulate import Bias, simulate
 from balgen.plant import Plant, example_path, load_plant
 from balgen.structure.balances import Laws
-from benchmarks.harness import Result, seconds
+from benchmarks.harness import Result, in_turns, seconds
 
 TRUTH = Path(__file__).parents[2] / "shared" / "data" / "bsm1_truth.csv.gz"
 TRIALS = 5
@@ -162,8 +162,12 @@ def speed(plant: Plant, truth: pd.DataFrame) -> Iterator[Result]:
     """
     readings = simulate(plant, truth=truth).readings
     sample = readings.iloc[:: len(readings) // 200]
-    ours = seconds(lambda: reconcile(plant, readings, keep_faulty=True)) / len(readings)
-    theirs = seconds(lambda: by_slsqp(plant, sample), repeats=2) / len(sample)
+    ours, theirs = in_turns(
+        lambda: reconcile(plant, readings, keep_faulty=True),
+        lambda: by_slsqp(plant, sample),
+        turns=7,
+    )
+    ours, theirs = ours / len(readings), theirs / len(sample)
     sigmas = [sensor.sigma for sensor in plant.sensors.values()]
     values = reconcile(plant, sample, keep_faulty=True).values[list(plant.measured)]
     apart = (np.abs(by_slsqp(plant, sample) - values.to_numpy()) / sigmas).max()

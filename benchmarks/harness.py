@@ -26,6 +26,12 @@ def seconds(work: Callable[[], object], repeats: int = 3) -> float:
     return min(times)
 
 
+def in_turns(*works: Callable[[], object], turns: int) -> list[float]:
+    """The shortest time of each. They take turns, so that a slow spell falls on all of them."""
+    rounds = [[seconds(work, repeats=1) for work in works] for _ in range(turns)]
+    return [min(times) for times in zip(*rounds, strict=True)]
+
+
 def peak_bytes(work: Callable[[], object]) -> int:
     """The most memory that Python and numpy held at once for `work`."""
     tracemalloc.start()

@@ -55,8 +55,8 @@ def reconcile(
     ([[1.02, 1.02, 1.02, 1.02]], [[0.046, 0.046, 0.046, 0.046]])
     """
     check_delay(delay)
-    inputs = files.paths_in(plant, data)
-    prepared = prepare(plant, data, ReadOptions(**reading), drop_flagged=drop_flagged)
+    inputs, options = files.paths_in(plant, data), ReadOptions(**reading)
+    prepared = prepare(plant, data, options, drop_flagged=drop_flagged, screen_all=drop_flagged)
     plant, frame, diagnosis = prepared.plant, prepared.frame, Diagnosis(())
     if not keep_faulty:
         diagnosis = diagnose(plant, frame, false_fault_years=false_fault_years, delay=delay)

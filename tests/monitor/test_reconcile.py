@@ -281,3 +281,14 @@ def test_a_row_that_a_wild_reading_pulls_is_named():
     data.loc[70, "Q_2"] = 0
     (warning,) = (w for w in reconcile(plant, data).warnings if w.kind == "large_adjustment")
     assert "1 row, the first at 70." in warning.message
+
+
+def test_a_reading_out_of_range_is_told_and_can_be_left_out():
+    sensor = {"Q": {"sigma": "3%", "range": [100, 1e5]}}
+    ends = {"a": ("env", "x"), "b": ("x", "y"), "c": ("y", "env")}
+    plant = Plant(
+        streams={n: {"from": a, "to": b, "measured": sensor} for n, (a, b) in ends.items()}
+    )
+    data = pd.DataFrame({"day": [1], "Q_a": 9900.0, "Q_b": 0.0, "Q_c": 9900.0})
+    assert "out_of_range" in {warning.kind for warning in reconcile(plant, data).warnings}
+    assert reconcile(plant, data, drop_flagged=True).values["Q_b"].item() == pytest.approx(9900)

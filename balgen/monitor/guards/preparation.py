@@ -46,10 +46,12 @@ def prepare(
     *,
     drop_flagged: bool = False,
     extra: Iterable[str] = (),
+    screen_all: bool = True,
 ) -> Prepared:
     """Read a plant's sensors, its proxies and the columns in `extra`; screen them; fill the gaps.
 
-    Implausible readings are flagged, and left out only with `drop_flagged`.
+    Implausible readings are flagged, and left out only with `drop_flagged`. Without
+    `screen_all`, only the sensors that have a `range` are screened.
 
     >>> from balgen.plant import example_path
     >>> prepared = prepare(example_path("digester.yaml"), example_path("digester.csv"))
@@ -79,7 +81,9 @@ def prepare(
         notices.append(Notice("means_screened", message))
     # The flag that says when an indicator holds, and the like, are no sensors.
     guarded = (name for soft in plant.soft_sensors.values() for name in soft.names)
-    screened = single.columns.intersection([*plant.sensors, *proxies, *guarded])
+    ranged = [name for name, sensor in plant.sensors.items() if sensor.range]
+    wanted = [*plant.sensors, *proxies, *guarded] if screen_all else ranged
+    screened = single.columns.intersection(wanted)
     plausibility = replace(screen(plant, single[screened]), left_out=drop_flagged)
     if drop_flagged and plausibility.flags:
         sound = plausibility.without(single)
