@@ -88,7 +88,7 @@ class System:
         self._plain_by_slot = signed @ _adder(self._a[plain], len(self._law)).T
         twice = np.where(self._a == self._b, 1.0, 2.0)
         self._by_pair = _adder(self._variable[self._a], self.size, twice)
-        self.rows_at_once = int(np.clip(400_000 // (len(pairs) + 1), 1024, 4096))
+        self.rows_at_once = int(np.clip(220_000 // (len(pairs) + 1), 1024, 4096))
 
     def arrange(self, frame: "pd.DataFrame") -> Array:
         """The readings in base units; NaN for gaps and unmeasured variables, zero for losses."""
