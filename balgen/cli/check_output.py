@@ -45,7 +45,7 @@ def print_check(result: "CheckResult", everything: bool = False) -> None:
     if len(balances) > _IN_FULL:
         ranked = sorted(balances, key=_rank)
         _print_overview(ranked, None if everything else _TABLE_ROWS)
-        shown = tuple(ranked if everything else [b for b in ranked if _clearly_off(b)][:_IN_FULL])
+        shown = tuple(ranked if everything else [b for b in ranked if b.clearly_off][:_IN_FULL])
     for balance in shown:
         _print_balance(balance, None if everything else _PERIODS)
     print_guards(result, None if everything else _PERIODS)
@@ -72,22 +72,18 @@ def when(time: Any) -> str:
     return f"day {round(float(time), 3):.10g}"
 
 
-def _clearly_off(balance: "BalanceResult") -> bool:
-    return any(period.clear for period in balance.periods)
-
-
 def _verdict(balance: "BalanceResult") -> str:
     if not balance.periods:
         return _VERDICTS[balance.verdict][0]
     rows = counted(sum(period.n for period in balance.periods), "row")
-    return f"off in {rows}" if _clearly_off(balance) else f"{rows} off, perhaps by chance"
+    return f"off in {rows}" if balance.clearly_off else f"{rows} off, perhaps by chance"
 
 
 def _rank(balance: "BalanceResult") -> tuple[int, bool, float]:
     """Off balance first, the most lost or gained on top."""
     order = ("off_balance", "too_few_rows", "closes_exactly", "balanced").index(balance.verdict)
     sizes = (abs(period.mean_relative_error) * period.n for period in balance.periods)
-    return order, not _clearly_off(balance), -sum(size for size in sizes if math.isfinite(size))
+    return order, not balance.clearly_off, -sum(size for size in sizes if math.isfinite(size))
 
 
 def _print_overview(balances: Sequence["BalanceResult"], most: int | None) -> None:
@@ -168,7 +164,7 @@ def _print_faults(result: "CheckResult", most: int | None) -> None:
         say(f"... and {counted(more, 'later fault')}; --all prints them.")
     if result.faults or not result.diagnosis:
         return
-    if any(map(_clearly_off, result.balances)):
+    if any(b.clearly_off for b in result.balances):
         say("The evidence is not enough to name a sensor.", "bold")
     elif any(b.verdict in _WORKING for b in result.balances):
         say("No sensor is found faulty.", "bold")
@@ -187,7 +183,7 @@ def _first_of_each_kind(notices: Sequence[Notice]) -> Iterator[Notice]:
 
 def _conclusion(balances: Sequence["BalanceResult"]) -> str:
     working = [b for b in balances if b.verdict in _WORKING]
-    off = sum(map(_clearly_off, working))
+    off = sum(b.clearly_off for b in working)
     doubtful = sum(bool(b.periods) for b in working) - off
     if not working:
         return "No balance could check the sensors."

@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 
+from balgen.data.times import usual_step
 from balgen.equations import Equation
 from balgen.equations.formula import poles, with_unknowns
 from balgen.equations.terms import evaluate, sides, spelled
@@ -209,7 +210,7 @@ def _time_shift(balance: Evidence, days: np.ndarray) -> Iterator[Notice]:
     rows = np.flatnonzero(np.isfinite(balance.error))
     if len(rows) < 3 * FEWEST_ROWS:
         return
-    step = float(np.median(np.diff(days)))
+    step = usual_step(days)
     reach = min(max(7, round(0.5 / step)), len(rows) // 4)
     rows = np.sort(np.random.default_rng(0).permutation(rows)[:_SHIFT_ROWS])
     before = robust_sd(balance.error[rows])

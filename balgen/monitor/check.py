@@ -16,13 +16,13 @@ from balgen.monitor.causes import Causes, Evidence, near_poles
 from balgen.monitor.caveats import caveats
 from balgen.monitor.charts import ARL0, FEWEST_ROWS
 from balgen.monitor.diagnosis import Method, diagnose
+from balgen.monitor.diagnosis.inputs import check_delay
 from balgen.monitor.guards.allowance import Allowance
 from balgen.monitor.guards.driver import guard, other_columns
 from balgen.monitor.guards.preparation import prepare
-from balgen.monitor.guards.series import usual_value
 from balgen.monitor.results import CheckResult
 from balgen.monitor.runlength import MAX_ARL0, control_limit
-from balgen.monitor.tanks import DELAYS, Delay, Tanks
+from balgen.monitor.tanks import Delay, Tanks
 from balgen.plant import Plant, PlantLike, load_plant
 from balgen.progress import track
 from balgen.words import counted
@@ -70,7 +70,7 @@ def check(
     prepared = prepare(plant, data, options, drop_flagged=drop_flagged, extra=other_columns(plant))
     plant, frame, days = prepared.plant, prepared.frame, as_days(prepared.frame.index)
 
-    typical = {name: usual_value(frame[name]) for name in plant.measured}
+    typical = prepared.means[list(plant.measured)]
     equations = derive(plant, set, typical=typical, sigma=_USUAL_SIGMA)
     normal = _rows_of(reference, frame.index)
     allowance, diagnosis = Allowance(prepared, equations), None
@@ -121,9 +121,9 @@ def _run(
 
 
 def _refuse_bad_options(delay: str | None, chart: str, k: float | None, arl0: float | None) -> None:
-    for option, value, known in (("delay", delay or "none", DELAYS), ("chart", chart, CHARTS)):
-        if value not in known:
-            raise BalgenError(f"there is no {option} '{value}'", suggest(value, known))
+    check_delay(delay)
+    if chart not in CHARTS:
+        raise BalgenError(f"there is no chart '{chart}'", suggest(chart, CHARTS))
     control_limit(0.5 if k is None else k, ARL0 if arl0 is None else arl0)
 
 

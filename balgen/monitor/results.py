@@ -95,6 +95,11 @@ class BalanceResult:
         return tuple(self.equation.variables)
 
     @property
+    def clearly_off(self) -> bool:
+        """Whether it has a period that chance does not explain."""
+        return any(period.clear for period in self.periods)
+
+    @property
     def outliers(self) -> pd.Series:
         """The relative error of each wild row, by time."""
         return self.series["relative_error"][self.series["outlier"]]

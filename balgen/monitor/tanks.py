@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from balgen.data.times import as_days
+from balgen.data.times import as_days, usual_step
 from balgen.equations import Calculation, Equation, Formula, formulas
 from balgen.equations.formula import with_unknowns
 from balgen.equations.terms import evaluate, plain
@@ -194,7 +194,7 @@ def _memory(flow: np.ndarray, volume: float, days: np.ndarray) -> float:
     if len(days) < 2:
         return 0.0
     turnover = np.nanmedian(flow) or np.nanmean(flow)
-    return math.exp(-max(turnover / volume * np.median(np.diff(days)), 1e-6))
+    return math.exp(-max(turnover / volume * usual_step(days), 1e-6))
 
 
 def divide(above: np.ndarray | float, below: np.ndarray | float) -> np.ndarray:

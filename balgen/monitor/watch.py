@@ -23,7 +23,8 @@ from balgen.monitor.diagnosis.tracker import Tracker
 from balgen.monitor.leastsquares.generic import checking_system
 from balgen.monitor.tanks import Delay
 from balgen.monitor.watch_state import State, load_state, save_state
-from balgen.plant import Plant, PlantLike, load_plant
+from balgen.plant import PlantLike, load_plant
+from balgen.plant.model import without_settings
 from balgen.structure import classify
 
 _CONTEXT = 96  # readings of each sensor, from which the reader judges its usual interval
@@ -145,7 +146,7 @@ class Monitor:
         if not paths and not any(map(len, listing)):  # type: ignore[arg-type]
             return self._state.recent.iloc[:0]
         options = replace(self._options, step=None, growing=bool(paths))
-        readings = read(_without(self._plant, "delay"), sources, options)
+        readings = read(without_settings(self._plant, "delay"), sources, options)
         rows, last = readings.frame, self.last
         self._note(
             *(
@@ -180,7 +181,9 @@ class Monitor:
         aligning = ReadOptions(step=options.step, coverage=options.coverage, growing=True)
         if not isinstance(recent.index, pd.DatetimeIndex):
             aligning = replace(aligning, time_format="days")
-        readings = read(_without(self._plant, "column"), recent.rename_axis("time"), aligning)
+        readings = read(
+            without_settings(self._plant, "column"), recent.rename_axis("time"), aligning
+        )
         self._note(*(n for n in readings.notices if n.kind in ("delay_rounded", "low_coverage")))
         ready = readings.frame
         if len(ready):
@@ -223,17 +226,6 @@ def _leaps(times: pd.Index, new: int) -> Iterator[Notice]:
             "are passed over from now on. If it is wrong, correct it and delete the state file."
         )
         yield Notice("time_leap", message)
-
-
-def _without(plant: Plant, setting: str) -> Plant:
-    """The plant with one setting taken from all its sensors."""
-    if not any(getattr(sensor, setting) for sensor in plant.sensors.values()):
-        return plant
-    fields = plant.to_dict()
-    for stream in fields["streams"].values():
-        for sensor in stream.get("measured", {}).values():
-            sensor.pop(setting, None)
-    return Plant.from_dict(fields)
 
 
 def _joined(earlier: pd.DataFrame, later: pd.DataFrame) -> pd.DataFrame:

@@ -213,3 +213,14 @@ def _spell_out_reaction(fields: dict[str, Any], reaction: Stream, name: str) -> 
     """Replace a unit's `reacts` by the stream that it stands for, which can take a sensor."""
     del fields["units"][reaction.source]["reacts"]
     fields["streams"][name] = reaction.model_dump(mode="json", by_alias=True, exclude_defaults=True)
+
+
+def without_settings(plant: Plant, *settings: str) -> Plant:
+    """The plant with these settings, such as ``delay``, taken from all its sensors."""
+    if not any(getattr(sensor, name) for sensor in plant.sensors.values() for name in settings):
+        return plant
+    fields = plant.to_dict()
+    for stream in fields["streams"].values():
+        for sensor in stream.get("measured", {}).values():
+            sensor.update(dict.fromkeys(settings))
+    return Plant.from_dict(fields)

@@ -114,7 +114,7 @@ def _rank(balance: "BalanceResult") -> tuple[bool, int, float]:
     """Clearly off first, the most lost or gained on top; those that check nothing last."""
     order = ("off_balance", "balanced", "closes_exactly", "too_few_rows").index(balance.verdict)
     sizes = (abs(period.mean_relative_error) * period.n for period in balance.periods)
-    return not verdict.clearly_off(balance), order, -sum(filter(math.isfinite, sizes))
+    return not balance.clearly_off, order, -sum(filter(math.isfinite, sizes))
 
 
 def _flowsheet(plant: Plant, marks: dict[str, str]) -> dict[str, Any] | None:
@@ -171,7 +171,7 @@ def _render(template: str, **values: Any) -> str:
     spellings = (
         *(words.counted, words.listed, words.rounded),
         *(wording.duration, wording.percent, wording.span, wording.when),
-        *(verdict.clearly_off, verdict.disagreement, verdict.during, verdict.imbalance),
+        *(verdict.disagreement, verdict.during, verdict.imbalance),
     )
     environment.globals |= {spell.__name__: spell for spell in spellings}
     environment.globals |= {"looks": LOOKS, "version": __version__}

@@ -74,11 +74,6 @@ def on_data(result: "CheckResult", timeline: Timeline) -> Verdict:
     return Verdict(*_headline(result, bool(others)), parts)
 
 
-def clearly_off(balance: "BalanceResult") -> bool:
-    """Whether a balance has a period that chance does not explain."""
-    return any(period.clear for period in balance.periods)
-
-
 def imbalance(period: "Period", balance: "BalanceResult") -> str:
     """How far and which way a balance is off in a period."""
     amount = f"{rounded(abs(period.mean_error))} {balance.equation.unit}".strip()
@@ -188,7 +183,7 @@ def _doubts(result: "CheckResult") -> Iterator[str]:
     if flags := result.plausibility.flags:
         worst = sorted(flags, key=lambda flag: -flag.n)
         yield f"Implausible readings: {listed((f'{f.variable} ({f})' for f in worst), most=4)}."
-    if weak := [b.name for b in result.balances if b.periods and not clearly_off(b)]:
+    if weak := [b.name for b in result.balances if b.periods and not b.clearly_off]:
         yield f"Weak signals that may be chance: {listed(weak, most=3)}."
     for indicator in result.indicators:
         for course in [*indicator.courses.values()][-1:]:

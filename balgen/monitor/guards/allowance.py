@@ -6,14 +6,12 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from balgen import codegen
 from balgen.equations import Equations
 from balgen.errors import Notice
 from balgen.monitor.diagnosis import Diagnosis, Fault
 from balgen.monitor.guards.preparation import Prepared
-from balgen.monitor.guards.series import usual_value
 from balgen.monitor.results import BalanceResult
 from balgen.words import listed
 
@@ -25,7 +23,7 @@ class Allowance:
 
     def __init__(self, prepared: Prepared, equations: Equations) -> None:
         self.plant, self.times = prepared.plant, prepared.frame.index
-        self.means = pd.Series({name: usual_value(v) for name, v in prepared.frame.items()})
+        self.means = prepared.means
         self.fits = {fit.variable: fit for fit in prepared.proxies if fit.filled}
         module = codegen.load(self.plant, equations, jacobian=True)
         # How each equation's error changes with each of its sensors, at their mean readings.

@@ -63,11 +63,13 @@ def _soft_sensors(prepared: Prepared) -> tuple[list[SoftSensorResult], list[Noti
     results: list[SoftSensorResult] = []
     notices: list[Notice] = []
     sections = prepared.plant.soft_sensors
+    if not sections:
+        return results, notices
+    # The error of a proxy's fit would pass for a fault here too.
+    frame = prepared.unfilled
+    sound = prepared.plausibility.without(frame)
     for name, settings in track(sections.items(), "Training soft sensors", len(sections)):
-        # The error of a proxy's fit would pass for a fault here too.
-        frame = prepared.unfilled
         try:
-            sound = prepared.plausibility.without(frame)
             results.append(soft_sensor(name, settings, frame, sound=sound))
             notices += results[-1].notices
         except DataError as error:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
+from functools import cached_property
 
 import pandas as pd
 
@@ -11,7 +12,9 @@ from balgen.data import ReadOptions, Sources, read
 from balgen.errors import DataError, Notice
 from balgen.monitor.guards.plausibility import Plausibility, screen
 from balgen.monitor.guards.proxies import ProxyFit, fit_proxy
+from balgen.monitor.guards.series import usual_value
 from balgen.plant import Plant, PlantLike, load_plant
+from balgen.plant.model import without_settings
 from balgen.words import counted, listed
 
 POOR_RANGE = 0.25
@@ -32,6 +35,11 @@ class Prepared:
     plausibility: Plausibility
     proxies: tuple[ProxyFit, ...]
     notices: tuple[Notice, ...]
+
+    @cached_property
+    def means(self) -> pd.Series:
+        """The usual value of each column."""
+        return pd.Series({name: usual_value(column) for name, column in self.frame.items()})
 
     @property
     def unfilled(self) -> pd.DataFrame:
@@ -108,11 +116,7 @@ def prepare(
 
 def as_read(plant: Plant) -> Plant:
     """The plant for a frame that was read already: its columns, delays and proxies are spent."""
-    fields = plant.to_dict()
-    for stream in fields["streams"].values():
-        for sensor in stream.get("measured", {}).values():
-            sensor.update(column=None, delay=None, proxy=None)
-    return Plant.from_dict(fields)
+    return without_settings(plant, "column", "delay", "proxy")
 
 
 def _averaged_anew(
