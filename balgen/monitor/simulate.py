@@ -1,23 +1,27 @@
-"""Simulated data for any plant: values that satisfy every balance, with noise and chosen faults."""
+"""Simulated readings for any plant: noise, calibration errors, schedules and chosen faults."""
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypeVar, get_args
 
 import numpy as np
 import pandas as pd
 
-from balgen.data.times import as_days, to_time
+from balgen.data.times import as_days, to_time, usual_step
 from balgen.errors import BalgenError, LimitError, suggest
-from balgen.monitor.leastsquares import Array, System, solve, solve_non_negative
+from balgen.monitor.leastsquares import Array, Mask
+from balgen.monitor.truth import autoregressive, true_values
 from balgen.plant import Plant, PlantLike, load_plant
 from balgen.plant.schema import days as to_days
+from balgen.plant.units import Kind
+
+T = TypeVar("T")
+Shares = float | Mapping[str, float]
 
 MAX_VALUES = 200_000_000
 
-_USUAL = {"flow": 1000.0, "concentration": 0.5, "load": 100.0}  # in base units
-_SLOW_DAYS = 5.0
+_SIGMA = 0.03  # between a good flow meter and a good analysis
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,8 @@ class Simulation:
     """Every variable, without error."""
     readings: pd.DataFrame
     """The measured variables, with noise and faults."""
+    gain_errors: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """Each sensor's calibration error and wander, as a share of the true value."""
 
 
 def simulate(
@@ -54,17 +60,55 @@ def simulate(
     faults: Iterable[Bias] = (),
     variation: float = 0.15,
     autocorrelation: float = 0.0,
-    sigma: float = 0.03,
+    sigma: Shares = _SIGMA,
+    calibration: Shares = 0.0,
+    wander: Shares = 0.0,
+    wander_days: float = 90.0,
+    tails: float | None = None,
+    sampling: Mapping[str, str | tuple[str, str]] | None = None,
+    storage: bool = False,
     truth: pd.DataFrame | None = None,
     seed: int | Iterable[int] = 0,
 ) -> Simulation:
-    """Simulate `days` of readings, one row to a `step`, dated from `start` or else numbered.
+    """Simulate the readings of a plant.
 
-    True values move around the plant's `typical` ones by about the share `variation`, slowly and
-    with the time of day. Pass `truth` to use your own values and times instead. The noise is
-    normal, with the lag-1 `autocorrelation` given; `sigma` is its share of the value for sensors
-    that state none.
+    `sigma`, `calibration` and `wander` are shares of the value: one for all sensors, or a mapping
+    whose keys are variables (``Q_1``), quantities (``COD``) or kinds (``flow``,
+    ``concentration``, ``load``). `sampling` has the same keys.
 
+    Parameters
+    ----------
+    plant : Plant or path
+    days, step, start
+        So many days, one row to a step, dated from `start` or else numbered.
+    faults : iterable of Bias
+    variation : float
+        How far true values move around the typical ones, slowly and with the time of day.
+    autocorrelation : float
+        Of the noise, from row to row.
+    sigma : float or mapping
+        The noise of the sensors that state none.
+    calibration : float or mapping
+        The standard deviation of the constant gain error that each sensor draws.
+    wander, wander_days
+        The standard deviation of a gain error that changes slowly, and its time constant.
+    tails : float, optional
+        The degrees of freedom of Student's t, above 2, for noise with heavy tails.
+    sampling : mapping, optional
+        The time between readings, as ``"1w"``, or with that of the first, as ``("1w", "2d")``.
+    storage : bool
+        Whether a unit with a `volume` and a `slow_outlet` holds loads back, as a stirred tank.
+    truth : DataFrame, optional
+        Your own true values and times, in place of simulated ones.
+    seed : int or iterable of int
+        The same seed gives the same noise, whatever the faults.
+
+    Returns
+    -------
+    Simulation
+
+    Examples
+    --------
     >>> from balgen.plant import example_path
     >>> data = simulate(example_path("bromma.yaml"), days=100, faults=[Bias("Q_A", 50, gain=0.2)])
     >>> bool(np.allclose(data.truth["Q_In"], data.truth["Q_Eff"]))
@@ -73,25 +117,71 @@ def simulate(
     1.2
     """
     plant = load_plant(plant)
-    if not (abs(autocorrelation) < 1 and 0 <= variation <= 1 and sigma >= 0):
-        remedy = "Give an autocorrelation between -1 and 1, and shares from 0 to 1"
-        raise BalgenError("autocorrelation, variation or sigma is out of range", remedy)
-    process, noise = np.random.default_rng(seed if isinstance(seed, int) else list(seed)).spawn(2)
+    sigmas = _shares(plant, sigma, _SIGMA)
+    calibrations, wanders = (_shares(plant, shares, 0.0) for shares in (calibration, wander))
+    if not (abs(autocorrelation) < 1 and 0 <= variation <= 1):
+        remedy = "Give an autocorrelation between -1 and 1, and a share from 0 to 1"
+        raise BalgenError("autocorrelation or variation is out of range", remedy)
+    if not (wander_days > 0 and (tails is None or tails > 2)):
+        remedy = "Give days above 0, and more than 2 degrees of freedom"
+        raise BalgenError("wander_days or tails is out of range", remedy)
+    process, noise, slow = np.random.default_rng(
+        seed if isinstance(seed, int) else list(seed)
+    ).spawn(3)
     if truth is None:
-        truth = _truth(plant, _times(plant, days, step, start), variation, process)
+        truth = true_values(plant, _times(plant, days, step, start), variation, process, storage)
     if missing := [name for name in plant.measured if name not in truth]:
         raise BalgenError(f"the true values lack {missing[0]}", "Give a column for each sensor")
-    readings = truth[list(plant.measured)].astype(float)
+
+    true, times = truth[list(plant.measured)].astype(float), as_days(truth.index)
+    readings, gains = true.copy(), pd.DataFrame(0.0, true.index, true.columns)
+    persistence = math.exp(-usual_step(times) / wander_days)
     for name, sensor in plant.sensors.items():
         if sensor.value is None:
-            sd = sensor.sd(readings[name]) if sensor.sigma else sigma * readings[name].abs()
-            readings[name] += sd * _wander(noise, autocorrelation, len(readings))
+            constant = calibrations[name] * slow.standard_normal()
+            gains[name] = constant + wanders[name] * autoregressive(slow, persistence, len(true))
+            sd = sensor.sd(true[name]) if sensor.sigma else sigmas[name] * true[name].abs()
+            readings[name] += sd * autoregressive(noise, autocorrelation, len(true), tails)
+    readings += gains * true
     for bias in faults:
         if bias.variable not in readings:
             cause = f"there is no sensor '{bias.variable}' to give a fault"
             raise BalgenError(cause, suggest(bias.variable, plant.measured))
-        readings[bias.variable] += _error(bias, truth[bias.variable])
-    return Simulation(truth, readings)
+        readings[bias.variable] += _error(bias, true[bias.variable])
+    for name, schedule in _by_sensor(plant, sampling or {}).items():
+        readings[name] = readings[name].where(_sampled(times, schedule))
+    return Simulation(truth, readings, gains)
+
+
+def _by_sensor(plant: Plant, table: Mapping[str, T]) -> dict[str, T]:
+    """What a table gives for each sensor's name, else for its quantity, else for its kind."""
+    variables = [plant.variables[name] for name in plant.measured]
+    keys = {v.name: (v.name, v.quantity, v.kind) for v in variables}
+    known = dict.fromkeys([*get_args(Kind), *(key for own in keys.values() for key in own)])
+    for key in table:
+        if key not in known:
+            raise BalgenError(f"'{key}' is no sensor, quantity or kind", suggest(key, known))
+    return {name: table[key] for name, own in keys.items() for key in own[::-1] if key in table}
+
+
+def _shares(plant: Plant, given: Shares, default: float) -> dict[str, float]:
+    shares = dict.fromkeys(plant.measured, default if isinstance(given, Mapping) else given)
+    shares |= _by_sensor(plant, given) if isinstance(given, Mapping) else {}
+    if not all(0 <= share < math.inf for share in shares.values()):
+        raise BalgenError("sigma, calibration or wander is out of range", "Give shares from 0 up")
+    return shares
+
+
+def _sampled(days: Array, schedule: str | tuple[str, str]) -> Mask:
+    """True in the first row at or after each time of a schedule."""
+    try:
+        every, first = map(to_days, (schedule, "0") if isinstance(schedule, str) else schedule)
+    except (ValueError, TypeError, AttributeError):
+        every = first = 0.0
+    if not every > 0:
+        raise BalgenError(f"{schedule!r} is no schedule", "Write it as '1w' or ('1w', '2d')")
+    due = np.maximum(np.floor((days - days[0] - first) / every + 1e-9), -1)
+    return np.diff(due, prepend=-1) > 0
 
 
 def _times(plant: Plant, days: float, step: str, start: Any) -> pd.Index:
@@ -124,60 +214,3 @@ def _error(bias: Bias, true: pd.Series) -> Array:
     )
     error = bias.offset + bias.gain * true.to_numpy() + bias.drift * (days - start)
     return np.where((days >= start) & (days < end), error, 0)
-
-
-def _wander(random: np.random.Generator, memory: float, count: int) -> Array:
-    """A stationary AR(1) series of unit variance."""
-    news = random.standard_normal(count)
-    if not memory:
-        return news
-    from scipy.signal import lfilter
-
-    news[1:] *= math.sqrt(1 - memory**2)
-    return lfilter([1], [1, -memory], news)
-
-
-def _truth(
-    plant: Plant, times: pd.Index, variation: float, random: np.random.Generator
-) -> pd.DataFrame:
-    """Let every variable move as it likes, then take the nearest values that balance."""
-    system, days = System(plant), as_days(times)
-    memory = math.exp(-(days[1] - days[0]) / _SLOW_DAYS) if len(days) > 1 else 0.0
-    moves = {
-        kind: 0.7 * _wander(random, memory, len(days))
-        + np.sin(2 * np.pi * days) * (kind[0] == "flow")
-        for kind in dict.fromkeys(system.kinds)
-    }
-    shifts = np.array(
-        [moves[kind] + 0.7 * _wander(random, memory, len(days)) for kind in system.kinds]
-    )
-    free = np.array([[not v.sensor or v.sensor.value is None] for v in plant.variables.values()])
-    wishes = _usual_state(system, free) * np.exp(variation * shifts * free)
-    nearest = solve_non_negative(system, wishes, wishes**2 * free)
-    if not nearest.converged.all():
-        raise BalgenError(
-            "no values satisfy all balances", "Check the constants, or lower variation"
-        )
-    exact = solve(system, nearest.values, nearest.values**2 * free, tolerance=1e-8)
-    return pd.DataFrame((exact.values / system.scale).T, times, list(plant.variables))
-
-
-def _usual_state(system: System, free: np.ndarray) -> Array:
-    """Positive values that balance, as near to the typical ones as can be."""
-    plant = system.plant
-    # A sensor is usually good to a few per cent, which hints at its values.
-    hints = {name: 25 * s.sigma for name, s in plant.sensors.items() if isinstance(s.sigma, float)}
-    stated = np.array([[name in plant.typical] for name in plant.variables])
-    aims = np.array([[(hints | plant.typical).get(name, np.nan)] for name in plant.variables])
-    aims *= system.scale
-    usual = np.array([[_USUAL[kind]] for kind, _ in system.kinds])
-    sizes = system.magnitudes(aims)
-    state = np.where(np.isnan(aims), np.where(sizes == 1, usual, sizes), aims)
-    # Unequal, so that no two concentrations are alike by chance and leave a flow undetermined.
-    state *= np.where(stated, 1, np.random.default_rng(0).uniform(0.7, 1.3, state.shape))
-    for _ in range(40):
-        wishes = np.where(stated, aims, state)
-        variances = (state * np.where(stated, 0.01, 1)) ** 2 * free
-        values = solve(system, wishes, variances, start=state, iterations=0).values
-        state = np.where(state < 0, values, np.clip(values, state / 2, state * 2))
-    return state

@@ -1,0 +1,274 @@
+"""Verdicts on plants as they really are, against an EWMA on each balance.
+
+`scenarios.py` makes the data. Set VERDICT_SEEDS to a range such as 100:140 for other seeds.
+
+A fault is *named* if its sensor is among the suspects of a fault that is no standing error. The
+baseline names the sensors that are in all the balances that signal, and in no other.
+"""
+
+import os
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from balgen import Monitor, check, control_limit, example_path, load_plant, reconcile
+from balgen.data import ReadOptions, read
+from balgen.monitor.diagnosis import diagnose
+from benchmarks import baselines, scenarios
+from benchmarks.harness import Result
+from benchmarks.scenarios import DAYS, SHARES, Trial
+
+SEEDS = range(*map(int, os.environ.get("VERDICT_SEEDS", "0:40").split(":")))
+PLANTS = {"BSM1": lambda seed: scenarios.bsm1(), "random plants": scenarios.random_plant}
+WITHIN_DAYS = 3
+
+
+def run() -> Iterator[Result]:
+    for study in (sound_plants, faults, laboratory, tanks, reconciled, digester, boulder):
+        yield from study()
+
+
+def each(work: Callable[[int], object]) -> list:
+    """The result for every seed."""
+    with ProcessPoolExecutor() as workers:
+        return list(workers.map(work, SEEDS))
+
+
+def share(what: str, hits: list[bool], least: float | None = None, note: str = "") -> Result:
+    measured = f"{np.mean(hits):.0%} of {len(hits)}{note}"
+    if least is None:
+        return Result(what, measured)
+    return Result(what, measured, f"{least:.0%}", bool(np.mean(hits) >= least))
+
+
+def sound_plants() -> Iterator[Result]:
+    """False faults a year, standing errors included."""
+    cases = [(kind, plants) for kind in _SOUND for plants in PLANTS]
+    for kind, plants in [*cases, *((kind, "") for kind in _SOUND_ELSEWHERE)]:
+        ours, live, ewma = np.mean(each(partial(_false_faults, kind, plants)), axis=0) * 365 / DAYS
+        most = 0.25 if kind == "sound" else 0.5
+        yield Result(
+            f"False faults a year, {kind}" + f", {plants}" * bool(plants),
+            f"{ours:.2f} (watch {live:.2f}, EWMA {ewma:.2f})",
+            f"at most {most}",
+            bool(max(ours, live) <= most),
+        )
+
+
+_SOUND = {
+    "sound": scenarios.sound,
+    "t3 noise": partial(scenarios.sound, tails=3),
+    "wander": partial(scenarios.sound, wander={kind: s / 2 for kind, s in SHARES.items()}),
+    "under the detection limit": scenarios.below_limit,
+}
+_SOUND_ELSEWHERE = {
+    "a line idle for 90 days": scenarios.idle_line,
+    "weekly samples": partial(scenarios.laboratory, step=0),
+    "samples on different days": partial(scenarios.laboratory, step=0, staggered=True),
+    "a tank that stores": scenarios.stored,
+}
+
+
+def _false_faults(kind: str, plants: str, seed: int) -> tuple[int, int, int]:
+    trial = _SOUND[kind](PLANTS[plants](seed), seed) if plants else _SOUND_ELSEWHERE[kind](seed)
+    plant, readings = trial.plant, trial.data.readings
+    found = diagnose(plant, readings).faults, Monitor(plant).update(readings)
+    return len(found[0]), len(found[1]), len(baselines.ewma(plant, readings))
+
+
+def faults() -> Iterator[Result]:
+    """Steps of 15%, alone and together, and drifts of 1% a week."""
+    for kind, least in {"1 step": 0.95, "2 steps": 0.9, "3 steps": 0.9, "drift": 0.9}.items():
+        for plants in PLANTS:
+            table = pd.concat(each(partial(_judged, _FAULTY[kind], plants)))
+            what = f"{kind}, {plants}"
+            good = table["dated"] if kind == "1 step" else table["named"]
+            note = (
+                f"; {table['alone'].mean():.0%} as the only sensor, "
+                f"{table['extra'].mean():.2f} other faults each (EWMA {table['ewma'].mean():.0%})"
+            )
+            yield share(f"{what}: named" + " and dated" * (kind == "1 step"), good, least, note)
+            yield from _coverage(what, table)
+
+
+_FAULTY = {
+    "1 step": scenarios.steps,
+    "2 steps": partial(scenarios.steps, count=2),
+    "3 steps": partial(scenarios.steps, count=3),
+    "drift": scenarios.drift,
+}
+
+
+def _coverage(what: str, table: pd.DataFrame) -> Iterator[Result]:
+    for column, name in (("covered", "size"), ("offsets", "sensors' offsets")):
+        if len(hits := table[column].dropna()):
+            covered = f"{what}: the interval covers the {name}"
+            yield Result(covered, f"{hits.mean():.0%}", "90%", bool(hits.mean() >= 0.9))
+
+
+def _judged(make: Callable[..., Trial], plants: str, seed: int) -> pd.DataFrame:
+    """One row for each true fault."""
+    trial = make(PLANTS[plants](seed), seed) if plants else make(seed)
+    data, result = trial.data, check(trial.plant, trial.data.readings)
+    clean = data.truth[data.readings.columns] * (1 + data.gain_errors)
+    errors = scenarios.faulty(Trial(trial.plant, type(data)(data.truth, 0 * clean)), trial.faults)
+    last = ((clean + errors.data.readings) / data.truth - 1).iloc[-1]
+    offsets = [
+        s.offset_interval[0] <= last[s.name] <= s.offset_interval[1]
+        for s in result.sensors
+        if getattr(s, "offset_interval", None)
+    ]
+    changes = [f for f in result.faults if f.start > 0 and not getattr(f, "standing", False)]
+    true_names, rows = {bias.variable for bias in trial.faults}, []
+    alarms = baselines.ewma(trial.plant, data.readings)
+    for bias in trial.faults:
+        name = bias.variable
+        hits = [fault for fault in changes if name in fault.suspects]
+        best = min(hits, key=lambda fault: abs(fault.start - bias.start), default=None)
+        covered = np.nan
+        if best and best.suspects[0] == name:
+            rows_of = best.during(data.readings.index) & data.readings[name].notna()
+            covered = best.interval[0] <= errors.data.readings[name][rows_of].mean()
+            covered &= errors.data.readings[name][rows_of].mean() <= best.interval[1]
+        rows.append(
+            {
+                "named": bool(best),
+                "alone": bool(best) and best.suspects == (name,),
+                "dated": bool(best) and abs(best.start - bias.start) <= WITHIN_DAYS,
+                "covered": float(covered),
+                "offsets": np.mean(offsets) if offsets else np.nan,
+                "extra": sum(not true_names & {*f.suspects} for f in result.faults),
+                "ewma": any(name in names and day >= bias.start for day, names in alarms),
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def laboratory() -> Iterator[Result]:
+    """Weekly samples of phosphorus."""
+    ours, textbook = np.median(each(_weekly_delays), axis=0)
+    yield Result(
+        "Weekly samples, a step of 3 sigma in the balance: median days until watch raises it",
+        f"{ours:.0f}, against {textbook:.0f} for a CUSUM",
+        "1.5 times",
+        bool(ours <= 1.5 * textbook),
+    )
+    for what, staggered in (("Weekly samples", False), ("Samples on different days", True)):
+        make = partial(scenarios.laboratory, step=0.2, staggered=staggered)
+        table = pd.concat(each(partial(_judged, make, "")))
+        yield share(f"{what}, a 20% step: named", table["named"], 0.9)
+        yield from _coverage(what, table)
+
+
+def _weekly_delays(seed: int) -> tuple[float, float]:
+    """The CUSUM has k = 0.5 and a run length of 370, and is told the true mean and spread."""
+
+    def errors(trial: Trial) -> pd.Series:
+        read = trial.data.readings
+        inflow, *outflows = (read[f"Q_{s}"] * read[f"P_{s}"] for s in ("influent", "settled", "ps"))
+        true = trial.data.truth.eval("Q_influent * P_influent")
+        return ((inflow - sum(outflows)) / true).dropna()
+
+    usual = errors(scenarios.laboratory(seed, 0))
+    trial = scenarios.laboratory(seed, 3 * usual.std())
+    chart = ((errors(trial) - usual.mean()) / usual.std()).loc[180:]
+    signal = baselines.cusum_signal(chart, 0.5, control_limit(0.5))
+    found = Monitor(trial.plant).update(trial.data.readings)
+    raised = [f.detected for f in found if "P_influent" in f.suspects and f.detected >= 180]
+    return min(raised, default=DAYS) - 180, min(signal, DAYS) - 180
+
+
+def tanks() -> Iterator[Result]:
+    """A simulated digester that stores."""
+    table = pd.concat(each(partial(_judged, partial(scenarios.stored, step=-0.3), "")))
+    note = f"; {table['extra'].mean():.2f} other faults each"
+    yield share("A tank that stores, gas 30% low: named", table["named"], 0.9, note)
+    yield from _coverage("A tank that stores", table)
+
+
+def reconciled() -> Iterator[Result]:
+    """Root mean square errors of the sensors that a balance checks, as shares of their values."""
+    for kind, make in {"sound": scenarios.sound, "1 step": scenarios.steps}.items():
+        for plants in PLANTS:
+            tables = each(partial(_reconciled, make, plants))
+            ratio = np.mean(
+                [np.hypot.reduce(t["after"]) / np.hypot.reduce(t["raw"]) for t in tables]
+            )
+            table, what = pd.concat(tables), f"Reconciled, {kind}, {plants}"
+            yield Result(f"{what}: error over raw", f"{ratio:.2f}", "0.75", bool(ratio <= 0.75))
+            worse = ((table["after"] - table["raw"]) / table["accuracy"]).max()
+            measured = f"{worse:.2f} of its accuracy"
+            yield Result(f"{what}: most harm to a sensor", measured, "1", bool(worse <= 1))
+            covered = table["covered"].mean()
+            yield Result(
+                f"{what}: within 1.96 standard errors",
+                f"{covered:.0%}",
+                "90%",
+                bool(covered >= 0.9),
+            )
+
+
+def _reconciled(make: Callable[..., Trial], plants: str, seed: int) -> pd.DataFrame:
+    from balgen import classify
+
+    trial = make(PLANTS[plants](seed), seed)
+    names, result = (
+        list(classify(trial.plant).redundant),
+        reconcile(trial.plant, trial.data.readings),
+    )
+    true = trial.data.truth[names]
+    errors = {"raw": trial.data.readings[names] - true, "after": result.values[names] - true}
+    table = pd.DataFrame(
+        {key: ((error / true) ** 2).mean() ** 0.5 for key, error in errors.items()}
+    )
+    return table.assign(
+        accuracy=[2 * SHARES[trial.plant.variables[name].kind] for name in names],
+        covered=(errors["after"].abs() <= 1.96 * result.standard_errors[names]).mean(),
+    )
+
+
+def digester() -> Iterator[Result]:
+    """The real digester, with its gas meter 60% low from each day between 20 and 50 on."""
+    results = [
+        check(example_path("digester.yaml"), scenarios.real_digester(day)) for day in range(20, 51)
+    ]
+    named = [any("COD_load_gas" in fault.suspects for fault in r.faults) for r in results]
+    yield share("Real digester, gas 60% low: among the suspects", named, 0.8)
+    cleared = sum(
+        (s.name, s.verdict) == ("COD_load_gas", "sound") for r in results for s in r.sensors
+    )
+    yield Result("Real digester, gas 60% low: cleared", str(cleared), "0", not cleared)
+
+
+def boulder() -> Iterator[Result]:
+    """Boulder's real flows as daily means, plus a 10% step either way on two dates."""
+    if not (path := scenarios.outside("boulder_flow_hourly.csv")):
+        yield Result("Boulder", "not run: its data is not here")
+        return
+    plant = load_plant(example_path("boulder.yaml"))
+    frame = read(plant, path, ReadOptions(step="1d")).frame
+    plant = scenarios.without_settings(plant, "column")
+    ways = {
+        "check": lambda f: diagnose(plant, f).faults,
+        "watch": lambda f: Monitor(plant).update(f),
+    }
+    for way, find in ways.items():
+        count = sum(
+            not getattr(f, "standing", f.start <= pd.Timestamp("2019-08-16")) for f in find(frame)
+        )
+        yield Result(f"Boulder as it is, {way}: changes", str(count), "0", not count)
+        hits = []
+        for name in ("Q_influent", "Q_settled", "Q_effluent"):
+            for day in pd.to_datetime(["2019-10-15", "2019-11-20"]):
+                for factor in (0.9, 1.1):
+                    stepped = frame[name].mask(frame.index >= day, frame[name] * factor)
+                    hits.append(
+                        any(
+                            name in f.suspects and 0 <= (f.detected - day).days <= WITHIN_DAYS
+                            for f in find(frame.assign(**{name: stepped}))
+                        )
+                    )
+        yield share(f"Boulder plus a 10% step, {way}: raised within 3 days", hits, 1.0)
