@@ -3,8 +3,8 @@ from .equations import derive, detectability, explain, formulas
 from .errors import BalgenError, DataError, LimitError, PlantError
 from .monitor.check import check
 from .monitor.reconcile import reconcile
-from .monitor.runlength import control_limit, run_length
 from .monitor.simulate import Bias, simulate
+from .monitor.statistics.runlength import control_limit, run_length
 from .monitor.watch import Monitor
 from .placement import place, what_if
 from .plant import Plant, Sensor, Stream, Unit, example_path, load_plant, save_plant

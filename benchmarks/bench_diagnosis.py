@@ -12,10 +12,10 @@ import pandas as pd
 from scipy.optimize import minimize
 
 from balgen.monitor.diagnosis import METHODS, diagnose
-from balgen.monitor.diagnosis.blocks import hourly_stops
-from balgen.monitor.diagnosis.classical import classical_faults, ideal_limit
-from balgen.monitor.diagnosis.snapshots import averaged
-from balgen.monitor.leastsquares.generic import checking_system
+from balgen.monitor.diagnosis.published.classical import classical_faults, ideal_limit
+from balgen.monitor.diagnosis.published.snapshots import averaged
+from balgen.monitor.model.generic import checking_system
+from balgen.monitor.prepare.blocks import hourly_stops
 from balgen.monitor.reconcile import reconcile
 from balgen.monitor.simulate import Bias, simulate
 from balgen.plant import Plant, example_path, load_plant

@@ -12,11 +12,11 @@ from scipy.signal import lfilter
 
 from balgen.errors import DataError
 from balgen.monitor.check import check
-from balgen.monitor.guards.plausibility import screen
-from balgen.monitor.guards.preparation import as_read, prepare
-from balgen.monitor.guards.proxies import fit_proxy
-from balgen.monitor.guards.soft_sensors import soft_sensor
+from balgen.monitor.prepare.plausibility import screen
+from balgen.monitor.prepare.proxies import fit_proxy
+from balgen.monitor.prepare.readings import as_read, prepare
 from balgen.monitor.simulate import Bias, simulate
+from balgen.monitor.soft_sensors.training import soft_sensor
 from balgen.plant import Plant, example_path, load_plant
 from balgen.plant.guards import SoftSensor
 from benchmarks.harness import Result, seconds

@@ -11,11 +11,11 @@ from balgen.cli.common import print_table, say
 from balgen.words import counted, listed, percent, rounded
 
 if TYPE_CHECKING:
-    from balgen.monitor.guards.indicators import IndicatorResult
-    from balgen.monitor.guards.proxies import ProxyFit
-    from balgen.monitor.guards.soft_sensors import SoftPeriod, SoftSensorResult
-    from balgen.monitor.guards.verdicts import SensorVerdict
+    from balgen.monitor.indicators import IndicatorResult
+    from balgen.monitor.prepare.proxies import ProxyFit
     from balgen.monitor.results import CheckResult
+    from balgen.monitor.sensors import SensorVerdict
+    from balgen.monitor.soft_sensors.training import SoftPeriod, SoftSensorResult
 
 DropFlagged = Annotated[
     bool,

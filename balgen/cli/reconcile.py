@@ -57,7 +57,7 @@ def reconcile(
 ) -> None:
     """Adjust data so that every balance closes."""
     from balgen.monitor.reconcile import reconcile
-    from balgen.monitor.reconcile_result import is_workbook
+    from balgen.tables import is_workbook
 
     is_workbook(output)  # refuses a wrong name before the work
     with working_on(plant_file):
@@ -96,6 +96,8 @@ def _print(result: "Reconciliation") -> None:
     print_table(headers, rows, right=(*headers[1:4], headers[5]))
     say()
     for fault in result.faults:
-        action = "The sensor is left out" if fault.suspects else "That balance is not enforced"
+        action = "That balance is not enforced"
+        if fault.suspects:
+            action = "The error is shared out" if fault.suspects[1:] else "The error is taken out"
         say(f"Fault: {fault}. {action} for that time.", "red")
     print_notices(result.warnings)

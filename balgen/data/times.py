@@ -4,7 +4,7 @@ Inside this package both are whole microseconds ("ticks"), since 1970 or since d
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,28 @@ def as_days(index: pd.Index) -> np.ndarray:
 def usual_step(days: np.ndarray) -> float:
     """The median time from one row to the next."""
     return float(np.median(np.diff(days))) if len(days) > 1 else 1.0
+
+
+def nearest(readings: pd.Series, days: np.ndarray) -> np.ndarray:
+    """The reading nearest to each time; NaN if none is within half a step and half a day.
+
+    >>> nearest(pd.Series([5.0, 6.0, 7.0], index=[1, 2, 3]), np.array([0.2, 1.9])).tolist()
+    [nan, 6.0]
+    """
+    known = readings.dropna()
+    if known.empty:
+        return np.full(len(days), np.nan)
+    times = as_days(known.index)
+    rows = np.searchsorted((times[1:] + times[:-1]) / 2, days)
+    near = np.abs(times[rows] - days) <= min(usual_step(times), 1.0) / 2 + 1e-7
+    return np.where(near, known.to_numpy()[rows], np.nan)
+
+
+def clock_of(index: pd.Index) -> Callable[[float], Any]:
+    """What turns days into times like those of `index`: numbers, or dates to the millisecond."""
+    if not isinstance(index, pd.DatetimeIndex):
+        return lambda day: int(day) if float(day).is_integer() else float(day)
+    return lambda day: pd.Timestamp(round(day * 86_400_000), unit="ms", tz=index.tz)
 
 
 def to_json(time: Any) -> int | float | str:

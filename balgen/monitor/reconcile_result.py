@@ -1,19 +1,15 @@
 """Reconciled data as tables, JSON and files."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from balgen import files
+from balgen import files, tables
 from balgen.data.times import to_json
-from balgen.errors import BalgenError, LimitError, Notice
-from balgen.monitor.diagnosis import Diagnosis, Fault
-from balgen.progress import track
-
-_SHEET_ROWS = 1_048_575
+from balgen.errors import Notice
+from balgen.monitor.findings import Diagnosis, Fault
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,16 +53,11 @@ class Reconciliation:
         self, path: files.PathLike, *, standard_errors: bool = False, corrected: bool = False
     ) -> None:
         """Write a .csv file of `to_frame`, or an .xlsx workbook with a sheet for every table."""
-        workbook = is_workbook(path)
-        if workbook and len(self.values) > _SHEET_ROWS:
-            cause = f"a sheet holds {_SHEET_ROWS:,} rows, and there are {len(self.values):,}"
-            raise LimitError(cause, "Write a .csv file, or average with --step", file=path)
-        with files.atomic(path, self.inputs) as scratch:
-            if workbook:
-                _write_workbook(scratch, self._sheets())
-            else:
-                table = self.to_frame(standard_errors=standard_errors, corrected=corrected)
-                table.to_csv(scratch, float_format="%.12g", lineterminator="\n")
+        if tables.is_workbook(path):
+            tables.write_workbook(path, self._sheets(), self.inputs)
+        else:
+            table = self.to_frame(standard_errors=standard_errors, corrected=corrected)
+            tables.write_csv(path, table, self.inputs)
 
     def _sheets(self) -> dict[str, pd.DataFrame]:
         notes = [*map(str, self.faults), *(notice.message for notice in self.warnings)]
@@ -81,35 +72,3 @@ class Reconciliation:
     def __repr__(self) -> str:
         rows, variables = self.values.shape
         return f"<Reconciliation: {rows:,} rows, {variables} variables, {len(self.faults)} faults>"
-
-
-def is_workbook(path: files.PathLike) -> bool:
-    """Whether an output's name asks for a workbook or for CSV; an error if for neither."""
-    suffix = Path(path).suffix.lower()
-    if suffix not in (".csv", ".xlsx"):
-        raise BalgenError(
-            "is neither CSV nor a workbook", "End the name in .csv or .xlsx", file=path
-        )
-    return suffix == ".xlsx"
-
-
-def _write_workbook(path: Path, sheets: Mapping[str, pd.DataFrame]) -> None:
-    """Write row by row, which keeps memory small. Text never turns into a formula or a link."""
-    from xlsxwriter import Workbook
-
-    options = {
-        "constant_memory": True,
-        "strings_to_formulas": False,
-        "strings_to_urls": False,
-        "default_date_format": "yyyy-mm-dd hh:mm",
-    }
-    with path.open("wb") as file, Workbook(file, options) as book:
-        bold = book.add_format({"bold": True})
-        for name, table in sheets.items():
-            sheet = book.add_worksheet(name)
-            sheet.freeze_panes(1, 1)
-            sheet.set_column(0, len(table.columns) - 1, 120 if name == "notes" else 17)
-            sheet.write_row(0, 0, list(table), bold)
-            rows = track(table.itertuples(index=False, name=None), f"Writing {name}", len(table))
-            for number, row in enumerate(rows, 1):
-                sheet.write_row(number, 0, [cell if cell == cell else None for cell in row])

@@ -1,135 +1,30 @@
 """What a check finds, as objects, tables and JSON."""
 
 import json
-from contextlib import ExitStack
-from dataclasses import asdict, dataclass, field, fields
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import pandas as pd
 
-from balgen import codegen, files
+from balgen import codegen, files, tables
 from balgen.data.times import to_json
-from balgen.equations import Equation, Equations
+from balgen.equations import Equations
 from balgen.errors import Notice
-from balgen.jsonable import finite
-from balgen.monitor.diagnosis import Diagnosis, Fault
-from balgen.monitor.guards.results import Guards
-from balgen.monitor.tanks import Delay
+from balgen.monitor.charts.result import BalanceResult, Imbalance, Summary
+from balgen.monitor.findings import Diagnosis, Fault, Offsets
+from balgen.monitor.indicators import IndicatorResult
+from balgen.monitor.prepare.plausibility import Plausibility
+from balgen.monitor.prepare.proxies import ProxyFit
+from balgen.monitor.sensors import SensorResult
+from balgen.monitor.soft_sensors.training import SoftSensorResult
 from balgen.plant import Plant
 from balgen.words import counted
 
-Verdict = Literal["balanced", "off_balance", "closes_exactly", "too_few_rows"]
-
-
-@dataclass(frozen=True)
-class Period:
-    """A time in which a balance is off, from its first row to its last."""
-
-    start: Any
-    end: Any
-    ongoing: bool
-    """Whether it lasts to the balance's last row."""
-    n: int
-    mean_error: float
-    """In the equation's unit, without outliers."""
-    mean_relative_error: float
-    """As a share of the mean inflow of the whole record."""
-    clear: bool
-    """Whether noise alone gives so strong a period in fewer than one of 20 such checks."""
-
-    def to_dict(self) -> dict[str, Any]:
-        """The period as JSON holds it."""
-        return asdict(self) | {"start": to_json(self.start), "end": to_json(self.end)}
-
-
-@dataclass(frozen=True)
-class Summary:
-    """The plain statistics of an error vector under one treatment of delay."""
-
-    delay: Delay
-    n: int
-    mean_relative_error: float
-    relative_sd: float
-    autocorrelation: float
-
-
-@dataclass(frozen=True, eq=False)
-class BalanceResult:
-    """One equation, charted. Error is in − out; relative values are shares of `mean_inflow`."""
-
-    equation: Equation
-    verdict: Verdict
-    delay: Delay
-    n: int
-    mean_inflow: float
-    """In the equation's unit. Under retention, the mean expected load of the slow outlet."""
-    mean_relative_error: float
-    confidence_interval: tuple[float, float]
-    """Of the mean relative error, at 95%."""
-    relative_sd: float
-    autocorrelation: float
-    k: float
-    h: float
-    arl0: float
-    detectable_error: float
-    """The smallest relative error that the chart finds well: a shift of 2k."""
-    run_length: float
-    """The mean number of rows until that error signals, on a chart that starts from zero."""
-    steady_run_length: float
-    """The same on a chart that has been running."""
-    periods: tuple[Period, ...]
-    delays: tuple[Summary, ...]
-    """Every treatment of delay that the data allows; empty if there is no tank."""
-    series: pd.DataFrame = field(repr=False)
-    """By time: inflow, error, relative_error, standardised, upper, lower, outlier, off_balance."""
-
-    @property
-    def name(self) -> str:
-        """The equation's name."""
-        return self.equation.name
-
-    @property
-    def variables(self) -> tuple[str, ...]:
-        """The measured variables that it checks."""
-        return tuple(self.equation.variables)
-
-    @property
-    def clearly_off(self) -> bool:
-        """Whether it has a period that chance does not explain."""
-        return any(period.clear for period in self.periods)
-
-    @property
-    def outliers(self) -> pd.Series:
-        """The relative error of each wild row, by time."""
-        return self.series["relative_error"][self.series["outlier"]]
-
-    def to_dict(self) -> dict[str, Any]:
-        """The result as JSON holds it, with None for what cannot be known."""
-        return finite(
-            {
-                "name": self.name,
-                "balance": str(self.equation.balance),
-                "error": self.equation.spelled(),
-                "variables": list(self.variables),
-                "unit": self.equation.unit,
-                **self._figures(),
-                "confidence_interval": list(self.confidence_interval),
-                "periods": [period.to_dict() for period in self.periods],
-                "outliers": [
-                    {"time": to_json(time), "relative_error": error}
-                    for time, error in self.outliers.items()
-                ],
-                "delays": [asdict(summary) for summary in self.delays],
-            }
-        )
-
-    def _figures(self) -> dict[str, str | float]:
-        return {name: v for name, v in vars(self).items() if isinstance(v, str | int | float)}
-
 
 @dataclass(frozen=True, eq=False, repr=False)
-class CheckResult(Guards):
+class CheckResult:
     """All that a check of one plant's data has found."""
 
     plant: Plant
@@ -139,6 +34,13 @@ class CheckResult(Guards):
     balances: tuple[BalanceResult, ...]
     diagnosis: Diagnosis | None
     """None if no faults were looked for."""
+    offsets: Offsets | None
+    """Each checked sensor's estimated error over time; None if there are too few rows."""
+    plausibility: Plausibility
+    proxies: tuple[ProxyFit, ...]
+    soft_sensors: tuple[SoftSensorResult, ...]
+    indicators: tuple[IndicatorResult, ...]
+    sensors: tuple[SensorResult, ...]
     warnings: tuple[Notice, ...]
     inputs: tuple[Path, ...] = field(default=(), kw_only=True)
     """The files that were read, which `save` will not overwrite."""
@@ -150,14 +52,14 @@ class CheckResult(Guards):
 
     @property
     def faults(self) -> tuple[Fault, ...]:
-        """The faulty sensors and the leaks."""
+        """The faulty sensors and the leaks, in order of importance."""
         return self.diagnosis.faults if self.diagnosis else ()
 
     @property
     def periods(self) -> pd.DataFrame:
         """One row for each off-balance period."""
         rows = [{"balance": b.name, **vars(period)} for b in self.balances for period in b.periods]
-        return pd.DataFrame(rows, columns=["balance", *(f.name for f in fields(Period))])
+        return pd.DataFrame(rows, columns=["balance", *(f.name for f in fields(Imbalance))])
 
     @property
     def delays(self) -> pd.DataFrame:
@@ -191,37 +93,41 @@ class CheckResult(Guards):
             "end": to_json(times[-1]),
             "balances": [balance.to_dict() for balance in self.balances],
             "faults": [fault.to_dict() for fault in self.faults],
-            **super().to_dict(),
+            "plausibility": self.plausibility.to_dict(),
+            **{
+                name: [item.to_dict() for item in getattr(self, name)]
+                for name in ("proxies", "soft_sensors", "indicators", "sensors")
+            },
             "warnings": [w.to_dict() for w in self.warnings],
         }
 
     def save(self, folder: files.PathLike) -> list[Path]:
         """Write the JSON, the tables and the generated module into a folder; return their paths."""
-        texts = {
+        series = {b.name: b.series.rename_axis("time") for b in self.balances}
+        sensors = pd.DataFrame(
+            map(vars, self.sensors), columns=[f.name for f in fields(SensorResult)]
+        )
+        courses = {(i.name, kind): c for i in self.indicators for kind, c in i.courses.items()}
+        # Empty tables are written too, so that none is left from an earlier run.
+        contents = {
             "check.json": json.dumps(self.to_dict(), indent=2) + "\n",
             "equations.py": codegen.generate(self.plant, self.equations),
-        }
-        series = {b.name: b.series.rename_axis("time") for b in self.balances}
-        tables = {
             "balances.csv": self.to_frame(),
             "periods.csv": self.periods.set_index("balance"),
             "faults.csv": _spelled_out(Diagnosis(self.faults).to_frame()).set_index("suspects"),
             "delays.csv": self.delays.set_index("balance"),
             "charts.csv": pd.concat(series, names=["balance"]) if series else self.errors[:0],
-            **self._tables(),
+            "sensors.csv": _spelled_out(sensors).set_index("name"),
+            "offsets.csv": self.offsets.values if self.offsets else self.data.iloc[:0, :0],
+            "flags.csv": self.plausibility.to_frame(),
+            "proxies.csv": _stacked({fit.variable: fit for fit in self.proxies}, "variable"),
+            "soft_sensors.csv": _stacked({s.name: s for s in self.soft_sensors}, "soft_sensor"),
+            "indicators.csv": _stacked(courses, "indicator", "data"),
         }
-        paths = [Path(folder, name) for name in (*texts, *tables)]
-        # All files take their places together, so a failure leaves no mix of old and new.
-        with ExitStack() as stack:
-            scratch = {p.name: stack.enter_context(files.atomic(p, self.inputs)) for p in paths}
-            for name, text in texts.items():
-                scratch[name].write_bytes(text.encode() if isinstance(text, str) else text)
-            for name, table in tables.items():
-                table.to_csv(scratch[name], float_format="%.10g")
-        return paths
+        return tables.write_folder(folder, contents, self.inputs)
 
     def __repr__(self) -> str:
-        off = sum(bool(balance.periods) for balance in self.balances)
+        off = sum(balance.clearly_off for balance in self.balances)
         counts = f"{counted(len(self.balances), 'balance')}, {off} off"
         return f"<CheckResult {self.plant.name!r}: {counts}, {counted(len(self.faults), 'fault')}>"
 
@@ -232,3 +138,10 @@ class CheckResult(Guards):
 def _spelled_out(table: pd.DataFrame) -> pd.DataFrame:
     """With each tuple as its items between spaces."""
     return table.map(lambda cell: " ".join(map(str, cell)) if isinstance(cell, tuple) else cell)
+
+
+def _stacked(results: Mapping[Any, Any], *keys: str) -> pd.DataFrame:
+    """The series of several results, one under the other."""
+    if not results:
+        return pd.DataFrame(columns=[*keys, "time"]).set_index([*keys, "time"])
+    return pd.concat({key: r.series for key, r in results.items()}, names=[*keys, "time"])

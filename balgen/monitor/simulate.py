@@ -10,7 +10,7 @@ import pandas as pd
 
 from balgen.data.times import as_days, to_time, usual_step
 from balgen.errors import BalgenError, LimitError, suggest
-from balgen.monitor.leastsquares import Array, Mask
+from balgen.monitor.model import Array, Mask
 from balgen.monitor.truth import autoregressive, true_values
 from balgen.plant import Plant, PlantLike, load_plant
 from balgen.plant.schema import days as to_days

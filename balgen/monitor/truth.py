@@ -8,9 +8,9 @@ import pandas as pd
 from balgen.data.times import as_days
 from balgen.equations.terms import evaluate
 from balgen.errors import BalgenError
-from balgen.monitor.delay import retention
-from balgen.monitor.leastsquares import Array, Mask, System, solve, solve_non_negative
-from balgen.monitor.leastsquares.holdup import tanks
+from balgen.monitor.model import Array, Mask, System, solve, solve_non_negative
+from balgen.monitor.model.holdup import slow_outlets
+from balgen.monitor.model.storage import Tank
 from balgen.plant import FLOW, Plant
 
 _USUAL = {"flow": 1000.0, "concentration": 0.5, "load": 100.0}  # in base units
@@ -71,7 +71,7 @@ def _balanced(system: System, wishes: Array, free: Mask) -> Array:
 
 def _with_storage(system: System, steady: Array, free: Mask, days: Array) -> Array:
     """Give each tank's outlet the contents of a stirred tank, and balance the rest anew."""
-    outlets, count = tanks(system, None), len(steady)
+    outlets, count = slow_outlets(system, None), len(steady)
     values = np.pad(steady, ((0, system.size - count), (0, 0)))
     free = np.pad(free, ((0, system.size - count), (0, 0)))
     free &= np.array([[kind != "flow"] for kind, _ in system.kinds])
@@ -81,7 +81,7 @@ def _with_storage(system: System, steady: Array, free: Mask, days: Array) -> Arr
         feed = flow * named[contents] + evaluate(law.terms, named)
         start = np.full(len(days), feed.mean() / flow.mean())
         volume = system.plant.units[law.units[0]].volume or 0.0
-        load = feed - retention(feed, flow, start, volume, days)
+        load = Tank(volume, days, feed, flow, start).outflow()
         values[system.index[contents]] = load / flow
         values[list(outlets)] = np.nan
         free[[system.index[name] for name in (*law.variables, contents)]] = False

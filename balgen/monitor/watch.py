@@ -12,23 +12,26 @@ import pandas as pd
 
 from balgen import files
 from balgen.data import ReadOptions, Sources, read
-from balgen.data.times import as_days, to_json
+from balgen.data.times import as_days, clock_of, to_json, usual_step
 from balgen.errors import BalgenError, DataError, Notice
-from balgen.monitor.diagnosis import Fault
-from balgen.monitor.diagnosis.blocks import block_means, hourly_stops
-from balgen.monitor.diagnosis.describe import clock_of
-from balgen.monitor.diagnosis.inputs import check_delay, false_fault_rate
-from balgen.monitor.diagnosis.likelihood import fault_of, noise_notices
-from balgen.monitor.diagnosis.tracker import Tracker
-from balgen.monitor.leastsquares.generic import checking_system
-from balgen.monitor.tanks import Delay
-from balgen.monitor.watch_state import State, load_state, save_state
+from balgen.monitor.diagnosis.describe import faults_of
+from balgen.monitor.diagnosis.detect import fit
+from balgen.monitor.diagnosis.driver import FEWEST_BLOCKS, model_notices
+from balgen.monitor.diagnosis.inputs import false_fault_rate
+from balgen.monitor.diagnosis.live import MEMORY, Lookout, untold
+from balgen.monitor.findings import Fault
+from balgen.monitor.model.generic import checking_system
+from balgen.monitor.model.record import Record, block_hours
+from balgen.monitor.model.storage import Delay, check_delay
+from balgen.monitor.prepare.blocks import Blocks, calendar_stops, hourly_stops
+from balgen.monitor.watch_state import State, load_state, save_state, setup_of
 from balgen.plant import PlantLike, load_plant
 from balgen.plant.model import without_settings
 from balgen.structure import classify
 
 _CONTEXT = 96  # readings of each sensor, from which the reader judges its usual interval
-_LEAP_DAYS = 100
+_LEAP_DAYS = 100  # longer than a quarterly sample's wait
+_WARM_UP_DAYS = 1.0  # it takes a day to see that a basin fills and empties
 
 
 class Monitor:
@@ -60,15 +63,17 @@ class Monitor:
         check_delay(delay)
         self._inputs: set[object] = {plant} if isinstance(plant, str | os.PathLike) else set()
         self._plant, self._options, self._path = load_plant(plant), ReadOptions(**reading), state
-        system = checking_system(self._plant)
+        self._system, self._delay = checking_system(self._plant), delay
+        self._rate = false_fault_rate(false_fault_years)
+        self._lookout: Lookout | None = None
+        self._setup = setup_of(self._plant, self._options.step, delay)
         empty = pd.DataFrame(columns=self._plant.measured, index=pd.Index([], float), dtype=float)
-        blocks = block_means(system, empty, np.zeros(0, int))
-        tracker = Tracker(system, delay, false_fault_rate(false_fault_years), blocks)
-        self._state = State(tracker, self._options.step, empty, empty)
+        self._state = State(empty, empty, Blocks.of(self._plant, empty))
         if state is not None and Path(state).exists():
-            self._state = load_state(state, self._state)
+            self._state = load_state(state, self._setup)
         self._caveats = list(self._plant.notices)
-        if not classify(self._plant).degree_of_redundancy:
+        self._checks = classify(self._plant).degree_of_redundancy > 0
+        if not self._checks:
             message = "No balance checks any sensor, so no fault can be found."
             self._caveats.append(Notice("no_redundancy", message))
 
@@ -101,21 +106,18 @@ class Monitor:
             # The first waiting row is the one that closed the last block.
             waiting, done = _joined(state.waiting, rows), min(len(state.waiting), 1)
             stops = hourly_stops(as_days(waiting.index))[done:]
-            state.tracker.blocks += block_means(
-                state.tracker.system, waiting.iloc[done:], stops - done
-            )
+            new = Blocks.of(self._plant, waiting.iloc[done:])
+            state.blocks += new.averaged(self._plant, stops - done)
             state.waiting = waiting.iloc[stops[-1] - 1 :] if len(stops) else waiting
-            while state.tracker.advance():
-                state.faults += self._untold()
-            state.tracker.forget()
-            self._note(*noise_notices(state.tracker))
+            while self._checks and (stop := self._next_fit()):
+                self._fit(stop)
         return tuple(state.faults[count:])
 
     def save(self) -> None:
         """Write the state file, whole or not at all."""
         if self._path is None:
             raise BalgenError("this monitor has no state file", "Give Monitor a path as 'state'")
-        save_state(self._path, self._state, self._inputs)
+        save_state(self._path, self._state, self._setup, self._inputs)
 
     def follow(
         self, paths: Sequence[files.PathLike], interval: float = 2.0
@@ -198,17 +200,43 @@ class Monitor:
             else ready
         )
 
-    def _untold(self) -> Iterator[Fault]:
-        """The running faults whose cause has not been named yet."""
-        tracker, clock = self._state.tracker, clock_of(self._state.waiting.index)
-        running = [episode for episode in tracker.episodes if episode.stop is None]
-        told = {cause[0] for episode in running for cause in episode.told}
-        for episode in running:
-            if episode.cause[0] not in told:
-                record = tracker.record(tracker.origin, tracker.tested)
-                now = replace(episode, detected=tracker.tested - 1)
-                fault, episode.told = fault_of(tracker, record, now, tracker.others(episode), clock)
-                yield from filter(None, [fault])
+    def _next_fit(self) -> int | None:
+        """The number of blocks at which the model is to be fitted next, if there are so many."""
+        state = self._state
+        if self._lookout:
+            stops = self._stops(len(state.blocks))[: self._lookout.horizon]
+            count = self._lookout.due(state.blocks.averaged(self._plant, stops))
+            return count and int(stops[count - 1])
+        # A stored state is fitted anew, so that a change of the plant's sigmas counts at once.
+        early = state.blocks.last < state.blocks.last[:1].sum() + _WARM_UP_DAYS - 1e-3
+        first = state.fitted or max(int(early.sum()) + 1, FEWEST_BLOCKS)
+        return first if first <= len(state.blocks) else None
+
+    def _stops(self, count: int) -> np.ndarray:
+        """Where the model's complete blocks stop, among the first `count` that are stored."""
+        if self._state.hours == 1:
+            return np.arange(count) + 1
+        return calendar_stops(self._state.blocks.last[: count + 1], self._state.hours)[:-1]
+
+    def _fit(self, stop: int) -> None:
+        """Fit the model to the blocks up to `stop`, tell its new faults, and forget old blocks."""
+        state = self._state
+        state.hours = max(state.hours, block_hours(self._system, state.blocks[:stop]))
+        stops = (
+            self._stops(stop)
+            if state.hours == 1
+            else calendar_stops(state.blocks.last[:stop], state.hours)
+        )
+        blocks = state.blocks.averaged(self._plant, stops)[-MEMORY:]
+        state.blocks, state.fitted = blocks + state.blocks[stop:], len(blocks)
+        fitted, clock = (
+            fit(Record.of(self._system, blocks, self._delay), self._rate),
+            clock_of(state.waiting.index),
+        )
+        news = untold(faults_of(fitted, clock), state.faults, usual_step(blocks.last))
+        state.faults += [replace(fault, detected=clock(blocks.last[-1])) for fault in news]
+        self._lookout = Lookout(fitted)
+        self._note(*model_notices(fitted))
 
     def _note(self, *notices: Notice, again: bool = False) -> None:
         """Keep the first notice of each kind, or with `again` each that differs from the last."""

@@ -1,97 +1,124 @@
 """The state of a live monitor, and its file. docs/reconcile-and-watch.md describes the format."""
 
 import json
+import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+from pydantic import BaseModel, NonNegativeInt
 
 from balgen import files
-from balgen.data.times import to_json
+from balgen.data.times import as_days, to_json
 from balgen.errors import BalgenError, Notice
-from balgen.monitor.diagnosis import Fault
-from balgen.monitor.diagnosis.blocks import Blocks
-from balgen.monitor.diagnosis.limits import WINDOWS, Limits
-from balgen.monitor.diagnosis.record import Cause, Episode
-from balgen.monitor.diagnosis.tracker import Tracker
-from balgen.monitor.leastsquares import Array, System
-from balgen.monitor.leastsquares.sigmas import Sigmas
+from balgen.jsonable import finite
+from balgen.monitor.findings import Fault
+from balgen.monitor.prepare.blocks import Blocks
+from balgen.plant import Plant
 
-FORMAT = "balgen watch state"
-VERSION = 1
+VERSION = 2
 
-_COUNTERS = ("forgotten", "tested", "settled", "learnt")
 _AFRESH = "Delete it to start afresh, or name another with --state"
+_Columns = dict[str, list[float | None]]
 
 
 @dataclass
 class State:
-    """All that a monitor needs to carry on."""
+    """All that a monitor needs to carry on: readings, and what it has told."""
 
-    tracker: Tracker
-    step: str | None
     recent: pd.DataFrame
     """The latest rows as they were logged: one, or as many as a step or a delay still needs."""
     waiting: pd.DataFrame
     """The row that closed the last block, and those since."""
+    blocks: Blocks
+    fitted: int = 0
+    """How many of the blocks the model was last fitted to."""
+    hours: int = 1
+    """The length of those blocks. Later ones are still hourly."""
     faults: list[Fault] = field(default_factory=list)
     warnings: list[Notice] = field(default_factory=list)
 
 
-def save_state(path: files.PathLike, state: State, inputs: Iterable[object]) -> None:
-    """Write the state as JSON, atomically."""
-    tracker, blocks = state.tracker, state.tracker.blocks
-    system, names = tracker.system, _names(tracker.system)
-    sensors = {name: system.index[name] for name in system.plant.measured}
+class _Rows(BaseModel):
+    times: list[str | int | float]
+    values: _Columns
 
-    def named(causes: Iterable[Cause]) -> list[list[str]]:
-        return [[names[i] for i in cause] for cause in causes]
 
-    document = {
-        "format": FORMAT,
-        "version": VERSION,
-        "setup": _setup(state),
-        "faults": [fault.to_dict() for fault in state.faults],
-        "warnings": [notice.to_dict() for notice in state.warnings],
-        "recent": _table(state.recent),
-        "waiting": _table(state.waiting),
-        "progress": {name: int(getattr(tracker, name)) for name in _COUNTERS},
-        "blocks": {
-            "first": blocks.first.tolist(),
-            "last": blocks.last.tolist(),
-            "values": {name: _numbers(blocks.values[i]) for name, i in sensors.items()},
-            "counts": {name: _numbers(blocks.counts[i]) for name, i in sensors.items()},
-        },
-        "episodes": [
-            vars(e)
-            | {"cause": named([e.cause])[0], "rivals": named(e.rivals), "told": named(e.told)}
-            for e in tracker.episodes
-        ],
-        "noise": {
-            name: {"typical": tracker.sigmas.typical[i], "factor": tracker.sigmas.factor[i]}
-            | {key: values[i].tolist() for key, values in vars(tracker.limits).items()}
-            for i, name in enumerate(names if tracker.learnt else ())
-        },
+class _Blocks(BaseModel):
+    first: list[float]
+    last: list[float]
+    values: _Columns
+    counts: _Columns
+
+
+class _Document(BaseModel):
+    format: Literal["balgen watch state"] = "balgen watch state"
+    version: int = VERSION
+    setup: dict[str, Any]
+    faults: list[dict[str, Any]]
+    warnings: list[Notice]
+    recent: _Rows
+    waiting: _Rows
+    blocks: _Blocks
+    fitted: NonNegativeInt
+    hours: Literal[1, 2, 3, 6, 12, 24]
+
+
+def setup_of(plant: Plant, step: str | None, delay: str | None) -> dict[str, Any]:
+    """What must stay the same for the stored numbers to keep their meaning."""
+    return {
+        "streams": {name: [stream.source, stream.target] for name, stream in plant.streams.items()},
+        "variables": sorted(plant.variables),
+        "sensors": {name: plant.variables[name].scale for name in plant.measured},
+        "options": {"step": step, "delay": delay},
     }
-    files.write(path, json.dumps(document, allow_nan=False, separators=(",", ":")) + "\n", inputs)
 
 
-def load_state(path: files.PathLike, empty: State) -> State:
-    """Read a state that was saved for the plant and the settings of `empty`."""
+def save_state(
+    path: files.PathLike, state: State, setup: dict[str, Any], inputs: Iterable[object]
+) -> None:
+    """Write the state as JSON, atomically."""
+    blocks, sensors = state.blocks, list(setup["sensors"])
+    document = _Document.model_validate(
+        {
+            "setup": setup,
+            "faults": [fault.to_dict() for fault in state.faults],
+            "warnings": state.warnings,
+            "recent": _rows(state.recent),
+            "waiting": _rows(state.waiting),
+            "blocks": {
+                "first": blocks.first.tolist(),
+                "last": blocks.last.tolist(),
+                "values": finite(dict(zip(sensors, blocks.values.tolist(), strict=True))),
+                "counts": dict(zip(sensors, blocks.counts.tolist(), strict=True)),
+            },
+            "fitted": state.fitted,
+            "hours": state.hours,
+        }
+    )
+    files.write(path, document.model_dump_json() + "\n", inputs)
+
+
+def load_state(path: files.PathLike, setup: dict[str, Any]) -> State:
+    """Read a state of any version that was saved with this setup."""
     try:
-        document = json.loads(Path(path).read_bytes())
-        if document["format"] != FORMAT:
-            raise ValueError
-        if document["version"] > VERSION:
-            cause = f"is of version {document['version']}, and this balgen reads up to {VERSION}"
+        stored = json.loads(Path(path).read_bytes())
+        if (
+            stored["format"] == _Document.model_fields["format"].default
+            and stored["version"] > VERSION
+        ):
+            cause = f"is of version {stored['version']}, and this balgen reads up to {VERSION}"
             raise BalgenError(cause, "Upgrade balgen", file=path)
-        for key, value in _setup(empty).items():
-            if document["setup"][key] != value:
+        document = _Document.model_validate(
+            _from_version_1(stored) if stored["version"] == 1 else stored
+        )
+        for key, value in setup.items():
+            if document.setup[key] != value:
                 raise BalgenError(f"was saved with other {key}", _AFRESH, file=path)
-        return _restored(document, empty)
+        return _restored(document, list(setup["sensors"]))
     except OSError as error:
         raise BalgenError(
             f"cannot be read ({error.strerror})", "Check the path", file=path
@@ -102,93 +129,59 @@ def load_state(path: files.PathLike, empty: State) -> State:
         ) from None
 
 
-def _restored(document: dict[str, Any], empty: State) -> State:
-    system, stored = empty.tracker.system, document["blocks"]
-    index, sensors = {name: i for i, name in enumerate(_names(system))}, list(system.plant.measured)
-
-    def causes(names: Iterable[Iterable[str]]) -> tuple[Cause, ...]:
-        return tuple(tuple(index[name] for name in cause) for cause in names)
-
-    first, last = np.array([stored["first"], stored["last"]], float)
-    values = system.arrange(pd.DataFrame(index=first))
-    counts = np.ones_like(values)
-    values[system.measured] = np.array([stored["values"][name] for name in sensors], float)
-    counts[system.measured] = np.array([stored["counts"][name] for name in sensors], float)
-    episodes = [
-        Episode(
-            causes([e["cause"]])[0],
-            e["start"],
-            e["detected"],
-            e["stop"],
-            causes(e["rivals"]),
-            causes(e["told"]),
-        )
-        for e in document["episodes"]
+def _from_version_1(stored: dict[str, Any]) -> dict[str, Any]:
+    """Version 1 also held learnt noise and running faults, which now follow from the blocks."""
+    progress, first = stored["progress"], stored["blocks"]["first"]
+    if progress["tested"] and not progress["learnt"]:
+        return stored | {"fitted": 0, "hours": 1}
+    begins = first[0] if first and not progress["forgotten"] else None
+    faults = [
+        fault | {"standing": begins is not None and _days(fault["start"]) <= begins}
+        for fault in stored["faults"]
     ]
-    progress: dict[str, Any] = {name: int(document["progress"][name]) for name in _COUNTERS}
-    tracker = replace(
-        empty.tracker, blocks=Blocks(first, last, values, counts), episodes=episodes, **progress
-    )
-    if tracker.learnt:
-
-        def noise(key: str) -> Array:
-            return np.array([document["noise"][name][key] for name in index], float)
-
-        tracker.sigmas = replace(
-            Sigmas.of(system, values), typical=noise("typical"), factor=noise("factor")
-        )
-        squared_sums = noise("squared_sums").reshape(system.size, len(WINDOWS))
-        tracker.limits = Limits(squared_sums, noise("sd"), noise("rough"), noise("lasting"))
-        if (
-            not tracker.forgotten
-            <= tracker.origin
-            < tracker.learnt
-            <= tracker.tested
-            <= tracker.forgotten + len(first)
-        ):
-            raise ValueError
-    recent, waiting = (_frame(document[key], sensors) for key in ("recent", "waiting"))
-    warnings = [
-        Notice(w["kind"], w["message"], tuple(w["variables"])) for w in document["warnings"]
-    ]
-    return State(
-        tracker, empty.step, recent, waiting, list(map(_fault, document["faults"])), warnings
-    )
-
-
-def _setup(state: State) -> dict[str, Any]:
-    """What must stay the same for the stored numbers to keep their meaning."""
-    plant = state.tracker.system.plant
-    return {
-        "streams": {name: [stream.source, stream.target] for name, stream in plant.streams.items()},
-        "variables": sorted(plant.variables),
-        "sensors": {name: plant.variables[name].scale for name in plant.measured},
-        "options": {"step": state.step, "delay": state.tracker.delay},
+    return stored | {
+        "faults": faults,
+        "fitted": progress["tested"] - progress["forgotten"],
+        "hours": 1,
     }
 
 
-def _names(system: System) -> list[str]:
-    """The variables, then the losses, whose names no variable can have."""
-    losses = (f"loss of {law.component or 'Q'} at {law.units[0]}" for law in system.losses.values())
-    return [*system.index, *losses]
+def _restored(document: _Document, sensors: list[str]) -> State:
+    stored = document.blocks
+    first, last = np.array([stored.first, stored.last], float)
+    values, counts = (
+        np.array([table[name] for name in sensors], float).reshape(len(sensors), len(first))
+        for table in (stored.values, stored.counts)
+    )
+    if document.fitted > len(first) or (np.diff(last) <= 0).any() or not (counts > 0).all():
+        raise ValueError
+    return State(
+        _frame(document.recent, sensors),
+        _frame(document.waiting, sensors),
+        Blocks(first, last, values, counts),
+        document.fitted,
+        document.hours,
+        list(map(_fault, document.faults)),
+        document.warnings,
+    )
 
 
-def _numbers(values: Array) -> list[float | None]:
-    return np.where(np.isfinite(values), values, None).tolist()  # type: ignore[call-overload]
-
-
-def _table(frame: pd.DataFrame) -> dict[str, Any]:
-    columns = {name: _numbers(column.to_numpy()) for name, column in frame.items()}
+def _rows(frame: pd.DataFrame) -> dict[str, Any]:
+    columns = {name: finite(column.tolist()) for name, column in frame.items()}
     return {"times": list(map(to_json, frame.index)), "values": columns}
 
 
-def _frame(table: dict[str, Any], sensors: list[str]) -> pd.DataFrame:
-    times = pd.Index(list(map(_time, table["times"])), dtype=None if table["times"] else float)
-    return pd.DataFrame({name: np.array(table["values"][name], float) for name in sensors}, times)
+def _frame(rows: _Rows, sensors: list[str]) -> pd.DataFrame:
+    times = pd.Index(list(map(_time, rows.times)), dtype=None if rows.times else float)
+    return pd.DataFrame({name: np.array(rows.values[name], float) for name in sensors}, times)
 
 
 def _time(stored: Any) -> Any:
     return pd.Timestamp(stored) if isinstance(stored, str) else stored
+
+
+def _days(stored: Any) -> float:
+    return float(as_days(pd.Index([_time(stored)]))[0])
 
 
 def _fault(stored: dict[str, Any]) -> Fault:
@@ -196,6 +189,7 @@ def _fault(stored: dict[str, Any]) -> Fault:
         key: tuple(v) if isinstance(v, list) else v for key, v in stored.items() if key != "message"
     }
     fields |= {key: _time(stored[key]) for key in ("start", "detected", "end")}
-    share = stored["relative_bias"]
-    fields["relative_bias"] = np.nan if share is None else share
+    fields |= {key: math.nan for key in ("relative_bias", "current") if stored.get(key) is None}
+    shares = stored.get("relative_biases", ())
+    fields["relative_biases"] = tuple(math.nan if share is None else share for share in shares)
     return Fault(**fields)

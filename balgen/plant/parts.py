@@ -4,13 +4,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, WithJsonSchema, field_validator, model_validator
+from pydantic import Field, ValidationInfo, WithJsonSchema, field_validator, model_validator
 
 from balgen.plant.schema import Duration, Name, Part, Positive, Several, Text, days, invalid
 from balgen.plant.units import Kind
 
 ENV = "env"
 FLOW = "Q"
+
+_NumberOrPercent = Annotated[float | str | None, WithJsonSchema({"type": ["string", "number"]})]
 
 
 class Sensor(Part):
@@ -20,8 +22,10 @@ class Sensor(Part):
     """Column or tag in the data (default: the variable's name). A list is summed."""
     unit: str | None = None
     """Unit of the readings, such as m3/d, L/s, MGD, mg/L, % or kg/d."""
-    sigma: Annotated[float | str | None, WithJsonSchema({"type": ["string", "number"]})] = None
+    sigma: _NumberOrPercent = None
     """Standard deviation of one reading, in the sensor's unit or as 5% of the value."""
+    accuracy: _NumberOrPercent = None
+    """Calibration error that a sound sensor stays within (default: 4% for flows, else 10%)."""
     delay: Duration | None = None
     """How much later this sensor sees the same water, such as 2h."""
     range: tuple[float, float] | None = None
@@ -31,17 +35,18 @@ class Sensor(Part):
     proxy: Several[Text] = ()
     """Columns measured more often, from which a fitted regression fills the gaps."""
 
-    @field_validator("sigma", mode="before")
+    @field_validator("sigma", "accuracy", mode="before")
     @classmethod
-    def _number_or_percent(cls, sigma: Any) -> float | str:
-        text = str(sigma).strip()
+    def _number_or_percent(cls, size: Any, field: ValidationInfo) -> float | str:
+        text, exact = str(size).strip(), field.field_name == "accuracy"
         try:
-            number = float(text.removesuffix("%"))
+            number = float(text.removeprefix("±" * exact).removesuffix("%"))
         except ValueError:
-            number = 0.0
-        if not 0 < number < float("inf"):
-            remedy = "Give a number above zero in the sensor's unit, or a share such as 5%"
-            raise invalid(f"'{text}' cannot be a standard deviation", remedy)
+            number = -1.0
+        if not (0 < number < float("inf") or (exact and number == 0)):
+            what, least = ("an accuracy", "from") if exact else ("a standard deviation", "above")
+            remedy = f"Give a number {least} zero in the sensor's unit, or a share such as 5%"
+            raise invalid(f"'{text}' cannot be {what}", remedy)
         return f"{number:g}%" if text.endswith("%") else number
 
     @field_validator("range")
@@ -64,9 +69,11 @@ class Sensor(Part):
 
     def sd(self, reading: Any) -> Any:
         """The standard deviation of a reading or of an array of them; None without `sigma`."""
-        if isinstance(self.sigma, str):
-            return abs(reading) * float(self.sigma[:-1]) / 100
-        return self.sigma
+        return _amount(self.sigma, reading)
+
+
+def _amount(size: float | str | None, reading: Any) -> Any:
+    return abs(reading) * float(size[:-1]) / 100 if isinstance(size, str) else size
 
 
 class Unit(Part):
@@ -139,3 +146,11 @@ class Variable:
     def name(self) -> str:
         """``<quantity>_<stream>``."""
         return f"{self.quantity}_{self.stream}"
+
+    def accuracy(self, reading: Any) -> Any:
+        """The calibration error that its sensor stays within at some readings, 95% of the time."""
+        sensor = self.sensor or Sensor()
+        if sensor.accuracy is not None:
+            return _amount(sensor.accuracy, reading)
+        exact = sensor.value is not None and sensor.sigma is None
+        return 0.0 if exact else _amount("4%" if self.kind == "flow" else "10%", reading)

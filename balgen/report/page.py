@@ -83,7 +83,7 @@ def _on_layout(plant: Plant, set: str) -> str:
 
 
 def _on_data(result: "CheckResult") -> str:
-    from balgen.monitor.guards.verdicts import VERDICTS
+    from balgen.monitor.sensors import VERDICTS
 
     plant, classes, timeline = result.plant, classify(result.plant), Timeline(result)
     balances = sorted(result.balances, key=_rank)

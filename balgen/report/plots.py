@@ -14,10 +14,10 @@ from balgen.report.wording import duration
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from balgen.monitor.guards.indicators import IndicatorResult
-    from balgen.monitor.guards.proxies import ProxyFit
-    from balgen.monitor.guards.soft_sensors import SoftSensorResult
+    from balgen.monitor.indicators import IndicatorResult
+    from balgen.monitor.prepare.proxies import ProxyFit
     from balgen.monitor.results import BalanceResult, CheckResult
+    from balgen.monitor.soft_sensors.training import SoftSensorResult
 
 
 def plot_error(

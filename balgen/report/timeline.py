@@ -68,7 +68,7 @@ class Timeline:
 
         A few rows between two faults show nothing, and are left out.
         """
-        from balgen.monitor.charts import FEWEST_ROWS
+        from balgen.monitor.charts.chart import FEWEST_ROWS
 
         rows = np.flatnonzero(self.overall != UNCHECKED)
         off = self.overall[rows] == OFF

@@ -14,8 +14,8 @@ from balgen.words import counted, listed, rounded
 
 if TYPE_CHECKING:
     from balgen.monitor.diagnosis import Fault
-    from balgen.monitor.guards.soft_sensors import SoftPeriod
     from balgen.monitor.results import BalanceResult, CheckResult, Period
+    from balgen.monitor.soft_sensors.training import SoftPeriod
 
 Tone = Literal["bad", "doubt", "good", "plain"]
 

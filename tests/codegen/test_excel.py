@@ -9,7 +9,7 @@ import pytest
 
 from balgen.codegen.targets import excel
 from balgen.errors import LimitError
-from balgen.monitor.cusum import cusum
+from balgen.monitor.statistics.cusum import cusum
 from tests.codegen.cases import LABELS, MAKERS, ROOT, ROWS, case, long_sum
 from tests.codegen.runners import cells, edited, pasted, recalculated
 

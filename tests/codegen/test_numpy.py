@@ -15,8 +15,8 @@ from hypothesis import given
 from balgen import codegen
 from balgen.equations import derive, formulas
 from balgen.equations.formula import poles
-from balgen.monitor.cusum import cusum
-from balgen.monitor.runlength import control_limit
+from balgen.monitor.statistics.cusum import cusum
+from balgen.monitor.statistics.runlength import control_limit
 from balgen.plant import Plant
 from benchmarks.plants import works
 from tests.codegen.cases import (

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from balgen.errors import PlantError
-from balgen.monitor.guards.indicators import evaluate, indicator
+from balgen.monitor.indicators import evaluate, indicator
 from balgen.plant import load_plant, to_yaml
 from balgen.plant.guards import Indicator, SoftSensor
 

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 
 from balgen import check
 from balgen.data import ReadOptions
-from balgen.monitor.guards.plausibility import screen
-from balgen.monitor.guards.preparation import prepare
+from balgen.monitor.prepare.plausibility import screen
+from balgen.monitor.prepare.readings import prepare
 from balgen.monitor.simulate import simulate
 from balgen.plant import load_plant
 from tests.guards.made import pipe, wander
@@ -153,6 +153,6 @@ def test_of_very_many_readings_only_the_means_are_screened_and_that_is_said(plan
         return {warning.kind for warning in result.warnings} & {"spike", "means_screened"}
 
     assert found() == {"spike"}
-    monkeypatch.setattr("balgen.monitor.guards.preparation.MAX_SCREENED", 100)
+    monkeypatch.setattr("balgen.monitor.prepare.readings.MAX_SCREENED", 100)
     assert found() == {"means_screened"}
     assert found(drop_flagged=True) == {"spike"}

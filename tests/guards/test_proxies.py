@@ -4,8 +4,8 @@ import pytest
 from scipy import stats
 
 from balgen.errors import DataError
-from balgen.monitor.guards.preparation import prepare
-from balgen.monitor.guards.proxies import fit_proxy
+from balgen.monitor.prepare.proxies import fit_proxy
+from balgen.monitor.prepare.readings import prepare
 from tests.guards.made import thickener, thickener_data
 
 DAYS = np.arange(1280)

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 from balgen.errors import DataError
-from balgen.monitor.guards.pls import fit_pls
-from balgen.monitor.guards.soft_sensors import soft_sensor
+from balgen.monitor.soft_sensors.pls import fit_pls
+from balgen.monitor.soft_sensors.training import soft_sensor
 from balgen.plant.guards import SoftSensor
 from tests.guards.made import coagulation
 

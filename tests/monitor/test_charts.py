@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import lfilter
 
-from balgen.monitor.charts import plain_chart, robust_chart, throughput
-from balgen.monitor.noise import fit_noise
+from balgen.monitor.charts.chart import plain_chart, robust_chart, throughput
+from balgen.monitor.statistics.robust import fit_noise
 
 
 @pytest.fixture

@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from balgen.errors import BalgenError
-from balgen.monitor.cusum import climbs, cusum
-from balgen.monitor.runlength import control_limit, run_length
+from balgen.monitor.statistics.cusum import climbs, cusum
+from balgen.monitor.statistics.runlength import control_limit, run_length
 
 TABLES = Path(__file__).parents[1] / "tables"
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from balgen.monitor import check as driver
-from balgen.monitor.delay import retention
+from balgen.monitor.model.storage import retention
 from balgen.plant import Plant
 
 check = partial(driver.check, method="none")

@@ -3,13 +3,13 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from balgen.monitor.diagnosis.shapes import Comparison
 from scipy.signal import lfilter
 
 from balgen.data import ReadOptions, read
 from balgen.errors import BalgenError
 from balgen.monitor.diagnosis import METHODS, diagnose
 from balgen.monitor.diagnosis.describe import _stuck
-from balgen.monitor.diagnosis.shapes import Comparison
 from balgen.monitor.simulate import Bias, simulate
 from balgen.plant import Plant, example_path, load_plant
 

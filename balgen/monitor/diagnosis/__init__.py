@@ -1,15 +1,15 @@
 """Which sensor is faulty, since when, and by how much."""
 
-from balgen.monitor.diagnosis.calibration import Calibration, calibrate
 from balgen.monitor.diagnosis.driver import METHODS, Method, diagnose
-from balgen.monitor.diagnosis.faults import Diagnosis, Fault
-from balgen.monitor.diagnosis.sequential import mc1, univariate_cusum
-from balgen.monitor.diagnosis.snapshots import (
+from balgen.monitor.diagnosis.published.calibration import Calibration, calibrate
+from balgen.monitor.diagnosis.published.sequential import mc1, univariate_cusum
+from balgen.monitor.diagnosis.published.snapshots import (
     Elimination,
     GlobalTest,
     global_test,
     serial_elimination,
 )
+from balgen.monitor.findings import Diagnosis, Fault
 
 __all__ = [
     "METHODS",

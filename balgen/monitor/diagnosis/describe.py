@@ -1,115 +1,222 @@
-"""From an episode to a fault in the user's names, units and times."""
+"""From the model's errors to faults in the user's names, units and times."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from scipy.special import stdtrit
 
-from balgen.monitor.diagnosis.faults import Fault
-from balgen.monitor.diagnosis.record import Cause, Episode, Record
-from balgen.monitor.diagnosis.shapes import Comparison, Shape, fit_shape, without_outliers
-from balgen.monitor.diagnosis.suspects import memory_of
-from balgen.monitor.leastsquares import System
+from balgen.monitor.diagnosis.detect import Fit
+from balgen.monitor.diagnosis.estimate import accuracies, restored
+from balgen.monitor.diagnosis.isolate import Cause
+from balgen.monitor.findings import Fault, Kind, by_importance
+from balgen.monitor.model.errors import Change, Errors, Stuck
+from balgen.monitor.model.observation import Observation
+from balgen.monitor.model.system import System
+from balgen.monitor.statistics.changes import first_signal
+from balgen.monitor.statistics.robust import SHORTEST, Z95, Array
 from balgen.plant.units import BASE_UNIT
 
 Clock = Callable[[float], Any]
 """Turns days into a time as the data holds it."""
 
-
-def clock_of(index: pd.Index) -> Clock:
-    """The clock that gives times like those of `index`: numbers, or dates to the millisecond."""
-    if not isinstance(index, pd.DatetimeIndex):
-        return lambda day: int(day) if day.is_integer() else day
-    return lambda day: pd.Timestamp(round(day * 86_400_000), unit="ms", tz=index.tz)
+# The mean of a ramp whose start is free is as uncertain as a step, which is by this much more.
+_RAMP_INFLATION = 4 / 3
 
 
-def describe(
-    record: Record,
-    episode: Episode,
-    causes: Sequence[Cause],
-    others: Sequence[Episode],
-    clock: Clock,
-) -> Fault:
-    """Size a fault whose likeliest `causes` are known. `record` holds its detection too."""
-    system, first = record.system, causes[0][0]
-    during = record.between(episode.start, episode.stop)
-    seen = without_outliers(during.compare(causes[0], others), 1.0)
-    rough = fit_shape(seen).residuals
-    shape = _stuck(seen) or fit_shape(seen, max(float(np.mean(rough**2)), 1e-6), memory_of(rough))
-    bias, margin = _mean_error(seen, shape)
-    if shape.kind == "offset" and abs(bias) < margin and np.mean(rough**2) > 2:
-        shape = replace(shape, kind="erratic")
-    names = list(system.index)
-    leaks = [system.losses[cause[0]] for cause in causes if cause[0] in system.losses]
-    if first in system.losses:
+def faults_of(fit: Fit, clock: Clock) -> tuple[Fault, ...]:
+    """All faults, in order of importance."""
+    errors = fit.observation.errors
+    variables = dict.fromkeys([*errors.standing, *(change.variable for change in errors.changes)])
+    faults = [fault for i in variables for fault in _History(fit, i, clock).faults()]
+    faults += [_stuck(fit, stuck, clock) for stuck in errors.stuck]
+    # A sensor that is stuck at its mean is flagged as implausible, and has no error to state.
+    return by_importance([f for f in faults if f.interval[0] * f.interval[1] > 0])
+
+
+class _History:
+    """The errors of one variable over time."""
+
+    def __init__(self, fit: Fit, variable: int, clock: Clock) -> None:
+        self.fit, self.observation, self.i, self.clock = fit, fit.observation, variable, clock
+        self.errors, self.blocks = fit.observation.errors, fit.observation.record.blocks
+        self.values, self.typical = (
+            fit.observation.values[variable],
+            fit.observation.typical[variable, 0],
+        )
+        self.read = np.flatnonzero(np.isfinite(fit.observation.readings[variable]))
+
+    def faults(self) -> Iterator[Fault]:
+        """A change is a fault, unless it ends one."""
+        changes, faulty = self.errors.of(self.i), self.i in self.errors.standing
+        sound = replace(self.errors, constants=self.errors.constants * (not faulty), changes=())
+        if faulty:
+            yield self._standing(changes[0].at.start if changes else None)
+        for k, change in enumerate(changes):
+            before, after = (self.errors.with_changes(changes[:n]) for n in (k, k + 1))
+            if faulty and self._recovers(change, before, after, sound):
+                faulty, sound = False, after
+            else:
+                yield replace(self._change(change, before, after, sound), follows=faulty)
+                faulty = True
+
+    def _expected(self, errors: Errors, rows: np.ndarray, values: Array | float) -> Array:
+        """What the sensor reads under some of the errors, where these are its true values."""
+        kept = [c for c in self.errors.of(self.i) if c not in errors.changes]
+        # Later changes still end a ramp.
+        errors = errors.with_changes([*errors.changes, *(replace(c, size=0.0) for c in kept)])
+        gain, offset = errors.gain_and_offset(self.i, self.observation.days)
+        return gain[rows] * values + offset[rows] * self.typical
+
+    def _rows(self, rows: slice) -> np.ndarray:
+        during = self.read[(self.read >= rows.start) & (self.read < (rows.stop or math.inf))]
+        return during if len(during) else np.array([rows.start])
+
+    def _recovers(self, change: Change, before: Errors, after: Errors, sound: Errors) -> bool:
+        """Whether a step brings the sensor back to where it was sound, or within its accuracy."""
+        rows = self._rows(self.errors.rows(change))
+        true = self.values[rows].mean()
+        was, now, usual = (
+            self._expected(errors, rows, true).mean() / true - 1
+            for errors in (before, after, sound)
+        )
+        noise = self.fit.variances[change] * ((1 + now) / (1 + change.size)) ** 2
+        back = (now - usual) ** 2 < self.fit.limits[self.i] * noise
+        accuracy = Z95 * accuracies(self.observation)[self.i]
+        within = abs(now) < min(
+            max(accuracy, Z95 * self.fit.constants.variances[self.i] ** 0.5), abs(was)
+        )
+        return not change.at.ramp and bool(back or within)
+
+    def _standing(self, stop: int | None) -> Fault:
+        constants, rows = self.fit.constants, self._rows(slice(0, stop))
+        share, true = float(self.errors.constants[self.i]), float(self.values[rows].mean())
+        # The others' calibration errors act on the value as this sensor reads it.
+        sd = math.sqrt(constants.variances[self.i]) * (1 if self._is_loss else 1 + share)
+        series = self.observation.raw[[self.i]]
+        needed = constants.limit / (min(abs(share), 1) ** 2 * series.weights[0].mean())
+        fault = self._fault(
+            constants.causes[self.i],
+            rows,
+            ongoing=stop is None,
+            detected=int(series.rows[0, : max(math.ceil(needed), SHORTEST + 1)][-1]),
+            kind="gain",
+            sizes=(share * true, sd * true, share, share),
+            terms=(0.0, share, 0.0),
+        )
+        return replace(fault, standing=True)
+
+    def _change(self, change: Change, before: Errors, after: Errors, sound: Errors) -> Fault:
+        span = self.errors.rows(change)
+        rows, days = self._rows(span), self.observation.days
+        values, true = self.values[rows], float(self.values[rows].mean())
+        was, now = (self._expected(errors, rows, values).mean() for errors in (before, after))
+        bias = float(now - was)
+        variance = self.fit.variances[change] * (_RAMP_INFLATION if change.at.ramp else 1)
+        sd = abs(bias / change.size) * math.sqrt(variance)
+
+        # As a line through the first and the last row, against the last time it was sound.
+        ends = rows[[0, -1]]
+        offsets = self._expected(after, ends, 0.0) - self._expected(sound, ends, 0.0)
+        levels, usual = (self._expected(errors, ends, true) for errors in (after, sound))
+        drift = float(np.diff(levels)[0] / (np.diff(days[ends])[0] or 1))
+        gain = float((levels - offsets)[0] / usual[0] - 1)
+        later = [c for c in self.errors.of(self.i) if c.at >= change.at]
+        series = restored(self.observation, later)
+        return self._fault(
+            self.fit.causes[change],
+            rows,
+            ongoing=span.stop is None,
+            detected=first_signal(series, change.at.start, self.fit.limits[self.i]),
+            kind="drift" if change.at.ramp else "gain" if change.proportional else "offset",
+            sizes=(bias, sd, bias / (true if self._is_loss else was), levels[-1] / true - 1),
+            terms=(float(offsets[0]), gain, drift),
+        )
+
+    @property
+    def _is_loss(self) -> bool:
+        return self.i in self.observation.system.losses
+
+    def _fault(
+        self,
+        causes: list[Cause],
+        rows: np.ndarray,
+        *,
+        ongoing: bool,
+        detected: int,
+        kind: Kind,
+        sizes: tuple[float, float, float, float],
+        terms: tuple[float, float, float],
+    ) -> Fault:
+        """`sizes` are the bias, its standard error, the relative and the current one."""
+        system, names = self.observation.system, list(self.observation.system.index)
+        (bias, sd, share, current), (offset, gain, drift) = map(float, sizes), terms
         # A loss is "read" as zero, so its error is the opposite of what is lost.
-        scale, unit, usual = -1.0, _loss_unit(system, first), -_inflow(during, first)
-    else:
-        variable = system.plant.variables[names[first]]
-        scale, unit, usual = variable.scale, variable.unit, float(seen.readings.mean()) - bias
-    start = float(during.blocks.first[0])
+        sign, scale = (-1.0, -1.0) if self._is_loss else (1.0, float(system.scale[self.i, 0]))
+        shares = {cause.variable: cause.share for cause in causes} | {self.i: share}
+        sensors = {names[j]: s for j, s in shares.items() if j not in system.losses}
+        leaks: dict[str, float] = {}
+        for j in (j for j in shares if j in system.losses):
+            leaks.setdefault(system.losses[j].units[0], -shares[j])
+        loss = next((system.losses[j] for j in shares if j in system.losses), None)
+        return Fault(
+            suspects=tuple(sensors),
+            start=self.clock(self.blocks.first[rows[0]]),
+            detected=self.clock(self.blocks.last[max(detected, rows[0])]),
+            end=None if ongoing else self.clock(self.blocks.last[rows[-1]]),
+            bias=bias / scale,
+            interval=(bias / scale - Z95 * sd / abs(scale), bias / scale + Z95 * sd / abs(scale)),
+            relative_bias=sign * share,
+            unit=_unit(system, self.i),
+            kind=kind,
+            offset=offset / scale + 0.0,
+            gain=sign * gain + 0.0,
+            drift=drift / scale + 0.0,
+            leaks=tuple(leaks),
+            component=loss.component if loss else None,
+            current=sign * current,
+            relative_biases=(*sensors.values(), *leaks.values()),
+        )
+
+
+def _stuck(fit: Fit, stuck: Stuck, clock: Clock) -> Fault:
+    observation: Observation = fit.observation
+    i, system, blocks = stuck.variable, observation.system, observation.record.blocks
+    read = np.flatnonzero(np.isfinite(observation.record.readings[i]))
+    rows = read[(read >= stuck.start) & (read < stuck.stop)]
+    scale, weights = float(system.scale[i, 0]), observation.weights[i]
+    level, true = (
+        observation.record.readings[i, rows[0]] / scale,
+        observation.values[i, rows] / scale,
+    )
+    before = true * (1 + observation.errors.constants[i])
+    bias = float(level - before.mean())
+    noise = np.median(weights[weights > 0]) if weights.any() else math.inf
+    margin = Z95 * float(np.abs(true).mean() / math.sqrt(noise * len(rows)))
+    share = bias / float(before.mean()) if before.mean() > 0 else math.nan
     return Fault(
-        suspects=tuple(names[cause[0]] for cause in causes if cause[0] not in system.losses),
-        start=clock(start),
-        detected=clock(float(record.between(episode.detected, None).blocks.last[0])),
-        end=None if episode.stop is None else clock(float(during.blocks.last[-1])),
-        bias=bias / scale,
-        interval=(bias / scale - margin / abs(scale), bias / scale + margin / abs(scale)),
-        relative_bias=bias / usual if usual * scale > 1e-6 * abs(bias * scale) else math.nan,
-        unit=unit,
-        kind=shape.kind,
-        offset=(shape.offset + shape.drift * (start - shape.origin)) / scale + 0.0,
-        gain=shape.gain,
-        drift=shape.drift / scale + 0.0,
-        leaks=tuple(dict.fromkeys(law.units[0] for law in leaks)),
-        component=leaks[0].component if leaks else None,
+        suspects=(list(system.index)[i],),
+        start=clock(blocks.first[rows[0]]),
+        detected=clock(blocks.last[rows[: 2 * SHORTEST - 1][-1]]),
+        end=None if rows[-1] == read[-1] else clock(blocks.last[rows[-1]]),
+        bias=bias,
+        interval=(bias - margin, bias + margin),
+        relative_bias=share,
+        unit=_unit(system, i),
+        kind="stuck",
+        offset=float(level),
+        gain=-1.0,
+        current=float(level / true[-1] - 1) if true[-1] > 0 else math.nan,
+        relative_biases=(share,),
     )
 
 
-def _stuck(seen: Comparison) -> Shape | None:
-    """The shape of a sensor that gives one value throughout, though it should at least scatter."""
-    level, sd = float(np.median(seen.readings)), np.sqrt(seen.reading_variances)
-    frozen = np.abs(seen.readings - level) < 1e-6 * sd
-    # A storm overflow mostly reads zero, and rightly: what counts is where it is wrong.
-    share = min(frozen.mean(), np.average(frozen, weights=seen.errors**2 + 1e-12))
-    if len(seen) < 3 or share < 0.9 or not np.ptp(seen.estimates) > 1e-6 * sd.max():
-        return None
-    return Shape("stuck", float(seen.days[0]), np.zeros(len(seen)), level, gain=-1.0)
-
-
-def _mean_error(seen: Comparison, shape: Shape) -> tuple[float, float]:
-    """The mean error and half its 95% interval, from the scatter and memory of the residuals."""
-    true = shape.corrected(seen.readings, seen.days) if shape.gain > -0.5 else seen.estimates
-    errors = shape.offset + shape.gain * true + shape.drift * (seen.days - shape.origin)
-    count, memory = len(seen), memory_of(shape.residuals)
-    scatter = float(shape.residuals @ shape.residuals) / max(count - 1, 1)
-    scatter = max(scatter, 1.0) if count < 10 or shape.kind == "stuck" else scatter
-    variances = seen.reading_variances + max(1 + shape.gain, 1) ** 2 * seen.estimate_variances
-    pattern = true / true.mean() if shape.kind == "gain" else 1.0
-    sd = math.sqrt(scatter * memory / (pattern**2 / variances).sum())
-    return float(errors.mean()), float(stdtrit(max(count / memory - 1, 2), 0.975)) * sd
-
-
-def _inflow(record: Record, loss: int) -> float:
-    """The mean of what enters the unit of a loss."""
-    system, readings = record.system, record.blocks.values.copy()
-    readings[loss] = np.nan
-    solution = record.solve(readings, record.variances(readings))
-    values = np.where(solution.known, solution.values, np.nan)
-    inflow = np.zeros(len(record))
-    for term in system.losses[loss].inflows:
-        inflow += values[[system.index[name] for name in term]].prod(axis=0)
-    return float(np.nanmean(inflow)) if np.isfinite(inflow).any() else math.nan
-
-
-def _loss_unit(system: System, loss: int) -> str:
-    """The base unit, or none in a plant whose values count as consistent."""
-    kind = "flow" if system.losses[loss].kind == "flow" else "load"
-    stated = any(
-        v.unit for v in system.plant.variables.values() if (v.kind == "flow") == (kind == "flow")
-    )
-    return BASE_UNIT[kind] if stated else ""  # type: ignore[index]
+def _unit(system: System, variable: int) -> str:
+    """A sensor's unit. For a loss the base unit, or none where values count as consistent."""
+    variables = list(system.plant.variables.values())
+    if variable not in system.losses:
+        return variables[variable].unit
+    water = system.losses[variable].kind == "flow"
+    stated = any(v.unit for v in variables if (v.kind == "flow") == water)
+    return BASE_UNIT["flow" if water else "load"] if stated else ""

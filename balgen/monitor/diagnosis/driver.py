@@ -1,23 +1,32 @@
-"""The choice of a method, and what all methods ask of their input."""
+"""The choice of a method, and the model's way from readings to faults."""
 
-from typing import Literal, get_args
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, Self, get_args
 
+import numpy as np
 import pandas as pd
 
-from balgen.data.times import as_days
+from balgen.data.times import as_days, clock_of
 from balgen.errors import BalgenError, Notice, suggest
-from balgen.monitor.diagnosis.blocks import hourly_stops
-from balgen.monitor.diagnosis.classical import by_classical_test
-from balgen.monitor.diagnosis.faults import Diagnosis
-from balgen.monitor.diagnosis.inputs import check_delay, false_fault_rate, tidy
-from balgen.monitor.diagnosis.likelihood import by_likelihood
-from balgen.monitor.diagnosis.tracker import FEWEST_BLOCKS
-from balgen.monitor.leastsquares.generic import checking_system
-from balgen.monitor.tanks import Delay
-from balgen.plant import PlantLike, load_plant
+from balgen.monitor.diagnosis.describe import faults_of
+from balgen.monitor.diagnosis.detect import Fit, fit
+from balgen.monitor.diagnosis.inputs import false_fault_rate, tidy
+from balgen.monitor.diagnosis.offsets import Course, offsets_of
+from balgen.monitor.findings import Diagnosis
+from balgen.monitor.model.generic import checking_system
+from balgen.monitor.model.record import Record, block_hours, daily_sensors
+from balgen.monitor.model.storage import Delay, check_delay
+from balgen.monitor.prepare.blocks import Blocks, calendar_stops, hourly_stops
+from balgen.plant import Plant, PlantLike, load_plant
+from balgen.sentences import notices
 
 Method = Literal["likelihood", "global", "cusum", "mc1"]
 METHODS: tuple[Method, ...] = get_args(Method)
+
+FEWEST_BLOCKS = 4
+
+_NOISIER = 1.5  # times a stated sigma: beyond what chance or a neighbour's noise would make of it
 
 
 def diagnose(
@@ -28,15 +37,28 @@ def diagnose(
     false_fault_years: float = 10.0,
     delay: Delay | None = None,
 ) -> Diagnosis:
-    """Name, date and size the faults in readings as `balgen.data.read` gives them.
+    """Name, date and size the faults in a plant's readings.
 
-    The default method is a likelihood-ratio test for each sensor and each unit's leak, over all
-    recent starts and on all the redundancy at once. ``global``, ``cusum`` and ``mc1`` are the
-    tests of Karlsson (2018) and Schönenberger (2015). A sound plant gets about one false fault
-    in `false_fault_years`. `delay` is as in `check`.
+    Parameters
+    ----------
+    plant : Plant or path
+    frame : DataFrame
+        By time, with a column for each sensor, as `balgen.data.read` gives it.
+    method : {"likelihood", "global", "cusum", "mc1"}
+        balgen's model, or one of the tests of Karlsson (2018) and Schönenberger (2015).
+    false_fault_years : float
+        The mean time between false faults on a sound plant.
+    delay : str, optional
+        As in `check`.
 
-    >>> from balgen.monitor.simulate import Bias, simulate
-    >>> from balgen.plant import example_path
+    Returns
+    -------
+    Diagnosis
+        The faults in order of importance, and each sensor's offset over time.
+
+    Examples
+    --------
+    >>> from balgen import Bias, example_path, simulate
     >>> plant = example_path("bromma.yaml")
     >>> faults = [Bias("Q_A", "2025-03-03", gain=0.4)]
     >>> data = simulate(plant, start="2025-01-01", faults=faults, seed=1)
@@ -47,13 +69,90 @@ def diagnose(
         raise BalgenError(f"there is no method '{method}'", suggest(method, METHODS))
     check_delay(delay)
     plant, rate = load_plant(plant), false_fault_rate(false_fault_years)
-    system, frame = checking_system(plant), tidy(plant, frame)
-    stops = hourly_stops(as_days(frame.index))
-    if not system.laws or not plant.measured:
-        return Diagnosis(())
-    if len(stops) < FEWEST_BLOCKS:
-        message = f"No faults were looked for: that takes rows in {FEWEST_BLOCKS} different hours."
-        return Diagnosis((), (Notice("too_few_rows", message),))
+    frame = tidy(plant, frame)
     if method == "likelihood":
-        return by_likelihood(system, frame, stops, delay, rate)
-    return by_classical_test(method, system, frame, stops, delay, rate)
+        return Analysis.of(plant, frame, delay, rate).diagnosis
+    from balgen.monitor.diagnosis.published.classical import by_classical_test
+
+    blocks = _hourly(plant, frame)
+    if len(blocks) < FEWEST_BLOCKS:
+        return Diagnosis((), (notices.too_few_blocks(FEWEST_BLOCKS),))
+    return by_classical_test(method, plant, blocks, delay, rate, clock_of(frame.index))
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """The model, fitted to all of a plant's readings. `check` and `reconcile` read from it."""
+
+    fit: Fit | None
+    """None if there is nothing to check, or too few rows."""
+    times: pd.Index
+    notices: tuple[Notice, ...] = ()
+
+    @classmethod
+    def of(cls, plant: Plant, frame: pd.DataFrame, delay: Delay | None, rate: float) -> Self:
+        """With `rate` false faults a day."""
+        system, blocks = checking_system(plant), _hourly(plant, frame)
+        if not system.laws or not plant.measured:
+            return cls(None, frame.index)
+        if (hours := block_hours(system, blocks)) > 1:
+            blocks = blocks.averaged(plant, calendar_stops(blocks.last, hours))
+        if len(blocks) < FEWEST_BLOCKS:
+            return cls(None, frame.index, (notices.too_few_blocks(FEWEST_BLOCKS),))
+        fitted = fit(Record.of(system, blocks, delay), rate)
+        return cls(fitted, frame.index, model_notices(fitted))
+
+    @cached_property
+    def course(self) -> Course | None:
+        """The errors of all variables over time."""
+        return self.fit and Course.of(self.fit)
+
+    @cached_property
+    def diagnosis(self) -> Diagnosis:
+        """What the model concludes."""
+        if not (self.fit and self.course):
+            return Diagnosis((), self.notices)
+        clock = clock_of(self.times)
+        offsets = offsets_of(self.fit, self.course, clock)
+        return Diagnosis(faults_of(self.fit, clock), self.notices, offsets)
+
+    def frames(self, plant: Plant, frame: pd.DataFrame) -> list[tuple[pd.DataFrame, set[str]]]:
+        """The readings in which the laboratory's sensors meet the others, and then all of them.
+
+        Each comes with the sensors that it is for.
+        """
+        frames = [(frame, set(plant.measured))]
+        if self.fit:
+            record = self.fit.observation.record
+            system, days = record.system, as_days(frame.index)
+            slow = {list(system.index)[i] for i in record.sampling.members}
+            if len(record.days) < len(frame):
+                slow.update(daily_sensors(system, Blocks.of(plant, frame)))
+            if slow:
+                values = (record.readings / system.scale)[system.measured].T
+                rows = frame.index[np.searchsorted(days, record.blocks.first)]
+                frames.insert(
+                    0, (pd.DataFrame(values, rows, plant.measured).reindex(frame.index), slow)
+                )
+        return frames
+
+
+def model_notices(fitted: Fit) -> tuple[Notice, ...]:
+    """Which sensors proved much noisier than the plant says, and how samples were taken."""
+    record = fitted.observation.record
+    names, sigmas = list(record.system.index), record.sigmas
+    noisy = np.flatnonzero(sigmas.stated & sigmas.estimated & (sigmas.factor > _NOISIER))
+    noisy = np.setdiff1d(noisy, record.sampling.members)
+    found = [
+        notices.pooled([names[i] for i in r.members], r.period) for r in record.sampling.rounds
+    ]
+    if len(noisy):
+        found.append(notices.sigma_too_small([names[i] for i in noisy], sigmas.factor[noisy].max()))
+    if len(censored := np.flatnonzero(record.censored.any(axis=1))):
+        found.append(notices.censored([names[i] for i in censored]))
+    return tuple(found)
+
+
+def _hourly(plant: Plant, frame: pd.DataFrame) -> Blocks:
+    rows = Blocks.of(plant, frame)
+    return rows.averaged(plant, hourly_stops(rows.last))

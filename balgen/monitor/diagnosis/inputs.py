@@ -2,9 +2,10 @@
 
 import pandas as pd
 
-from balgen.errors import BalgenError, DataError, suggest
-from balgen.monitor.tanks import DELAYS
+from balgen.errors import BalgenError, DataError
 from balgen.plant import Plant
+
+YEAR = 365.25
 
 _FEWEST_YEARS, _MOST_YEARS = 0.01, 10_000
 
@@ -14,13 +15,7 @@ def false_fault_rate(years: float) -> float:
     if not _FEWEST_YEARS <= years <= _MOST_YEARS:
         remedy = f"Give from {_FEWEST_YEARS} to {_MOST_YEARS:,} years"
         raise BalgenError(f"{years:g} cannot be the years between false faults", remedy)
-    return 1 / (365.25 * years)
-
-
-def check_delay(delay: str | None) -> None:
-    """Refuse a treatment of delay that does not exist."""
-    if delay is not None and delay not in DELAYS:
-        raise BalgenError(f"there is no delay '{delay}'", suggest(delay, DELAYS))
+    return 1 / (YEAR * years)
 
 
 def tidy(plant: Plant, frame: pd.DataFrame) -> pd.DataFrame:

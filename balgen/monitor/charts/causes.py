@@ -1,0 +1,269 @@
+"""Dull reasons for a balance to fail, or to close too well, that are no fault of a sensor."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from balgen.data.times import usual_step
+from balgen.equations import Equation
+from balgen.equations.formula import poles, with_unknowns
+from balgen.equations.terms import evaluate, sides, spelled
+from balgen.errors import Notice
+from balgen.monitor.charts.delay import divide
+from balgen.monitor.model.noise import FEWEST_ROWS
+from balgen.monitor.statistics.robust import RESOLUTION, robust_mean, robust_sd
+from balgen.plant import Plant
+from balgen.words import listed
+
+_MIX_UPS: dict[str, dict[float, str]] = {
+    "flow": {
+        24: "per hour and per day",
+        60: "per minute and per hour",
+        1440: "per minute and per day",
+        1000: "L and m³",
+        86.4: "L/s and m³/d",
+        3.6: "L/s and m³/h",
+        3600: "per second and per hour",
+        86400: "per second and per day",
+        694.4: "gpm and MGD",
+        1e6: "gal/d and MGD",
+    },
+    "concentration": {1000: "mg/L and g/L", 10: "g/L and %", 10_000: "mg/L and %"},
+    "load": {24: "per hour and per day", 1000: "g and kg, or kg and t", 86.4: "g/s and kg/d"},
+}
+_NEAR = 1.2  # how near a factor must come to a known one
+_SHIFT_ROWS = 600
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """One balance on the data, with NaN in gaps."""
+
+    name: str
+    error: np.ndarray
+    inflow: np.ndarray
+    readings: Mapping[str, np.ndarray]
+    slopes: Mapping[str, np.ndarray]
+    """The derivative of the error by each of the `readings`."""
+    poles: tuple[str, ...] = ()
+    """The differences that it divides by and that come near zero."""
+
+
+@dataclass(frozen=True)
+class _Factor:
+    variable: str
+    remedy: str
+    mix_up: str
+
+
+@dataclass(frozen=True)
+class _Scalings:
+    """The gain by which each sensor would close a balance, and the spread that it would leave."""
+
+    gains: dict[str, float]
+    spreads: dict[str, float]
+    gross: bool
+
+    @classmethod
+    def of(cls, error: np.ndarray, inflow: np.ndarray, terms: Mapping[str, np.ndarray]) -> Self:
+        # Not medians: those of skewed loads do not add up.
+        sizes = {name: robust_mean(term) for name, term in terms.items()}
+        gains = {name: robust_mean(terms[name] - error) / (sizes[name] or np.inf) for name in terms}
+        # What is left of the error with each sensor put right, as a share of what flows then.
+        spreads = {
+            name: robust_sd(error + (gain - 1) * terms[name])
+            / sum(abs(size) * (gain if other == name else 1) for other, size in sizes.items())
+            for name, gain in gains.items()
+            if gain > 0
+        }
+        gross = abs(np.median(error)) > 0.3 * np.median(np.maximum(inflow, inflow - error))
+        return cls(gains, spreads, bool(gross))
+
+    def factors(self, plant: Plant, confirmed: set[str]) -> list[_Factor]:
+        """The gains that are factors between two units, of sensors that are still in doubt."""
+        spreads = {name: s for name, s in self.spreads.items() if name not in confirmed}
+        found = []
+        for name, spread in spreads.items():
+            known, gain = _MIX_UPS[plant.variables[name].kind], self.gains[name]
+            ratio = max(gain, 1 / gain)
+            factor = min(known, key=lambda factor: abs(np.log(factor / ratio)))
+            rival = min((s for other, s in spreads.items() if other != name), default=np.inf)
+            # Some multiple of a small stream fits any small error, so there it must fit best.
+            if (
+                max(factor / ratio, ratio / factor) < _NEAR
+                and spread <= (1.5 if self.gross else 0.7) * rival + RESOLUTION
+            ):
+                verb = "multiplied" if gain > 1 else "divided"
+                found.append(_Factor(name, f"{verb} by {factor:,.10g}", known[factor]))
+        return found
+
+
+def near_poles(equation: Equation, values: Mapping[str, np.ndarray]) -> tuple[str, ...]:
+    """The differences that an equation divides by, if they come near zero at these base values.
+
+    Noise then gives the error a mean and heavy tails, whatever the sensors do.
+    """
+    near = []
+    known = with_unknowns(equation.formulas, values, divide)
+    for pole in poles(equation.formulas):
+        gaps = evaluate(pole, known)
+        gaps = gaps[np.isfinite(gaps) & (gaps != 0)]
+        if all(sides(pole)) and len(gaps) and np.mean(gaps / np.median(gaps) < 0.3) > 0.02:
+            near.append(spelled(pole))
+    return tuple(near)
+
+
+def closes_exactly(error: np.ndarray, inflow: np.ndarray) -> bool:
+    """Whether a balance closes better, in most rows, than independent sensors ever do."""
+    busy = np.isfinite(error) & (inflow != 0)
+    if busy.sum() < FEWEST_ROWS:
+        return False
+    return bool(np.quantile(np.abs(error[busy] / inflow[busy]), 0.9) < RESOLUTION)
+
+
+class Causes:
+    """Looks at one balance after another, and then says what they show together."""
+
+    def __init__(self, plant: Plant, days: np.ndarray) -> None:
+        self.plant, self.days = plant, days
+        self.idle: list[Notice] = []
+        """The warnings about balances that check little or nothing."""
+        self.shifts: dict[tuple[str, ...], Notice] = {}
+        self.scalings: dict[str, _Scalings] = {}
+        self.confirmed: set[str] = set()
+        """The sensors that carry a good part of a balance that closes."""
+
+    def examine(self, balance: Evidence, has_tank: bool) -> None:
+        """Look at one balance. With a tank in it, its delay would pass for a time shift."""
+        rows = np.isfinite(balance.error)
+        if rows.sum() < 3:
+            return
+        if closes_exactly(balance.error, balance.inflow):
+            self.idle.append(_computed_column(balance))
+            return
+        if balance.poles:
+            self.idle.append(_near_pole(balance))
+            return
+        error, inflow = balance.error[rows], balance.inflow[rows]
+        terms = {name: (x * balance.slopes[name])[rows] for name, x in balance.readings.items()}
+        if abs(np.median(error)) > (tenth := 0.1 * abs(np.median(inflow))):
+            self.scalings[balance.name] = _Scalings.of(error, inflow, terms)
+        else:
+            self.confirmed |= {v for v, term in terms.items() if abs(np.median(term)) > 3 * tenth}
+        for notice in () if has_tank else _time_shift(balance, self.days):
+            self.shifts.setdefault(notice.variables, notice)
+
+    def notices(self) -> Iterator[Notice]:
+        """The warnings. A wrong unit or clock gets one, however many balances it spoils."""
+        yield from self.idle
+        found = {name: s.factors(self.plant, self.confirmed) for name, s in self.scalings.items()}
+        votes = Counter(factor for factors in found.values() for factor in factors)
+        explained: dict[tuple[_Factor, ...], list[str]] = {}
+        for name, factors in found.items():
+            if factors:
+                most = max(votes[factor] for factor in factors)
+                explained.setdefault(tuple(f for f in factors if votes[f] == most), []).append(name)
+        named: set[str] = set()
+        for best, balances in sorted(explained.items(), key=lambda item: -votes[item[0][0]]):
+            names = tuple(factor.variable for factor in best)
+            # A balance that one wrong unit spoils already would close with a second only by chance.
+            if all(named & self.scalings[name].gains.keys() for name in balances):
+                continue
+            named.update(names)
+            remedies = listed((f"{f.variable} were {f.remedy}" for f in best), "or", most=4)
+            yield Notice(
+                "unit_factor",
+                f"{listed(balances, most=3)} would close if {remedies}, as between "
+                f"{best[0].mix_up}. Check the 'unit' of {listed(names, most=4)}.",
+                names,
+            )
+        yield from self.shifts.values()
+
+
+def _computed_column(balance: Evidence) -> Notice:
+    return Notice(
+        "computed_column",
+        f"{balance.name} closes almost exactly, so it checks nothing: one of "
+        f"{listed(balance.readings, most=6)} is probably computed from the others. "
+        "Take that one out of 'measured'.",
+        tuple(balance.readings),
+    )
+
+
+def _near_pole(balance: Evidence) -> Notice:
+    return Notice(
+        "near_pole",
+        f"{balance.name} divides by {balance.poles[0]}, which comes near zero. "
+        "That blows up its noise, so its periods and outliers prove little.",
+        tuple(balance.readings),
+    )
+
+
+def _time_shift(balance: Evidence, days: np.ndarray) -> Iterator[Notice]:
+    """A warning if moving one sensor's readings in time removes half of the error's variance.
+
+    Shifts of up to 12 hours or 7 rows are tried. Karlsson (2018) shows them passing for faults.
+    """
+    rows = np.flatnonzero(np.isfinite(balance.error))
+    if len(rows) < 3 * FEWEST_ROWS:
+        return
+    step = usual_step(days)
+    reach = min(max(7, round(0.5 / step)), len(rows) // 4)
+    rows = np.sort(np.random.default_rng(0).permutation(rows)[:_SHIFT_ROWS])
+    before = robust_sd(balance.error[rows])
+    fits = []
+    for name, readings in balance.readings.items():
+        if np.std(readings[rows] * balance.slopes[name][rows]) > before / 4:
+            lag, after = _best_lag(balance, name, rows, days / step, reach)
+            if abs(lag) >= 0.5 and after**2 < before**2 / 2:
+                # Between two meters, name the later one: that is what 'delay' corrects.
+                fits.append((after * (1 if lag > 0 else 1.3), name, lag * step, after))
+    if fits:
+        _, name, shift, after = min(fits)
+        others = [other for other in balance.readings if other != name]
+        late = f"{name} runs about {_duration(abs(shift))} {'behind' if shift > 0 else 'ahead of'}"
+        yield Notice(
+            "time_shift",
+            f"{late} {listed(others, most=4)}: allowing for that takes {1 - after / before:.0%} "
+            f"off the spread of {balance.name}. Give {name if shift > 0 else 'the others'} "
+            f"'delay: {_duration(abs(shift))}', or check the clocks.",
+            (name,),
+        )
+
+
+def _best_lag(
+    balance: Evidence, name: str, rows: np.ndarray, times: np.ndarray, reach: int
+) -> tuple[float, float]:
+    """The lag of one sensor, in rows, that leaves the least spread; and that spread."""
+    readings, slopes = balance.readings[name], balance.slopes[name][rows]
+    rest = balance.error[rows] - slopes * readings[rows]
+
+    def spreads(lags: Sequence[int] | np.ndarray) -> np.ndarray:
+        moved = np.interp(np.add.outer(lags, times[rows]), times, readings, np.nan, np.nan)
+        errors = np.ma.masked_invalid(rest + slopes * moved)
+        distances = np.abs(errors - errors.mean(axis=1, keepdims=True)).mean(axis=1)
+        return np.where(errors.count(axis=1) > len(rows) / 3, distances.filled(np.inf), np.inf)
+
+    stride = -(-reach // 48)
+    coarse = np.arange(-(reach // stride), reach // stride + 1) * stride
+    fine = coarse[spreads(coarse).argmin()] + np.arange(-stride, stride + 1)
+    lag = int(fine[spreads(fine).argmin()])
+    left, least, right, unmoved = spreads([lag - 1, lag, lag + 1, 0]) ** 2
+    curve = left - 2 * least + right
+    between = (left - right) / (2 * curve) if lag and 0 < curve < np.inf else 0.0
+    share = np.sqrt(least / unmoved) if unmoved else 1.0
+    return lag + between, share * robust_sd(balance.error[rows])
+
+
+def _duration(days: float) -> str:
+    """As the plant file spells it.
+
+    >>> _duration(1.02), _duration(2 / 24), _duration(0.0205)
+    ('1d', '2h', '30min')
+    """
+    if days > 0.75:
+        return f"{round(days, 1):g}d"
+    return f"{round(days * 24, 1):g}h" if days > 0.04 else f"{days * 1440:.2g}min"

@@ -1,0 +1,210 @@
+"""The errors that have always been there, from the mean imbalances and the sensors' accuracies."""
+
+from dataclasses import dataclass, replace
+from statistics import NormalDist
+
+import numpy as np
+
+from balgen.monitor.diagnosis.estimate import accuracies
+from balgen.monitor.diagnosis.isolate import Cause, weighed
+from balgen.monitor.diagnosis.plausibility import log_plausibility, not_absurd
+from balgen.monitor.model.errors import corrected_size
+from balgen.monitor.model.noise import ASSUMED
+from balgen.monitor.model.observation import Observation
+from balgen.monitor.model.solve import Linearisation, solve
+from balgen.monitor.statistics.robust import Z95, Array, lag_one, median
+
+_FREE = 10.0  # the relative variance of a constant that its accuracy no longer holds
+_MARGIN = 6.0  # in χ²: a cause is cleared at odds of 20 to 1
+_ODDS_IF_CHANGED = 3.0  # in logarithms: a sensor that changes was often being put right
+_MOST_ITERATIONS = 12
+_SETTLED = 0.01  # the relative step after which what is left is second order
+_MOST_AUTOCORRELATION = 0.9
+
+
+@dataclass(frozen=True)
+class Constants:
+    """An observation whose constants are estimated, and how well."""
+
+    observation: Observation
+    variances: Array
+    seen: Array
+    """Each variable's relative error by all the other sensors, without regard to its accuracy."""
+    seen_variances: Array
+    """Infinite where nothing checks it."""
+    causes: dict[int, list[Cause]]
+    """For each standing error."""
+    limit: float
+    """In χ², for a standing error."""
+
+
+def calibrated(observation: Observation, chance: float) -> Constants:
+    """Estimate the constants, and set free those that the accuracies cannot explain.
+
+    `chance` is that of a false standing error in a sound plant.
+    """
+    for _ in range(_MOST_ITERATIONS):
+        means, errors = _Means(observation), observation.errors
+        # Sensors and leaks are about twice as many independent tests as there are balances.
+        limit = NormalDist().inv_cdf(chance / (4 * max(means.degrees, 1))) ** 2
+        standing = [i for i in errors.standing if means.strength(i, errors.standing) > limit]
+        while (found := means.worst(standing, limit)) is not None:
+            standing.append(found)
+        constants, variances = means.posterior(standing)
+        moved = np.abs(constants - errors.constants) / np.abs(1 + errors.constants)
+        errors = replace(errors, constants=constants, standing=tuple(standing))
+        observation = Observation(observation.record, errors)
+        if not moved.max() > _SETTLED:
+            break
+    means = _Means(observation)
+    causes = {i: means.causes(i, standing) for i in standing}
+    return Constants(observation, variances, *means.seen(standing), causes, limit)
+
+
+class _Means:
+    """One row of mean values, read with each variable's mean error.
+
+    The constants are taken from this row alone. How the balances follow the load would tell more,
+    but only if every error were exactly a gain and every sigma right.
+    """
+
+    def __init__(self, observation: Observation) -> None:
+        self.observation, system, series = observation, observation.system, observation.series
+        self.errors, count = observation.errors, np.maximum(series.counts, 1)
+        total = series.weights.sum(axis=1) + 1e-300
+
+        def mean(table: Array) -> Array:
+            return (series.weights * table).sum(axis=1) / total
+
+        variances, information = (
+            np.take_along_axis(table, series.rows, axis=1)
+            for table in (observation.variances, observation.balances.information)
+        )
+        shown = np.nan_to_num(variances * information)
+        self.adjustments = mean(shown * series.values)
+        deviations = (series.values - mean(series.values)[:, None]) * np.sqrt(series.weights)
+        phi = np.clip(lag_one(deviations), 0, _MOST_AUTOCORRELATION)
+        scale = np.maximum((deviations**2).sum(axis=1) / count, 1) * (1 + phi) / (1 - phi)
+        self.noise = scale * shown.sum(axis=1) / count / total
+        self.priors = accuracies(observation) ** 2 + observation.record.mismatch**2
+        for i, tank in observation.holdup.tanks.items():
+            # Over a short record, what a tank has gained or lost is known only roughly.
+            contents = tank.volume * np.nan_to_num(median(tank.concentration))
+            fed = observation.sizes[i].mean() * (np.ptp(observation.days) or 1)
+            self.noise[i] += 2 * (ASSUMED * contents / fed) ** 2 if fed else 0
+
+        values = observation.point.mean(axis=1, keepdims=True)
+        losses = np.arange(system.size)[:, None] >= len(system.index)
+        start = values.copy()
+        start[list(observation.holdup.losses)] = np.nan
+        closed = solve(system, start, np.where(losses, 0, values**2))
+        self.point = np.where(closed.converged & ~losses, closed.values, values)
+        self.sizes = np.where(losses, observation.sizes.mean(axis=1, keepdims=True), self.point)
+        self.sizes = np.abs(self.sizes)
+        # What no row could check is unknown, unless it stood still throughout.
+        read = np.isfinite(observation.readings).any(axis=1)
+        rests = ~observation.usable.any(axis=1) | losses[:, 0]
+        self.readings = np.where((series.counts > 0) | (read & rests), self.point[:, 0], np.nan)
+        self.readings[[i for i, x in observation.holdup.losses.items() if np.isnan(x).all()]] = (
+            np.nan
+        )
+        self._solved: dict[tuple[int, ...], Linearisation] = {}
+        self.degrees = int(self._balances(()).degrees[0])
+
+    def worst(self, standing: list[int], limit: float) -> int | None:
+        """The likeliest cause of what the accuracies do not explain, if that is beyond chance."""
+        strengths, errors = self._tests(standing)
+        if not strengths.max() > limit:
+            return None
+        # Gross errors leave so large a χ² that small departures from linearity outweigh all else.
+        least = max(min(strengths.max() - _MARGIN, 0.95 * strengths.max()), min(Z95**2, limit))
+        near = np.flatnonzero(strengths > least)
+        shares = {j: self._share(j, errors[j]) for j in near.tolist()}
+        scale = max(strengths.max() / 100, 1)
+        return max(
+            not_absurd(self.observation, shares, None),
+            key=lambda j: (
+                strengths[j] / scale / 2
+                + self._odds(j)
+                + log_plausibility(self.observation, j, shares[j], None)
+            ),
+        )
+
+    def strength(self, variable: int, standing: tuple[int, ...]) -> float:
+        """The χ² of a standing error, or of a cause that is its equal."""
+        strengths = self._tests([i for i in standing if i != variable])[0]
+        return (
+            float(strengths.max())
+            if strengths[variable] > max(strengths.max() - _MARGIN, Z95**2)
+            else strengths[variable]
+        )
+
+    def causes(self, variable: int, standing: list[int]) -> list[Cause]:
+        """What would explain a standing error about as well."""
+        strengths, errors = self._tests([i for i in standing if i != variable])
+        near = strengths > min(strengths.max() - _MARGIN, 0.99 * strengths[variable])
+        shares = {variable: float(self.errors.constants[variable])}
+        shares |= {
+            j: self._share(j, errors[j]) for j in np.flatnonzero(near).tolist() if j != variable
+        }
+        scale = max(strengths.max() / 100, 1)
+        odds = {j: strengths[j] / scale / 2 + self._odds(j) for j in shares}
+        return weighed(self.observation, shares, None, odds)
+
+    def posterior(self, standing: list[int]) -> tuple[Array, Array]:
+        """The constants and their variances."""
+        priors, (scores, information) = self._priors(standing), self._scores(standing)
+        constants = np.maximum(priors * scores, -0.9)
+        for i in standing:
+            old, step = self.errors.constants[i], priors[i] * scores[i]
+            loss = i in self.observation.system.losses
+            constants[i] = old + step if loss else corrected_size(old, step * (1 + old))
+        return constants, np.maximum(priors * (1 - priors * information), 0)
+
+    def seen(self, standing: list[int]) -> tuple[Array, Array]:
+        """Each variable's relative error by all the others, and its variance."""
+        scores, information = self._scores(standing)
+        checked = np.where(information > 0, information, np.nan)
+        variances = np.maximum(1 / checked - self._priors(standing), 0)
+        return np.nan_to_num(scores / checked), np.nan_to_num(variances, nan=np.inf)
+
+    def _odds(self, variable: int) -> float:
+        return _ODDS_IF_CHANGED * bool(self.errors.of(variable))
+
+    def _share(self, variable: int, error: float) -> float:
+        """An error relative to the mean value, as a share of the value that would be true."""
+        if variable in self.observation.system.losses:
+            return float(error)
+        true = 1 + self.adjustments[variable] + self.errors.constants[variable] - error
+        return float(error / true) if true > 0 else -2.0
+
+    def _known(self, standing: list[int]) -> Array:
+        """The constants that are taken out already, but for those that are `standing`."""
+        known = self.errors.constants.copy()
+        known[standing] = 0
+        return known
+
+    def _tests(self, standing: list[int]) -> tuple[Array, Array]:
+        """For each variable, the χ² and the size of an error in it."""
+        scores, information = self._scores(standing)
+        errors = scores / np.where(information > 0, information, np.inf)
+        errors[standing] = 0
+        return errors * scores, errors
+
+    def _scores(self, standing: list[int]) -> tuple[Array, Array]:
+        balances = self._balances(tuple(standing))
+        errors = (self.adjustments + self._known(standing))[:, None] * self.sizes
+        scores = balances.response(errors) * self.sizes
+        return scores[:, 0], (balances.information * self.sizes**2)[:, 0]
+
+    def _priors(self, standing: list[int] | tuple[int, ...]) -> Array:
+        priors = self.priors.copy()
+        priors[list(standing)] = _FREE
+        return priors
+
+    def _balances(self, standing: tuple[int, ...]) -> Linearisation:
+        if standing not in self._solved:
+            variances = (self._priors(standing) + self.noise)[:, None] * self.sizes**2
+            system, readings = self.observation.system, self.readings[:, None]
+            self._solved[standing] = Linearisation(system, readings, variances, self.point)
+        return self._solved[standing]

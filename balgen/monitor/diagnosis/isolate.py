@@ -1,0 +1,193 @@
+"""Which sensor or unit a change belongs to, and which others would explain it as well."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from balgen.monitor.diagnosis.estimate import Estimate, start_of
+from balgen.monitor.diagnosis.plausibility import log_plausibility, not_absurd
+from balgen.monitor.model.errors import Change
+from balgen.monitor.model.observation import Observation
+from balgen.monitor.statistics.changes import Break, course
+from balgen.monitor.statistics.regression import Regression
+from balgen.monitor.statistics.robust import SHORTEST, Array
+from balgen.monitor.statistics.series import Series
+
+MARGIN = 10.0
+"""In χ² of one degree: the true cause is cleared about once in 600 times."""
+
+_MOST_RIVALS = 40
+_AT_ONCE = 2 * SHORTEST  # in samples: closer changes are sized by the same rows
+_PARALLEL = 1e-6  # what rounding leaves of a sensor's information if a twin is left out
+
+
+@dataclass(frozen=True)
+class Cause:
+    """One explanation of an error."""
+
+    variable: int
+    share: float
+    """The error that it would have, as a share of its true value."""
+    chance: float
+
+
+def likeliest_change(
+    observation: Observation, flagged: int, at: Break, others: list[Break]
+) -> Change:
+    """The change that best explains a break in one variable's series, between its `others`."""
+    days, rivals = observation.days, rivals_of(observation, flagged)[0]
+    first = max((b.start for b in others if b.start < at.start), default=0)
+    stop = min((b.start for b in others if b.start > at.start), default=len(days))
+    series, shape = observation.series[rivals], course(at, others, days)
+    weights = series.weights * ((series.rows >= first) & (series.rows < stop))
+    # The same rows and the same shape for all, so that their likelihoods can be compared.
+    x = shape[series.rows]
+    x -= (weights * x).sum(axis=1, keepdims=True) / (weights.sum(axis=1, keepdims=True) + 1e-300)
+    information = (weights * x**2).sum(axis=1) + 1e-300
+    sizes = (weights * x * series.values).sum(axis=1) / information
+    own = observation.series[[flagged]]
+    fit = Regression(own, [course(b, others, days)[own.rows] for b in others])
+    inflation = max(fit.variances[0, 1 + others.index(at)] * information[0], 1)
+
+    row = min(at.start + int(np.argmax(shape[at.start :] > 0)), len(days) - 1)
+    shares = _shares(observation, rivals, sizes * shape[stop - 1], slice(row, stop))
+    start = None if at.ramp else at.start
+    odds = [
+        log_plausibility(observation, j, share, start)
+        for j, share in zip(rivals.tolist(), shares.tolist(), strict=True)
+    ]
+    best = int(np.argmax(sizes**2 * information / inflation / 2 + odds))
+    return Change(int(rivals[best]), at, size=max(float(shares[best]), -0.98) / shape[stop - 1])
+
+
+def rivals_of(observation: Observation, variable: int) -> tuple[np.ndarray, Array]:
+    """A variable and those most like it, with the share of its information that each could take."""
+    balances = observation.balances
+    information = np.where(observation.weights > 0, balances.information, np.inf)
+    taken = balances.column(variable) ** 2 / information * (observation.weights[variable] > 0)
+    shares = taken.sum(axis=1) / max(taken[variable].sum(), 1e-300)
+    shares[variable] = 2.0
+    rivals = np.argsort(-shares.round(9), kind="stable")[: _MOST_RIVALS + 1]
+    rivals = rivals[shares[rivals] > _PARALLEL]
+    return rivals, np.minimum(shares[rivals], 1)
+
+
+def causes_of(estimate: Estimate, change: Change) -> list[Cause]:
+    """The change's own variable, and then those that the data does not clear.
+
+    A rival is cleared if the change still shows with that rival left out. That asks nothing of
+    the shape of its error. The sensors that changed at the same time are left out throughout.
+    """
+    whole, i = estimate.observation, change.variable
+    days, step = whole.days, whole.raw[[i]].usual_step[0]
+    together = [
+        other.variable
+        for other in whole.errors.changes
+        if other.variable != i
+        and abs(days[other.at.start] - days[change.at.start]) <= _AT_ONCE * step
+    ]
+    rows = whole.errors.rows(change)
+    observation = whole.without(together)
+    if not observation.weights[i, rows].any():
+        observation = whole
+    rivals, taken = rivals_of(observation, i)
+    # The rest leave so much evidence that no noise would hide it.
+    strength = change.size**2 / estimate.variances[change]
+    rivals = rivals[(taken > 0.5) | ((1 - taken) * strength < 4 * MARGIN)][1:]
+    tied = (
+        rivals[_strengths_without(observation, change, rivals) < MARGIN] if len(rivals) else rivals
+    )
+
+    # What the change has done to its readings, and what would do the same in each rival.
+    error = change.size * whole.effect(change) * _gain(whole, i)
+    variables = np.append(i, tied)
+    weights, sizes = observation.weights[variables, rows], observation.sizes[variables, rows]
+    scores = observation.scores_of({i: error}, variables)[:, rows] * sizes * (weights > 0)
+    errors = scores.sum(axis=1) / (weights.sum(axis=1) + 1e-300)
+    shares = dict(zip(variables.tolist(), _as_shares(whole, i, variables, errors), strict=True))
+    return weighed(whole, shares, start_of(change))
+
+
+def weighed(
+    observation: Observation,
+    shares: dict[int, float],
+    start: int | None,
+    log_odds: dict[int, float] | None = None,
+) -> list[Cause]:
+    """The first of some causes, and then the rest that are not absurd, the likeliest first."""
+    first, *_ = shares
+    kept = list(dict.fromkeys([first, *not_absurd(observation, shares, start)]))
+    odds = np.array(
+        [
+            log_plausibility(observation, j, shares[j], start) + (log_odds or {}).get(j, 0)
+            for j in kept
+        ]
+    )
+    chances = np.exp(odds - odds.max())
+    causes = [
+        Cause(j, shares[j], chance)
+        for j, chance in zip(kept, (chances / chances.sum()).tolist(), strict=True)
+    ]
+    return causes[:1] + sorted(causes[1:], key=lambda cause: -round(cause.chance, 6))
+
+
+def _gain(observation: Observation, variable: int) -> Array:
+    """By row, what one variable's corrected readings were divided by, but for its constant."""
+    if variable in observation.system.losses:
+        return np.ones(len(observation.days))
+    gain = observation.errors.gain_and_offset(variable, observation.days)[0]
+    return gain / (1 + observation.errors.constants[variable])
+
+
+def _as_shares(
+    observation: Observation, host: int, variables: np.ndarray, errors: Array
+) -> list[float]:
+    """Errors relative to the reconciled values, as shares of the values that would be true."""
+    system = observation.system
+    streams = {i: system.plant.variables[name].stream for name, i in system.index.items()}
+    shares = []
+    for j, error in zip(variables.tolist(), errors.tolist(), strict=True):
+        if j == host or j in system.losses:
+            shares.append(error)
+        elif streams[j] == streams.get(host) and error * errors[0] > 0:
+            # Flow and concentration are factors of one load.
+            shares.append(float(errors[0]))
+        else:
+            shares.append(error / (1 - error) if error < 1 else -2.0)
+    return shares
+
+
+def _shares(observation: Observation, variables: np.ndarray, errors: Array, rows: slice) -> Array:
+    """The same for errors that are still in the readings."""
+    sizes = observation.sizes[variables, rows]
+    read = np.nan_to_num(observation.readings[variables, rows] / np.where(sizes, sizes, np.inf))
+    used = observation.weights[variables, rows] > 0
+    true = (read * used).sum(axis=1) / np.maximum(used.sum(axis=1), 1) - errors
+    shares = np.where(true > 0, errors / np.where(true > 0, true, 1), -2.0)
+    return np.where(variables < len(observation.system.index), shares, errors)
+
+
+def _strengths_without(observation: Observation, change: Change, rivals: np.ndarray) -> Array:
+    """The χ² of a change in its variable's series, with each rival left out in turn."""
+    i, balances = change.variable, observation.balances
+    shared, information = balances.column(i)[rivals], balances.information[rivals]
+    ratios = shared / np.where(information > 0, information, np.inf)
+    left = balances.information[i] - ratios * shared
+    left = np.where((left > _PARALLEL * balances.information[i]) & observation.usable[i], left, 0)
+
+    def without_rivals(scores: Array) -> Array:
+        return (scores[0] - ratios * scores[1:]) / np.where(
+            left, left * observation.sizes[i], np.inf
+        )
+
+    variables, own = np.append(i, rivals), observation.errors.of(i)
+    columns = [
+        without_rivals(observation.scores_of(observation.signature(c), variables)) for c in own
+    ]
+    values = without_rivals(balances.scores[variables]) + change.size * columns[own.index(change)]
+    series = Series.of(observation.days, values, left * observation.sizes[i] ** 2).cleaned()
+    if series.values.shape[1] < 2 * SHORTEST:
+        return np.zeros(len(rivals))
+    fit = Regression(series, [np.take_along_axis(c, series.rows, axis=1) for c in columns])
+    k = 1 + own.index(change)
+    return fit.coefficients[:, k] ** 2 / fit.variances[:, k]

@@ -1,0 +1,104 @@
+"""When a live monitor fits the model anew, and which of its faults are news.
+
+A fit costs too much to repeat for every row. In between, the filter of the last fit runs on, and
+its innovations say when another is due. Nothing here looks ahead, so any way of cutting the data
+gives the same fits.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from balgen.data.times import as_days
+from balgen.monitor.diagnosis.detect import Fit
+from balgen.monitor.findings import Fault
+from balgen.monitor.model.observation import Observation
+from balgen.monitor.prepare.blocks import Blocks
+from balgen.monitor.statistics.changes import bursts, promising
+from balgen.monitor.statistics.kalman import Filter
+from balgen.monitor.statistics.regression import Regression, likeliest_models
+from balgen.monitor.statistics.robust import OUTLIER, SHORTEST
+from balgen.monitor.statistics.series import Series
+
+MEMORY = 2048
+"""How many blocks a fit goes back."""
+
+_GROWTH = 0.5  # of the blocks: so many more are a reason to learn the noise again
+_AGEING = 0.15  # of a doubtful break's age: so much later it is looked at again
+_EAGER = 0.8  # of the limit: the innovations only approximate the evidence
+
+
+class Lookout:
+    """The filter of one fit, run on over later blocks."""
+
+    def __init__(self, fit: Fit) -> None:
+        self.fit, observation = fit, fit.observation
+        self.count, series = len(observation.days), observation.series
+        self.horizon = self.count + min(max(int(_GROWTH * self.count), 1), MEMORY // 2)
+        """The number of blocks at which a fit is due in any case."""
+        self._lines = np.flatnonzero(series.counts >= SHORTEST)
+        if not len(self._lines):
+            return
+        self._learnt = series[self._lines]
+        self._models = likeliest_models(self._learnt)
+        regression = Regression(self._learnt, models=self._models)
+        self._level, self._scale = regression.coefficients[:, :1], regression.scale[:, None]
+        # A break that nearly passed may have been taken for wander, which the filter then follows.
+        self._again = np.full(len(self._lines), series.values.shape[1] + MEMORY)
+        for k in promising(self._learnt, fit.limits[self._lines]):
+            evidence, count = Regression(self._learnt[[k]]).evidence(), self._learnt.counts[k]
+            age = count - evidence.max(axis=(0, 1)).argmax()
+            self._again[k] = count + int(_AGEING * age)
+
+    def due(self, blocks: Blocks) -> int | None:
+        """The number of blocks at which the next fit is due, if there are so many."""
+        blocks, found = blocks[: self.horizon], [self.horizon]
+        if len(blocks) > self.count and len(self._lines):
+            known = self.fit.observation
+            series = Observation(known.record.on(blocks), known.errors).raw[self._lines]
+            found += (series.rows[self._signals(series)] + 1).tolist()
+        return min(found) if min(found) <= len(blocks) else None
+
+    def _signals(self, series: Series) -> np.ndarray:
+        filtered = Filter(series, self._models, self._learnt).innovations(
+            series.values - self._level
+        )
+        strengths = bursts(np.clip(filtered[0] / np.sqrt(self._scale), -OUTLIER, OUTLIER))[0]
+        new = (series.rows >= self.count) & (series.weights > 0)
+        # What the last fit has seen and let pass is no reason for another.
+        seen = np.where(new | (series.weights == 0), 0, strengths)[
+            np.arange(len(new)), np.maximum((series.counts - new.sum(axis=1)) - 1, 0)
+        ]
+        least = np.maximum(_EAGER * self.fit.limits[self._lines], seen / _EAGER**0.5)
+        return new & (
+            (strengths > least[:, None]) | (np.arange(new.shape[1]) >= self._again[:, None])
+        )
+
+
+def untold(faults: Sequence[Fault], told: Sequence[Fault], step: float) -> Iterator[Fault]:
+    """The faults that are not just a later view of one that was told. `step` is in days."""
+
+    def days(time: object) -> float:
+        return float(as_days(pd.Index([time]))[0])
+
+    left = list(faults)
+    for old in reversed(told):
+        start, detected = days(old.start), days(old.detected)
+        latest = detected + (0 if old.standing else detected - start + SHORTEST * step)
+        same = [
+            new
+            for new in left
+            if _causes(new) & _causes(old)
+            and days(new.start) <= latest
+            and (new.end is None or days(new.end) >= start)
+        ]
+        if same:
+            left.remove(min(same, key=lambda new: abs(days(new.start) - start)))
+    # A change that has left the memory looks like an error that has always been there.
+    known = {cause for old in told for cause in _causes(old)}
+    return (new for new in left if not (new.standing and _causes(new) & known))
+
+
+def _causes(fault: Fault) -> set[str]:
+    return {*fault.suspects, *fault.leaks} if not fault.suspects else {*fault.suspects}

@@ -1,0 +1,71 @@
+"""What speaks for or against a cause, among those that the balances cannot tell apart."""
+
+import math
+
+import numpy as np
+
+from balgen.monitor.model.observation import Observation
+from balgen.monitor.statistics.regression import FAULT_SIZE
+from balgen.monitor.statistics.robust import SHORTEST, robust_sd
+
+_ODDS_OF_LEAK = -3.0  # in logarithms: sensors fail some twenty times as often as layouts
+_ABSURD = math.log(3)  # a factor of 3, and that many times what a rival would need
+_TAILS = 3.0  # degrees of freedom: true values jump now and then
+
+
+def log_plausibility(
+    observation: Observation, variable: int, share: float, start: int | None
+) -> float:
+    """The log odds that a variable is off by `share` of its true value, from the row `start`.
+
+    They come from the size that it would need, and from whether its own readings jumped by that.
+    """
+    size = abs(_log_ratio(share))
+    odds = math.log(size / (1 + (size / FAULT_SIZE) ** 2) + 1e-300)
+    leak = variable in observation.system.losses
+    return odds + _ODDS_OF_LEAK * leak + log_odds_of_jump(observation, variable, share, start)
+
+
+def log_odds_of_jump(
+    observation: Observation, variable: int, share: float, start: int | None
+) -> float:
+    """How much likelier a sensor's own readings are if they jumped by `share` at `start`."""
+    jump, spread = _own_jump(observation, variable, start)
+    if not spread:
+        return 0.0
+    misfits = [1 + (x / spread) ** 2 / _TAILS for x in (jump - _log_ratio(share), jump)]
+    return (_TAILS + 1) / 2 * math.log(misfits[1] / misfits[0])
+
+
+def not_absurd(observation: Observation, shares: dict[int, float], start: int | None) -> list[int]:
+    """The variables whose relative errors `shares` are not absurd beside the others'.
+
+    An error is no less credible for being large if the sensor's own readings jumped by it.
+    """
+    oddness = {}
+    for variable, share in shares.items():
+        ratio, jump = _log_ratio(share), _own_jump(observation, variable, start)[0]
+        if variable in observation.system.losses:
+            ratio = math.log1p(abs(share))
+        oddness[variable] = min(abs(ratio), abs(ratio - jump))
+    most = max(_ABSURD, 3 * min(oddness.values()))
+    possible = [v for v in shares if oddness[v] <= most and shares[v] >= -1]
+    return possible or list(shares)
+
+
+def _log_ratio(share: float) -> float:
+    """Of reading over true value; far out where the true value would be negative."""
+    return math.log(max(1 + share, 1e-9))
+
+
+def _own_jump(observation: Observation, variable: int, start: int | None) -> tuple[float, float]:
+    """The log ratio of a sensor's readings after and before a row, and its usual spread."""
+    readings = observation.record.readings[variable]
+    rows = np.flatnonzero(readings > 0)
+    place = int(np.searchsorted(rows, start or 0))
+    width = min(SHORTEST, place, len(rows) - place)
+    if width < SHORTEST or len(rows) < 4 * width:
+        return 0.0, 0.0
+    means = np.convolve(np.log(readings[rows]), np.full(width, 1 / width), "valid")
+    jumps = means[width:] - means[:-width]
+    return float(jumps[place - width]), robust_sd(jumps)

@@ -1,1 +1,0 @@
-"""What balances alone cannot check: plausibility, proxies, soft sensors and indicators."""

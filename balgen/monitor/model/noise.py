@@ -1,0 +1,130 @@
+"""The noise of each sensor: as the plant states it, and as the balances show it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from balgen.monitor.model.solve import Linearisation, solve
+from balgen.monitor.model.system import System
+from balgen.monitor.statistics.robust import Array, Mask, mean_square, median, packed
+
+ASSUMED = 0.05
+"""The share of the value that serves as sigma until the data shows better."""
+
+FEWEST_ROWS = 10
+"""Fewer cannot tell noise from a constant error."""
+
+_FLOW_FACTOR = 0.5  # flow meters are usually about twice as precise as analyses
+_HELD_BACK = 0.01  # of a unit's load: the first guess of what it holds back from row to row
+_FINEST = 0.0025  # of the value: a balance that closes better than this is computed, not measured
+_LEAST_SHOWN = 0.05  # of a sensor's variance must show in the balances to count as estimated
+# As shares of the typical value, below which noise no longer shrinks with the value.
+_LEAST_LEVEL = {True: 0.02, False: 0.5}
+# What the prior is worth, in rows: a stated sigma, and an assumed one.
+_PRIOR_ROWS = {True: 8.0, False: 2.0}
+_SETTLED = 0.02  # the change of a sigma at which the iteration stops
+_MOST_ITERATIONS = 25
+_MOST_ROWS = 3000  # give each sigma to about 1%
+
+
+@dataclass(frozen=True)
+class Sigmas:
+    """Each variable's sigma is `factor` × (`fixed` + `share` × its size), in base units."""
+
+    fixed: Array
+    share: Array
+    stated: Mask
+    """False where the plant gives no sigma. Constants without one are exact."""
+    typical: Array
+    factor: Array
+    estimated: Mask
+    """Where the data had a say."""
+
+    @classmethod
+    def of(cls, system: System, readings: Array) -> Self:
+        """The plant's sigmas, with `ASSUMED` where it has none."""
+        fixed, share = np.zeros((2, system.size))
+        stated = np.ones(system.size, bool)
+        for i, sensor in zip(system.measured, system.plant.sensors.values(), strict=True):
+            if sensor.sigma is not None:
+                fixed[i], share[i] = sensor.sd(0.0), sensor.sd(1.0) - sensor.sd(0.0)
+            elif sensor.value is None:
+                share[i], stated[i] = ASSUMED, False
+        typical = np.nan_to_num(median(np.where(readings == 0, np.nan, np.abs(readings))))
+        fixed *= system.scale[:, 0]
+        return cls(fixed, share, stated, typical, np.ones(system.size), np.zeros_like(stated))
+
+    def with_load_noise(self, system: System, least: Array) -> Self:
+        """With noise for the loss of each load balance, whose size is the unit's inflow."""
+        loads = [i in system.losses and kind == "load" for i, (kind, _) in enumerate(system.kinds)]
+        share = np.where(loads, np.maximum(least, _HELD_BACK), self.share)
+        return replace(self, share=share, stated=self.stated & ~np.array(loads))
+
+    def variances(self, sizes: Array) -> Array:
+        """The variance of single readings of these sizes."""
+        least = self.typical * np.where(self.stated, _LEAST_LEVEL[True], _LEAST_LEVEL[False])
+        level = np.fmax(np.abs(sizes), least[:, None])
+        return ((self.fixed[:, None] + self.share[:, None] * level) * self.factor[:, None]) ** 2
+
+
+def estimate_sigmas(
+    system: System,
+    prior: Sigmas,
+    linearise: Callable[[Sigmas], tuple[Linearisation, Array, Mask]],
+    *,
+    as_stated: bool = False,
+) -> Sigmas:
+    """Estimate variance components by restricted likelihood, in Förstner's iteration.
+
+    `linearise` gives the balances under some sigmas, the variances that those sigmas give, and
+    the readings that can show their noise. Sensors that no balance tells apart keep the ratio of
+    their priors.
+
+    The model's sigmas come from the changes between a sensor's samples, which no fault and no
+    wander spoils. Reconciliation needs all the scatter of a row and takes the plant's sigmas
+    `as_stated`.
+    """
+    flows = np.array([kind == "flow" for kind, _ in system.kinds])
+    start = np.where(flows & ~prior.stated, _FLOW_FACTOR, 1.0)
+    free = (prior.fixed + prior.share > 0) & ~(prior.stated & as_stated)
+    prior_rows = np.where(prior.stated, _PRIOR_ROWS[True], _PRIOR_ROWS[False])
+    least = np.where(prior.stated, 0.1, _FINEST / ASSUMED)
+    sigmas = replace(prior, factor=start)
+    for _ in range(_MOST_ITERATIONS if free.any() else 0):
+        balances, variances, usable = linearise(sigmas)
+        usable = usable & (balances.information > 0)
+        roots = np.sqrt(np.where(usable, balances.information, np.nan))
+        scores = np.take_along_axis(balances.scores / roots, packed(usable), axis=1)
+        scatter = scores - median(scores)[:, None] if as_stated else np.diff(scores) / 2**0.5
+        count = np.maximum(usable.sum(axis=1) - 1, 0)
+        # The scores of a sensor that hardly shows in the balances are its neighbours' noise.
+        shown = np.nan_to_num(median(variances * roots**2))
+        seen, rows = np.log(np.maximum(mean_square(scatter), 1e-4)) / 2, count * shown
+        step = (rows * seen + prior_rows * np.log(start / sigmas.factor)) / (rows + prior_rows)
+        factor = np.where(free & (count > 0), np.maximum(sigmas.factor * np.exp(step), least), 1)
+        estimated = free & (count + 1 >= FEWEST_ROWS) & (shown > _LEAST_SHOWN)
+        before, sigmas = sigmas, replace(prior, factor=factor, estimated=estimated)
+        if np.allclose(factor, before.factor, rtol=_SETTLED):
+            break
+    return sigmas
+
+
+def completed_sigmas(system: System, readings: Array, counts: Array | float = 1.0) -> Sigmas:
+    """The plant's sigmas as it states them, and estimates of the others.
+
+    Each of `readings` is the mean of `counts` single ones.
+    """
+    sample = slice(None, None, readings.shape[1] // _MOST_ROWS + 1)
+    counts, readings = np.broadcast_to(counts, readings.shape)[:, sample], readings[:, sample]
+    prior = Sigmas.of(system, readings)
+    if prior.stated.all() or readings.shape[1] < FEWEST_ROWS:
+        return prior
+    point = np.nan_to_num(solve(system, readings, prior.variances(readings)).values)
+
+    def linearise(sigmas: Sigmas) -> tuple[Linearisation, Array, Mask]:
+        variances = sigmas.variances(point) / counts
+        return Linearisation(system, readings, variances, point), variances, readings != 0
+
+    return estimate_sigmas(system, prior, linearise, as_stated=True)

@@ -1,0 +1,201 @@
+"""What the laws say, row by row, about the error of each sensor and the loss of each unit."""
+
+from copy import copy
+from dataclasses import replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from balgen.monitor.model.errors import LEAST_GAIN, Change, Errors
+from balgen.monitor.model.holdup import Holdup
+from balgen.monitor.model.noise import Sigmas, estimate_sigmas
+from balgen.monitor.model.record import ROUGH, Record
+from balgen.monitor.model.solve import Linearisation, solve
+from balgen.monitor.statistics.robust import OUTLIER, Array, Mask
+from balgen.monitor.statistics.series import Series
+
+_IDLE = 0.05  # of the typical value: a meter at rest still flickers
+_NEGLIGIBLE = 0.02  # of a variable's mean weight
+_GROSS = 0.2  # of the value: a larger adjustment would spoil the point of linearisation
+_MOST_GROSS = 4  # in one row
+# Under the limit, the true value is up to twice its usual stand-in, and that does not average out.
+_CENSORED_SD = 2.0
+
+
+class Observation:
+    """A record with known `errors` taken out, and what is left of each variable's error."""
+
+    def __init__(self, record: Record, errors: Errors) -> None:
+        self.record, self.errors, self.system, self.days = (
+            record,
+            errors,
+            record.system,
+            record.days,
+        )
+        readings, self._excess = self._corrected()
+        self.holdup = Holdup(self.system, readings, self.days, record.delay)
+        self.readings = readings.copy()
+        for i, loss in self.holdup.losses.items():
+            self.readings[i] += loss
+        rough = record.variances(self.readings) + self._doubt(record.sizes(self.readings))
+        self.point = _robust_values(record, self.readings, rough)
+        self.values = record.sizes(self.point)
+        """The reconciled values, and for losses the inflows."""
+
+    @property
+    def typical(self) -> Array:
+        """Each variable's usual size, as a column."""
+        return self.record.sigmas.typical[:, None]
+
+    @cached_property
+    def sizes(self) -> Array:
+        """What relative errors are shares of."""
+        return np.maximum(np.abs(self.values), _IDLE * self.typical)
+
+    @cached_property
+    def usable(self) -> Mask:
+        """False at rest, and under the limit of detection: no error or noise shows there."""
+        busy = np.fmax(np.abs(self.values), np.abs(self.readings)) > _IDLE * self.typical
+        return busy & (self.sizes > 0) & ~self.record.censored
+
+    @cached_property
+    def variances(self) -> Array:
+        """Of the corrected readings."""
+        return self.record.variances(self.point) + self._doubt(self.values)
+
+    @cached_property
+    def balances(self) -> Linearisation:
+        """The laws at the reconciled values."""
+        return Linearisation(self.system, self.readings, self.variances, self.point)
+
+    @cached_property
+    def weights(self) -> Array:
+        """One over the variance of each relative error that is left; zero if nothing shows it."""
+        weights = self.balances.information * self.sizes**2 * self.usable
+        return weights * (weights > self.record.least_weights[:, None])
+
+    @cached_property
+    def raw(self) -> Series:
+        """For each variable, its relative error as all the others see it."""
+        return Series.of(self.days, self.relative(self.balances.scores), self.weights)
+
+    @cached_property
+    def series(self) -> Series:
+        """`raw` with its outliers pulled in."""
+        return self.raw.cleaned()
+
+    def relative(self, scores: Array, variables: int | slice | np.ndarray = slice(None)) -> Array:
+        """The relative errors that the scores of some variables stand for."""
+        weights = self.weights[variables]
+        return scores * self.sizes[variables] / np.where(weights > 0, weights, np.inf)
+
+    def with_noise_learnt(self) -> Self:
+        """The same with the typical values and the sigmas that it shows."""
+
+        def under(sigmas: Sigmas) -> Self:
+            return self._copy(record=replace(self.record, sigmas=sigmas))
+
+        def linearise(sigmas: Sigmas) -> tuple[Linearisation, Array, Mask]:
+            trial = under(sigmas)
+            return trial.balances, trial.record.variances(self.point), trial.usable
+
+        # Not from the readings, which a wrong unit can put anywhere. Zeros are times of rest.
+        rests = self.record.sizes(self.readings) == 0
+        rests &= ~rests.all(axis=1, keepdims=True)
+        typical = Sigmas.of(self.system, np.where(rests, 0, self.values)).typical
+        prior = replace(self.record.sigmas, typical=typical)
+        learnt = under(estimate_sigmas(self.system, prior, linearise))
+        weights = learnt.balances.information * learnt.sizes**2 * learnt.usable
+        least = _NEGLIGIBLE * weights.sum(axis=1) / np.maximum(np.count_nonzero(weights, axis=1), 1)
+        learnt.record = replace(learnt.record, least_weights=least)
+        return learnt
+
+    def without(self, variables: list[int]) -> Self:
+        """The same with some variables unknown."""
+        readings = self.readings.copy()
+        readings[variables] = np.nan
+        return self._copy(readings=readings) if variables else self
+
+    def effect(self, change: Change, like: Change | None = None) -> Array:
+        """What one more of a change's size adds to its corrected readings.
+
+        With `like`, it is tried in place of that change.
+        """
+        i, like = change.variable, like or change
+        effect = self.errors.course(change, self.days)
+        effect = effect * (self.values[i] if change.proportional else self.typical[i])
+        gain = self.errors.gain_and_offset(i, self.days)[0]
+        if change.proportional:
+            known = like.size * self.errors.course(like, self.days) * like.proportional
+            effect = effect * gain / np.maximum(1 + known * (like.variable == i), LEAST_GAIN)
+        return effect if i in self.system.losses else effect / gain
+
+    def signature(self, change: Change, like: Change | None = None) -> dict[int, Array]:
+        """`effect`, and what the tanks make of it, by variable."""
+        effect = self.effect(change, like)
+        return {change.variable: effect} | self.holdup.response(change.variable, effect)
+
+    def scores_of(self, signature: dict[int, Array], variables: int | np.ndarray) -> Array:
+        """What a signature adds to the scores of some variables."""
+        balances = self.balances
+        if isinstance(variables, int) and list(signature) == [variables]:
+            return balances.information[variables] * signature[variables]
+        return np.sum([balances.column(i)[variables] * e for i, e in signature.items()], axis=0)
+
+    def seen(self, variable: int, signature: dict[int, Array]) -> Array:
+        """What a signature adds to one variable's series, by row."""
+        return self.relative(self.scores_of(signature, variable), variable)
+
+    def _copy(self, **changed: object) -> Self:
+        other = copy(self)
+        for name in ("sizes", "usable", "variances", "balances", "weights", "raw", "series"):
+            vars(other).pop(name, None)
+        vars(other).update(changed)
+        return other
+
+    def _corrected(self) -> tuple[Array, Array]:
+        """The readings without their errors, and the relative variance that faults add."""
+        record, errors, first_loss = self.record, self.errors, len(self.system.index)
+        readings = record.readings / np.maximum(1 + errors.constants, LEAST_GAIN)[:, None]
+        for i in {*errors.standing, *(change.variable for change in errors.changes)}:
+            gain, offset = errors.gain_and_offset(i, self.days)
+            readings[i] = record.readings[i] - offset * self.typical[i]
+            if i in self.system.losses:
+                readings[i] -= (gain - 1) * record.inflows[i - first_loss]
+            else:
+                readings[i] /= gain
+        excess = np.zeros(readings.shape)
+        for change in errors.changes:
+            excess[change.variable, errors.rows(change)] = change.variance
+        for stuck in errors.stuck:
+            readings[stuck.variable, stuck.start : stuck.stop] = np.nan
+        return readings, excess
+
+    def _doubt(self, sizes: Array) -> Array:
+        censoring = np.where(self.record.censored, _CENSORED_SD * self.record.readings, 0) ** 2
+        return censoring + self._excess * np.fmax(np.abs(sizes), self.typical) ** 2
+
+
+def _robust_values(record: Record, readings: Array, variances: Array) -> Array:
+    """The reconciled values of each row, without its grossly wrong readings."""
+    system, kept, rows = record.system, readings.copy(), np.arange(readings.shape[1])
+    sizes, typical = np.abs(record.sizes(readings)), record.sigmas.typical[:, None]
+    # Among readings that the balances cannot tell apart, the most unusual is left out.
+    unusual = 1 + 1e-3 * np.abs(np.log((sizes + 1e-300) / (typical + 1e-300))).clip(max=20)
+    values = np.empty(readings.shape)
+    for _ in range(_MOST_GROSS + 1):
+        solution = solve(system, kept[:, rows], variances[:, rows], **ROUGH)
+        values[:, rows] = solution.values
+        moved = np.abs(solution.values - kept[:, rows]) > _GROSS * sizes[:, rows]
+        gross = (moved & (np.abs(solution.standardized) > OUTLIER)).any(axis=0)
+        if not len(rows := rows[gross | ~np.isfinite(solution.values).all(axis=0)]):
+            break
+        # At the readings themselves the laws are linear in any one error, however large.
+        start = np.where(np.isnan(kept[:, rows]), values[:, rows], kept[:, rows])
+        start = np.where(np.isfinite(start), start, system.magnitudes(kept[:, rows]))
+        scores = solve(system, kept[:, rows], variances[:, rows], start=start, iterations=0)
+        worst = np.nan_to_num(np.abs(scores.standardized) * unusual[:, rows]).argmax(axis=0)
+        kept[worst, rows] = np.nan
+    values[len(system.index) :] = np.nan_to_num(readings[len(system.index) :])
+    return np.nan_to_num(values, posinf=0, neginf=0)

@@ -1,0 +1,123 @@
+"""Readings as the model takes them: in blocks, with samples pooled, and with their noise."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from balgen.data.times import usual_step
+from balgen.monitor.model.noise import Sigmas
+from balgen.monitor.model.samples import Sampling
+from balgen.monitor.model.solve import solve
+from balgen.monitor.model.system import System
+from balgen.monitor.prepare.blocks import Blocks
+from balgen.monitor.statistics.robust import SHORTEST, Array, Mask
+from balgen.plant import FLOW
+
+ROUGH: dict[str, Any] = {"tolerance": 0.02, "iterations": 8}
+"""How closely a row is reconciled for a Jacobian."""
+
+_WEEKDAYS = 0.05  # of a load: how far the days of a week usually differ, by chance and by habit
+_DAILY = 0.9  # days between samples, from which they are taken for composites of a day
+_HOURS = (1, 2, 3, 6, 12, 24)
+_MOST_BLOCKS, _MOST_VALUES = 9000, 1_500_000  # a year of hours; a few hundred MB
+
+
+@dataclass(frozen=True)
+class Record:
+    """Blocks of readings, and what is known of their noise."""
+
+    system: System
+    delay: str | None
+    sampling: Sampling
+    sigmas: Sigmas
+    least_weights: Array
+    """For each variable, the weight below which a row says next to nothing about it."""
+    blocks: Blocks
+    readings: Array
+    """By variable, with the samples of each round pooled."""
+    censored: Mask
+    """True under the limit of detection."""
+    inflows: Array
+    """For each loss, what enters its unit."""
+
+    @classmethod
+    def of(cls, system: System, blocks: Blocks, delay: str | None) -> Self:
+        """A record with the plant's own sigmas."""
+        readings = system.arrange(blocks.values)
+        sampling = Sampling.of(system, readings, blocks.last)
+        tables = _tables(system, sampling, blocks)
+        sigmas = Sigmas.of(system, readings)
+        record = cls(system, delay, sampling, sigmas, np.zeros(system.size), blocks, **tables)
+        sigmas = Sigmas.of(system, record.sizes(readings))
+        return replace(record, sigmas=sigmas.with_load_noise(system, record.mismatch))
+
+    def on(self, blocks: Blocks) -> Self:
+        """Other blocks, taken in the same way."""
+        return replace(self, blocks=blocks, **_tables(self.system, self.sampling, blocks))
+
+    @property
+    def days(self) -> Array:
+        """The time of each block."""
+        return self.blocks.last
+
+    @property
+    def mismatch(self) -> Array:
+        """For each load's loss, the share by which pooling the samples puts its balance off."""
+        kinds, losses = self.system.kinds, self.system.losses
+        pooled = {kinds[i][1] for i in self.sampling.members} - {None}
+        return _WEEKDAYS * np.array([i in losses and c in pooled for i, (_, c) in enumerate(kinds)])
+
+    def sizes(self, values: Array) -> Array:
+        """What relative errors are shares of: values, and for losses the inflows."""
+        return np.vstack([values[: len(self.system.index)], self.inflows])
+
+    def variances(self, values: Array) -> Array:
+        """The noise of the blocks' means, if these are their values."""
+        variances = self.sigmas.variances(self.sizes(values))
+        variances[self.system.measured] /= self.blocks.counts
+        return variances
+
+
+def block_hours(system: System, blocks: Blocks) -> int:
+    """How many hourly blocks the model takes as one.
+
+    A laboratory's value stands for its day, so it must meet the flows of that day.
+    """
+    if usual_step(blocks.last) >= _DAILY:
+        return 1
+    if daily_sensors(system, blocks):
+        return _HOURS[-1]
+    most = min(_MOST_BLOCKS, _MOST_VALUES // system.size)
+    hours = len(blocks) * max(24 * usual_step(blocks.last), 1) / most
+    return next((h for h in _HOURS if h >= hours), _HOURS[-1]) if len(blocks) > most else 1
+
+
+def daily_sensors(system: System, blocks: Blocks) -> list[str]:
+    """The sensors in the laws that are read once a day or more seldom."""
+    used = {name for law in system.laws for name in law.variables}
+    times = (blocks.last[np.isfinite(values)] for values in blocks.values)
+    return [
+        name
+        for name, days in zip(system.plant.measured, times, strict=True)
+        if name in used and len(days) >= SHORTEST and usual_step(days) >= _DAILY
+    ]
+
+
+def _tables(system: System, sampling: Sampling, blocks: Blocks) -> dict[str, Any]:
+    def completed(readings: Array) -> tuple[Array, Mask]:
+        variances = Sigmas.of(system, readings[:, :0]).variances(readings)
+        rough = solve(system, readings, variances, **ROUGH)
+        return np.where(np.isnan(readings), rough.values, readings), rough.known
+
+    readings = system.arrange(blocks.values)
+    censored = sampling.censored(readings, blocks.last)
+    if sampling.rounds:
+        (values, known), flows = completed(readings), np.ones(readings.shape)
+        for name, variable in system.plant.variables.items():
+            if variable.kind == "concentration":
+                flow = system.index[f"{FLOW}_{variable.stream}"]
+                flows[system.index[name]] = np.where(known[flow], values[flow], np.nan)
+        readings = sampling.pooled(readings, blocks.last, flows)
+    inflows = np.nan_to_num(system.inflows(completed(readings)[0]))
+    return {"readings": readings, "censored": censored, "inflows": inflows}

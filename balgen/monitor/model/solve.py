@@ -1,0 +1,205 @@
+"""The values nearest to the readings that satisfy every balance."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from balgen.monitor.model.factors import Array, Factors, Mask
+from balgen.monitor.model.generic import generic_roles
+from balgen.monitor.model.system import System
+
+_FULL_STEPS = 12
+_ZERO = 1e-10
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A least-squares solution. With r the balances' errors and V their covariance:"""
+
+    values: Array
+    """Values that satisfy the balances. Where not `known`, they are one choice of many."""
+    known: Mask
+    """Whether a value is measured or observable in its row."""
+    variances: Array
+    """The variance of each value; NaN for unknowns whose variance was not asked for."""
+    scores: Array
+    """Jᵀ V⁻¹ r: the evidence that each variable reads high."""
+    information: Array
+    """The variance of each score. Score ÷ information estimates a variable's error."""
+    whitened: Array
+    """The errors, made independent and of unit variance; NaN for a law that checks nothing."""
+    converged: Mask
+
+    @property
+    def chi2(self) -> Array:
+        """rᵀ V⁻¹ r of each row, which is also its sum of squared adjustments ÷ variance."""
+        return np.nansum(self.whitened**2, axis=0)
+
+    @property
+    def degrees(self) -> np.ndarray:
+        """The degree of redundancy of each row."""
+        return np.isfinite(self.whitened).sum(axis=0)
+
+    @property
+    def standardized(self) -> Array:
+        """The scores in standard deviations; NaN where nothing checks a variable."""
+        return self.scores / np.sqrt(np.where(self.information > 0, self.information, np.nan))
+
+    def put(self, rows: np.ndarray | slice, part: "Solution") -> None:
+        """Overwrite some rows."""
+        for field in fields(self):
+            getattr(self, field.name)[..., rows] = getattr(part, field.name)
+
+
+def solve(
+    system: System,
+    readings: Array,
+    variances: Array,
+    *,
+    start: Array | None = None,
+    spread_of: Iterable[int] = (),
+    tolerance: float = 6e-4,
+    iterations: int = 80,
+) -> Solution:
+    """Minimise Σ (value − reading)² ÷ variance in each row, subject to the balances.
+
+    A reading of NaN is unknown, and one of variance zero is exact. The balances are linearised
+    at the latest values until a step moves none by more than `tolerance` of itself. No row
+    influences another. `spread_of` names the variables whose variance is wanted even where they
+    are unknown.
+    """
+    count, wanted = readings.shape[1], list(spread_of)
+    values, spread, scores, information = (np.empty(readings.shape) for _ in range(4))
+    whitened, known = np.empty((len(system.laws), count)), np.empty(readings.shape, bool)
+    whole = Solution(values, known, spread, scores, information, whitened, np.empty(count, bool))
+    for first in range(0, count, system.rows_at_once):
+        rows = slice(first, first + system.rows_at_once)
+        # A row that diverges is marked as such, which says more than a warning from numpy.
+        with np.errstate(all="ignore"):
+            batch = _Batch(system, readings[:, rows], variances[:, rows])
+            point = batch.guess() if start is None else start[:, rows].copy()
+            batch.iterate(point, tolerance, iterations)
+            whole.put(rows, batch.finish(point, tolerance, wanted))
+    return whole
+
+
+class Linearisation:
+    """The balances as linearised at `point`, with unknowns and gaps eliminated in each row."""
+
+    def __init__(self, system: System, readings: Array, variances: Array, point: Array) -> None:
+        self.system = system
+        with np.errstate(all="ignore"):
+            batch = _Batch(system, readings, variances)
+            _, self._slopes, self._factors, _, scores = batch.step(point, slice(None))
+            information = batch.information(self._slopes, self._factors)
+        usable = np.isfinite(scores + information) & (information > 0)
+        self.scores = np.where(usable, scores, 0)
+        """As those of a `Solution`; zero for what nothing checks."""
+        self.information = np.where(usable, information, 0)
+        self.degrees = np.count_nonzero(self._factors.checking, axis=0)
+        self._columns: dict[int, Array] = {}
+
+    def response(self, errors: Array) -> Array:
+        """Jᵀ V⁻¹ J `errors`: what errors of the readings add to the scores."""
+        system, factors = self.system, self._factors
+        with np.errstate(all="ignore"):
+            multipliers = factors.solve(system.push(self._slopes, errors), factors.checking)
+            return np.where(self.information > 0, system.pull(self._slopes, multipliers), 0)
+
+    def column(self, variable: int) -> Array:
+        """The response to an error of one in one variable."""
+        if variable not in self._columns:
+            errors = np.zeros(self.scores.shape)
+            errors[variable] = self.information[variable] > 0
+            self._columns[variable] = self.response(errors)
+        return self._columns[variable]
+
+
+class _Batch:
+    """As many rows as fit the processor's cache."""
+
+    def __init__(self, system: System, readings: Array, variances: Array) -> None:
+        self.system, self.unknown = system, np.isnan(readings)
+        self.readings = np.where(self.unknown, 0, readings)
+        self.variances = np.where(self.unknown, 0, variances)
+        self.sizes = system.magnitudes(readings)
+        self.freedom = system.freedom(system.slopes(self.guess()), self.sizes) * self.unknown
+        self.spendable, self.observable = generic_roles(system, self.unknown)
+
+    def guess(self) -> Array:
+        return np.where(self.unknown, self.sizes * self.system.uneven, self.readings)
+
+    def step(
+        self, point: Array, rows: np.ndarray | slice, last: bool = False
+    ) -> tuple[Array, Array, Factors, Array, Array]:
+        """The solution of the balances as linearised at `point`, and what led to it."""
+        system, variances, freedom = self.system, self.variances[:, rows], self.freedom[:, rows]
+        slopes = system.slopes(point)
+        factors = system.factor(slopes, variances, freedom, self.spendable[:, rows])
+        values = np.where(self.unknown[:, rows], point, self.readings[:, rows])
+        errors = system.errors(slopes, point, values)
+        fresh = factors.forward(errors)
+        scores = system.pull(slopes, factors.backward(fresh * factors.checking))
+        values -= variances * scores
+        if factors.spent.any() and (last or freedom[system.curved].any()):
+            rest = errors - system.push(slopes, variances * scores)
+            values -= freedom * system.pull(slopes, factors.solve(rest, factors.spent))
+        values *= np.abs(values) > _ZERO * self.sizes[:, rows]
+        return values, slopes, factors, fresh, scores
+
+    def moved(self, old: Array, new: Array, rows: np.ndarray | slice) -> Array:
+        """The largest relative change in each row, of the values that the Jacobian depends on."""
+        old, new, sizes = (part[self.system.curved] for part in (old, new, self.sizes[:, rows]))
+        return (np.abs(new - old) / (np.abs(new) + 1e-2 * sizes)).max(axis=0, initial=0)
+
+    def iterate(self, point: Array, tolerance: float, iterations: int) -> None:
+        """Move `point` until one more step will do."""
+        going: np.ndarray = np.arange(point.shape[1])
+        before: Array = np.zeros(point.shape[1])
+        for iteration in range(iterations if len(self.system.curved) else 0):
+            rows = going if len(going) < point.shape[1] else slice(None)
+            old = point[:, rows]
+            new = self.step(old, rows)[0]
+            moved = self.moved(old, new, rows)
+            # Gross errors can make full steps swing to and fro.
+            point[:, rows] = new if iteration < _FULL_STEPS else (old + new) / 2
+            # Steps shrink by a steady factor, but the first is no guide to it.
+            shrink = np.clip(2 * moved / before, 0.05, 1) if iteration else 1
+            unsettled = moved * shrink > tolerance
+            going, before = going[unsettled], moved[unsettled]
+            if not len(going):
+                return
+
+    def information(self, slopes: Array, factors: Factors) -> Array:
+        information = self.system.information(slopes, factors)
+        return information * (~self.unknown & (information * self.sizes**2 > 1e-8))
+
+    def finish(self, point: Array, tolerance: float, wanted: list[int]) -> Solution:
+        system, everywhere = self.system, slice(None)
+        values, slopes, factors, fresh, scores = self.step(point, everywhere, last=True)
+        information = self.information(slopes, factors)
+        variances = np.maximum(self.variances * (1 - self.variances * information), 0)
+        variances[self.unknown] = np.nan
+        # A flow at zero hides more than usual; and noise must not make anything seem known.
+        known = ~self.unknown | (self.observable & system.observable(slopes, factors, self.freedom))
+        for i in wanted:
+            if (rows := self.unknown[i] & known[i]).any():
+                variances[i, rows] = self.spread(i, slopes, factors)[rows]
+        gaps = np.abs(system.errors(system.slopes(values), values, values))
+        closed = gaps <= 4 * tolerance**2 * system.push(
+            np.abs(slopes), np.abs(values) + 1e-4 * self.sizes
+        )
+        settled = self.moved(point * known, values * known, everywhere) <= 2 * tolerance
+        whitened = np.where(factors.checking > 0, fresh * np.sqrt(factors.checking), np.nan)
+        converged = settled & closed.all(axis=0)
+        return Solution(values, known, variances, scores, information, whitened, converged)
+
+    def spread(self, i: int, slopes: Array, factors: Factors) -> Array:
+        """The variance of unknown `i`, from its slopes by the reconciled readings."""
+        system, alone = self.system, np.zeros_like(self.freedom)
+        alone[i] = self.freedom[i]
+        gains = system.pull(slopes, factors.solve(system.push(slopes, alone), factors.spent))
+        shared = factors.forward(system.push(slopes, self.variances * gains))
+        plain = (self.variances * gains**2).sum(axis=0)
+        return np.maximum(plain - (shared**2 * factors.checking).sum(axis=0), 0)

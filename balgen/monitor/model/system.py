@@ -1,0 +1,207 @@
+"""A plant's balances as arrays."""
+
+from collections.abc import Sequence
+from itertools import combinations_with_replacement
+
+import numpy as np
+from scipy.sparse import csc_array
+
+from balgen.monitor.model.factors import Array, Factors, Mask, Pattern
+from balgen.plant import Plant
+from balgen.structure.balances import Balance, Laws
+
+
+class System:
+    """The laws of single units, or some of them, over the plant's variables.
+
+    With `losses`, each flow and load balance gets one more variable, placed after the plant's:
+    what the unit stores or leaks. It is zero unless it is given a value or left unknown. Last
+    come the `spills`: water that leaves a unit with the concentrations of its first outlet.
+    """
+
+    def __init__(
+        self, plant: Plant, laws: Sequence[Balance] | None = None, *, losses: bool = False
+    ) -> None:
+        self.plant, self.laws = plant, Laws(plant).all() if laws is None else laws
+        self.index = {name: i for i, name in enumerate(plant.variables)}
+        leaky = [i for i, law in enumerate(self.laws) if losses and law.kind in ("flow", "load")]
+        spilling = self._spilling(leaky)
+        leaky += spilling
+        self.losses = {i: self.laws[law] for i, law in enumerate(leaky, len(self.index))}
+        self.size = len(self.index) + len(leaky)
+        self.spills = range(self.size - len(spilling), self.size)
+        self.uneven = np.random.default_rng(0).uniform(0.5, 1.5, (self.size, 1))
+        """Numbers without pattern, so that nothing cancels by accident."""
+        self.measured = np.array([self.index[name] for name in plant.measured], dtype=np.intp)
+        variables = plant.variables.values()
+        self.scale = np.array([v.scale for v in variables] + [1.0] * len(leaky))[:, None]
+        kinds: list[tuple[str, str | None]] = [(v.kind, v.component) for v in variables]
+        kinds += [(law.kind, law.component) for law in self.losses.values()]
+        self.kinds = kinds
+        self._alike = {
+            kind: np.array([i for i, other in enumerate(kinds) if other == kind])
+            for kind in dict.fromkeys(kinds)
+        }
+        self.signed = np.array([kind == "load" for kind, _ in kinds])
+        """Which variables may be negative: a store can be emptied, and a reaction reversed."""
+        self.signed[len(self.index) :] = True
+        terms = [
+            (i, sign, [self.index[name] for name in term])
+            for i, law in enumerate(self.laws)
+            for sign, term in law.terms
+        ]
+        terms += [(law, -1, [i]) for i, law in enumerate(leaky, len(self.index))]
+        for i, loads in zip(self.spills, spilling.values(), strict=True):
+            terms += [(law, -1, [i, concentration]) for law, concentration in loads]
+        self._lay_out(terms)
+
+    def _spilling(self, leaky: Sequence[int]) -> dict[int, list[tuple[int, int]]]:
+        """By a unit's flow balance: its load balances, each with its outlet's concentration."""
+        plant, laws = self.plant, {i: self.laws[i] for i in leaky}
+        water = {law.units: i for i, law in laws.items() if law.kind == "flow"}
+        found: dict[int, list[tuple[int, int]]] = {}
+        for i, law in laws.items():
+            if law.kind == "load" and law.units in water:
+                outlet = plant.variables[laws[water[law.units]].outflows[0][0]].stream
+                if (name := f"{law.component}_{outlet}") in self.index:
+                    found.setdefault(water[law.units], []).append((i, self.index[name]))
+        return found
+
+    def inflows(self, values: Array) -> Array:
+        """For each loss, what enters its unit."""
+        inflows = np.zeros((len(self.losses), values.shape[1]))
+        for inflow, law in zip(inflows, self.losses.values(), strict=True):
+            for term in law.inflows or law.outflows:
+                inflow += np.abs(values[[self.index[name] for name in term]].prod(axis=0))
+        return inflows
+
+    def _lay_out(self, terms: Sequence[tuple[int, int, list[int]]]) -> None:
+        """Index the entries of the Jacobian, and the pairs of them that share a variable."""
+        entries = [
+            (
+                law,
+                own,
+                sum(term) - own if term[1:] else self.size,
+                sign,
+                own == term[0] and len(term) > 1,
+            )
+            for law, sign, term in terms
+            for own in term
+        ]
+        table = np.array(entries).reshape(-1, 5).T
+        self._law, self._variable, self._partner = table[:3].astype(np.intp)
+        self._sign, self._products = table[3][:, None] * 1.0, np.flatnonzero(table[4])
+        self._by_product = _adder(self._law[self._products], len(self.laws))
+        self.curved = np.unique(self._variable[self._partner < self.size])
+        """The variables in products. Only they affect the Jacobian."""
+        self._by_law = _adder(self._law, len(self.laws))
+        self._by_variable = _adder(self._variable, self.size)
+        held = [np.flatnonzero(self._variable == i) for i in range(self.size)]
+        self.pattern = Pattern(len(self.laws), (np.unique(self._law[g]).tolist() for g in held))
+        # Slopes of ±1 come last in their pairs, and then need no multiplication.
+        held = [group[np.argsort(self._partner[group], kind="stable")] for group in held]
+        pairs = [pair for group in held for pair in combinations_with_replacement(group, 2)]
+        self._a, self._b = np.array(pairs, dtype=np.intp).reshape(-1, 2).T
+        laws = zip(self._law[self._a].tolist(), self._law[self._b].tolist(), strict=True)
+        self._slot = np.array([self.pattern.slot[pair] for pair in laws], dtype=np.intp)
+        plain = self._partner[self._b] == self.size
+        self._varying = self._a[~plain], self._b[~plain]
+        # Two terms of one law meet on the diagonal in both orders.
+        self._orders = 1.0 + ((self._a != self._b) & (self._slot < len(self.laws)))
+        self._by_slot = _adder(self._slot[~plain], self.pattern.size, self._orders[~plain])
+        signs = self._sign[self._b, 0] * self._orders
+        signed = _adder(self._slot[plain], self.pattern.size, signs[plain])
+        self._plain_by_slot = signed @ _adder(self._a[plain], len(self._law)).T
+        twice = np.where(self._a == self._b, 1.0, 2.0)
+        self._by_pair = _adder(self._variable[self._a], self.size, twice)
+        self.rows_at_once = int(np.clip(220_000 // (len(pairs) + 1), 1024, 4096))
+
+    def arrange(self, sensors: Array) -> Array:
+        """A table by sensor as one by variable: NaN for unmeasured ones, and zero for losses."""
+        values = np.full((self.size, sensors.shape[1]), np.nan)
+        values[self.measured] = sensors
+        values[len(self.index) :] = 0
+        return values
+
+    def magnitudes(self, values: Array) -> Array:
+        """For each variable, the mean size of the known values of its kind in the same row."""
+        sizes, means = np.empty_like(values), {}
+        for kind, members in self._alike.items():
+            size = np.fmax(np.abs(values[members]), 0)
+            count = (size > 0).sum(axis=0)
+            sizes[members] = means[kind] = (size.sum(axis=0) + (count == 0)) / np.maximum(count, 1)
+        for (name, component), members in self._alike.items():
+            if (
+                name == "load"
+                and (thin := self._alike.get(("concentration", component))) is not None
+            ):
+                flow, concentration = means["flow", None], means["concentration", component]
+                unread = np.isnan(values[thin]).all(axis=0)
+                sizes[thin] = np.where(unread, means[name, component] / flow, concentration)
+                sizes[members] = np.maximum(sizes[members], flow * sizes[thin[0]])
+        return sizes
+
+    def slopes(self, values: Array) -> Array:
+        """The entries of the Jacobian J."""
+        slopes = np.vstack([values, np.ones_like(values[:1])])[self._partner]
+        slopes *= self._sign
+        return slopes
+
+    def only(self, slopes: Array, laws: Mask) -> Array:
+        """The Jacobian with zeros in all other laws."""
+        return slopes * laws[self._law]
+
+    def errors(self, slopes: Array, point: Array, values: Array) -> Array:
+        """In − out of each law at `values`, as linearised at the `point` that gave the `slopes`."""
+        errors = self.push(slopes, values)
+        # Both factors of a product have counted it.
+        doubled = slopes[self._products] * point[self._variable[self._products]]
+        return errors - self._by_product @ doubled
+
+    def push(self, slopes: Array, changes: Array) -> Array:
+        """J `changes`: what changes of the variables do to the laws."""
+        return self._by_law @ _times(changes[self._variable], slopes)
+
+    def pull(self, slopes: Array, multipliers: Array) -> Array:
+        """Jᵀ `multipliers`."""
+        return self._by_variable @ _times(multipliers[self._law], slopes)
+
+    def freedom(self, slopes: Array, sizes: Array) -> Array:
+        """Weights under which each unknown has about the same pull on the laws."""
+        law_sizes = self.push(np.abs(self.slopes(sizes)), sizes)
+        reach = self._by_variable @ (slopes / law_sizes[self._law]) ** 2
+        return 1 / (reach + (1e-4 / sizes) ** 2)
+
+    def factor(self, slopes: Array, variances: Array, freedom: Array, spendable: Mask) -> Factors:
+        """The factors of V = J Σ Jᵀ, with unbounded variance where there is `freedom`."""
+        left, (a, b) = _times(variances[self._variable], slopes), self._varying
+        noise = self._plain_by_slot @ left
+        noise += self._by_slot @ _times(left[a], slopes[b])
+        used = np.flatnonzero(freedom.max(axis=1, initial=0)[self._variable[self._a]])
+        a, b = self._a[used], self._b[used]
+        parts = _times(_times(slopes[a], slopes[b]), freedom[self._variable[a]])
+        free = _adder(self._slot[used], self.pattern.size, self._orders[used]) @ parts
+        return Factors(self.pattern, noise, free, spendable)
+
+    def observable(self, slopes: Array, factors: Factors, freedom: Array) -> Mask:
+        """Nudge all unknowns and restore the balances: the observable ones come back."""
+        nudge = np.sqrt(freedom) * self.uneven
+        multipliers = factors.solve(self.push(slopes, nudge), factors.spent)
+        return np.abs(nudge - freedom * self.pull(slopes, multipliers)) < 1e-6 * nudge
+
+    def information(self, slopes: Array, factors: Factors) -> Array:
+        """The diagonal of Jᵀ V⁻¹ J; zero for a variable that no balance checks."""
+        parts = _times(_times(slopes[self._a], slopes[self._b]), factors.inverse()[self._slot])
+        information = self._by_pair @ parts
+        return information * (information > 1e-9 * (self._by_pair @ np.abs(parts, out=parts)))
+
+
+def _times(scratch: Array, factor: Array) -> Array:
+    """The product in the first array's memory: fresh memory costs more than the arithmetic."""
+    return np.multiply(scratch, factor, out=scratch)
+
+
+def _adder(places: np.ndarray, size: int, weights: Array | None = None) -> csc_array:
+    """The matrix that adds up lines by their `places`."""
+    weights = np.ones(len(places)) if weights is None else weights
+    return csc_array((weights, places, np.arange(len(places) + 1)), shape=(size, len(places)))

@@ -1,0 +1,1 @@
+"""Readings made ready for the model: plausibility, proxies and averaging."""

@@ -1,0 +1,189 @@
+"""Read, screen and fill by proxy: the way of the data into every command that checks it."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from balgen.data import ReadOptions, Sources, read
+from balgen.errors import DataError, Notice
+from balgen.monitor.prepare.plausibility import Plausibility, screen
+from balgen.monitor.prepare.proxies import ProxyFit, fit_proxy
+from balgen.monitor.statistics.robust import Z95, thinned
+from balgen.plant import Plant, PlantLike, load_plant
+from balgen.plant.model import without_settings
+from balgen.words import counted, listed
+
+POOR_RANGE = 0.25
+"""The widest 2σ/μ that Spindler & Krampe accept."""
+
+MAX_SCREENED = 5_000_000
+_FEW_SAMPLES = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """A plant's data, ready for its balances."""
+
+    plant: Plant
+    """Without the sensors that were skipped, and with the errors of the proxies' fits."""
+    frame: pd.DataFrame = field(repr=False)
+    """A column for each sensor and each other column that was read, with gaps filled by proxy."""
+    plausibility: Plausibility
+    proxies: tuple[ProxyFit, ...]
+    notices: tuple[Notice, ...]
+
+    @cached_property
+    def means(self) -> pd.Series:
+        """The usual value of each column."""
+        return pd.Series({name: usual_value(column) for name, column in self.frame.items()})
+
+    @property
+    def unfilled(self) -> pd.DataFrame:
+        """`frame` without the values that come from a fit."""
+        return self.frame.assign(**{fit.variable: fit.series["measured"] for fit in self.proxies})
+
+
+def prepare(
+    plant: PlantLike,
+    data: Sources,
+    options: ReadOptions = ReadOptions(),  # noqa: B008
+    *,
+    drop_flagged: bool = False,
+    extra: Iterable[str] = (),
+    screen_all: bool = True,
+) -> Prepared:
+    """Read a plant's sensors, its proxies and the columns in `extra`; screen them; fill the gaps.
+
+    Implausible readings are flagged, and left out only with `drop_flagged`. Without
+    `screen_all`, only the sensors that have a `range` are screened.
+
+    >>> from balgen.plant import example_path
+    >>> prepared = prepare(example_path("digester.yaml"), example_path("digester.csv"))
+    >>> prepared.frame.shape, prepared.plausibility.flags
+    ((81, 6), ())
+    """
+    plant = load_plant(plant)
+    proxies = [proxy for sensor in plant.sensors.values() for proxy in sensor.proxy]
+    extra = [name for name in dict.fromkeys([*proxies, *extra]) if name not in plant.sensors]
+    try:
+        most = math.inf if drop_flagged else MAX_SCREENED
+        readings = read(plant, data, options, extra=extra, keep_single=most)
+    except DataError as error:
+        # A misspelt variable passes for a column, so the reader cannot suggest it.
+        missed = (name for name in extra if repr(name) in error.cause)
+        if near := [v for n in missed for v in get_close_matches(n, plant.sensors, 1, 0.85)]:
+            error.remedy = f"Did you mean the variable {near[0]}? {error.remedy}"
+        raise
+    frame, notices = readings.frame, [*plant.notices, *readings.notices]
+    # A mean hides a spike, so single readings are screened unless that would take very long.
+    single = frame if readings.single is None else readings.single
+    if readings.single is None and len(frame):
+        message = (
+            f"There are over {MAX_SCREENED:,} readings, so only their means are screened for "
+            "implausible values. --drop-flagged screens them all."
+        )
+        notices.append(Notice("means_screened", message))
+    # The flag that says when an indicator holds, and the like, are no sensors.
+    guarded = (name for soft in plant.soft_sensors.values() for name in soft.names)
+    ranged = [name for name, sensor in plant.sensors.items() if sensor.range]
+    wanted = [*plant.sensors, *proxies, *guarded] if screen_all else ranged
+    screened = single.columns.intersection(wanted)
+    plausibility = replace(screen(plant, single[screened]), left_out=drop_flagged)
+    if drop_flagged and plausibility.flags:
+        sound = plausibility.without(single)
+        flagged = [flag.variable for flag in plausibility.flags]
+        frame = sound if single is frame else _averaged_anew(plant, frame, sound, flagged, options)
+
+    fits = []
+    notices += plausibility.notices
+    for name, sensor in plant.sensors.items():
+        if sensor.proxy and sensor.value is None and len(frame):
+            try:
+                fits.append(fit_proxy(frame[name], frame[[*dict.fromkeys(sensor.proxy)]]))
+            except DataError as error:
+                notices.append(Notice("proxy_not_fitted", f"Not filled: {error}", (name,)))
+    notices += _doubts(fits)
+    frame = frame.assign(**{fit.variable: fit.series["value"] for fit in fits})
+    plant = _with_errors_of(fits, plant)
+    if options.skip_missing and len(frame):
+        plant = plant.with_sensors(remove=[v for v in plant.measured if frame[v].isna().all()])
+    return Prepared(plant, frame, plausibility, tuple(fits), tuple(notices))
+
+
+def usual_value(readings: pd.Series) -> float:
+    """The mean, with the wildest hundredth at each end pulled in; NaN without readings.
+
+    >>> usual_value(pd.Series([2.0] * 199 + [1e30]))
+    2.0
+    """
+    values = thinned(readings.dropna().to_numpy(), 20_000)
+    if not len(values):
+        return math.nan
+    return float(np.clip(values, *np.quantile(values, [0.01, 0.99], method="nearest")).mean())
+
+
+def as_read(plant: Plant) -> Plant:
+    """The plant for a frame that was read already: its columns, delays and proxies are spent."""
+    return without_settings(plant, "column", "delay", "proxy")
+
+
+def _averaged_anew(
+    plant: Plant, frame: pd.DataFrame, sound: pd.DataFrame, flagged: list[str], options: ReadOptions
+) -> pd.DataFrame:
+    """`frame` with new means for the flagged sensors, and for those that their flows weight."""
+    streams = {plant.variables[name].stream for name in flagged if name in plant.sensors}
+    changed = {*flagged, *(v for v in plant.sensors if plant.variables[v].stream in streams)}
+    steps = ReadOptions(step=options.step, coverage=options.coverage)
+    means = read(as_read(plant), sound, steps, extra=list(sound)).frame
+    return frame.assign(**{name: means[name] for name in frame if name in changed})
+
+
+def _with_errors_of(fits: Sequence[ProxyFit], plant: Plant) -> Plant:
+    """A filled value is no better than its fit, whatever the laboratory's precision."""
+    if not fits:
+        return plant
+    fields = plant.to_dict()
+    for fit in fits:
+        variable = plant.variables[fit.variable]
+        mean, sensor = fit.series["value"].mean(), plant.sensors[fit.variable]
+        settings = fields["streams"][variable.stream]["measured"][variable.quantity]
+        if fit.filled:
+            settings["accuracy"] = math.hypot(variable.accuracy(mean), Z95 * fit.lasting_sd)
+            if sensor.sigma and sensor.sd(mean) < fit.best.sd:
+                settings["sigma"] = fit.best.sd
+    return Plant.from_dict(fields)
+
+
+def _doubts(fits: Sequence[ProxyFit]) -> Iterator[Notice]:
+    used = [fit for fit in fits if fit.filled]
+    for fit in used:
+        name, best = fit.variable, fit.best
+        proxies = listed(best.proxies)
+        if not best.relative_range <= POOR_RANGE:
+            message = (
+                f"{name} fits {proxies} poorly (2σ/μ = {best.relative_range:.0%}, R² = "
+                f"{best.r2:z.2f}), so its balances show large errors only. Measure it more often."
+            )
+            yield Notice("proxy_poor_fit", message, (name,))
+        if best.n < _FEW_SAMPLES:
+            message = f"The fit of {name} rests on only {best.n} samples."
+            yield Notice("proxy_few_samples", message, (name,))
+        values, times = fit.series[["beyond_values", "beyond_times"]].sum()
+        ways = [f"{counted(values, 'value')} beyond the sampled range of {proxies}"] * bool(values)
+        ways += [f"{counted(times, 'value')} before or after the samples"] * bool(times)
+        if ways:
+            yield Notice("proxy_extrapolation", f"{name} is extrapolated: {listed(ways)}.", (name,))
+    if used:
+        trends = [fit.variable for fit in used if fit.best.model == "seasonal"]
+        drift = f" The trend and season of {listed(trends, most=4)} also take up a slow drift."
+        names = tuple(fit.variable for fit in used)
+        message = (
+            f"Fitting hides a bias: a constant error in the proxy of {listed(names, 'or', most=4)} "
+            "goes into the fit, and one in the samples into every filled value."
+        )
+        yield Notice("proxy_hides_bias", message + drift * bool(trends), names)

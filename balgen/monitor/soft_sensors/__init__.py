@@ -1,0 +1,1 @@
+"""Soft sensors, which guard sensors that no balance reaches."""

@@ -1,0 +1,170 @@
+"""Where a series steps or starts to drift. This is the one place in which anything is dated."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from balgen.monitor.statistics.kalman import GRID, PLAIN
+from balgen.monitor.statistics.regression import Regression, batches, log_sum
+from balgen.monitor.statistics.robust import RESOLUTION, SHORTEST, Array, robust_sd
+from balgen.monitor.statistics.series import Series
+
+MOST_BREAKS = 60
+
+_PROMISING = 0.5  # of the limit: several breaks hide each other, since they pass for wander
+_PATIENCE = 3  # breaks that are tried beyond the best set so far
+_WINDOWS = np.unique(np.round(SHORTEST * 2 ** np.arange(0, 7, 0.5)).astype(int))
+_MOST_SAMPLES = 3000  # longer series are searched as means
+_HISTORY = 500  # samples before a break: more would not sharpen the level much
+
+
+@dataclass(frozen=True, order=True)
+class Break:
+    """A step, or the start of a ramp, at a row of the data."""
+
+    start: int
+    ramp: bool = False
+
+
+def course(at: Break, others: Sequence[Break], days: Array) -> Array:
+    """By row, the effect of a break of size one. A ramp rises by one a day until the next step.
+
+    >>> course(Break(2, ramp=True), [Break(4)], np.arange(6.0)).tolist()
+    [0.0, 0.0, 1.0, 2.0, 2.0, 2.0]
+    """
+    if not at.ramp:
+        return 1.0 * (np.arange(len(days)) >= at.start)
+    stop = min((b.start for b in others if b.start > at.start and not b.ramp), default=len(days))
+    origin = days[max(at.start - 1, 0)]
+    return np.clip(days, origin, days[stop - 1]) - origin
+
+
+def promising(series: Series, limits: Array) -> list[int]:
+    """The lines that may hold a break, the likeliest first."""
+    lines = np.flatnonzero(series.counts >= 2 * SHORTEST)
+    merit = np.zeros(len(limits))
+    # Plain noise is quick to try, and hardly any other model makes a break look clearer.
+    for models in (PLAIN, GRID):
+        for some in batches(series, lines, models):
+            fit = Regression(series[some], models=models)
+            burst = bursts(fit.standardised)[0].max(axis=1)
+            merit[some] = np.maximum(total(fit.evidence()), _PROMISING * burst) / limits[some]
+        lines = lines[merit[lines] > _PROMISING]
+    return sorted(lines.tolist(), key=lambda line: -merit[line])
+
+
+def bursts(standardised: Array) -> tuple[Array, np.ndarray]:
+    """The largest squared standardised sum that ends at each sample, and its length.
+
+    >>> [part.round(1).tolist() for part in bursts(np.array([[0.0, 0, 3, 3, 3]]))]
+    [[[0.0, 0.0, 3.0, 12.0, 27.0]], [[0, 0, 3, 3, 3]]]
+    """
+    sums = np.cumsum(np.pad(standardised, ((0, 0), (1, 0))), axis=1)
+    best, lengths = np.zeros(standardised.shape), np.zeros(standardised.shape, int)
+    for length in _WINDOWS[standardised.shape[1] >= _WINDOWS]:
+        squares = np.zeros(best.shape)
+        squares[:, length - 1 :] = (sums[:, length:] - sums[:, :-length]) ** 2 / length
+        lengths[squares > best] = length
+        best = np.maximum(best, squares)
+    return best, lengths
+
+
+def total(evidence: Array) -> Array:
+    """The evidence of each series for a break at any time: the Shiryaev-Roberts statistic."""
+    return 2 * log_sum(evidence / 2, axis=(0, 2)) - 2 * np.log(len(evidence))
+
+
+def find_breaks(
+    series: Series, days: Array, limit: float, known: Sequence[Array] = ()
+) -> list[Break]:
+    """The breaks of one series besides its `known` regressors, each worth `limit` in evidence.
+
+    >>> days = np.arange(90.0)
+    >>> values = np.random.default_rng(0).normal(0, 0.02, 90) + np.repeat([0, 0.1, 0], 30)
+    >>> sorted(b.start for b in find_breaks(Series.of(days, values, np.full(90, 2500)), days, 20))
+    [30, 60]
+    """
+    found: list[Break] = []
+    gains = [0.0]
+    while len(found) < min(int(np.argmax(gains)) + _PATIENCE, MOST_BREAKS):
+        fit, evidence = _scan(series, days, found, known)
+        strength, (burst, lengths) = float(total(evidence)[0]), bursts(fit.standardised)
+        first = burst.argmax() + 1 - lengths[0, burst.argmax()]
+        if strength < limit < burst.max() and np.isfinite(evidence[0, 0, first]):
+            # Neither edge of a short fault counts for much until the other is known.
+            found.append(Break(int(series.rows[0, first])))
+            strength = float(evidence[0, 0, first])
+        elif strength > _PROMISING * limit:
+            found.append(dated(series, evidence))
+        else:
+            break
+        gains.append(gains[-1] + strength - limit)
+    found = found[: np.argmax(gains)]
+    # Each was dated while the later ones were still unknown.
+    for at in list(found) if found[1:] else ():
+        found.remove(at)
+        evidence = _scan(series, days, found, known)[1]
+        if total(evidence)[0] > limit:
+            found.append(dated(series, evidence))
+    return sorted(found)
+
+
+def breaks_of(values: Array, limit: float) -> list[Break]:
+    """The breaks of evenly spaced relative errors without gaps, whose noise is not known."""
+    size = -(-len(values) // _MOST_SAMPLES)
+    means = values[: len(values) // size * size].reshape(-1, size).mean(axis=1)
+    sd, rows = (
+        max(robust_sd(np.diff(means)) / 2**0.5, RESOLUTION),
+        np.arange(len(means), dtype=float),
+    )
+    series = Series.of(rows, means, np.full(len(means), sd**-2)).cleaned()
+    found = []
+    for at in find_breaks(series, rows, limit):
+        # Within the means on either side, by the single values.
+        first = (at.start - 1) * size
+        near = values[first : first + 2 * size] - means[at.start - 2 : at.start + 2].mean()
+        side = np.sign(means[at.start + 1] - means[at.start - 2])
+        row = first + int(np.cumsum(np.append(0, side * near)).argmin())
+        found.append(Break(row if size > 1 and not at.ramp else at.start * size, at.ramp))
+    return found
+
+
+def dated(series: Series, evidence: Array) -> Break:
+    """The likelier kind of break in one series, at the median of its start around the peak."""
+    by_start = evidence[:, 0]
+    ramp = int(log_sum(by_start / 2, axis=1).argmax())
+    chances = np.exp((by_start[ramp] - by_start[ramp].max()) / 2)
+    # A second peak is another break, and no doubt about the date of this one.
+    hill = np.cumsum(chances < 1e-4)
+    chances = np.cumsum(chances * (hill == hill[chances.argmax()]))
+    return Break(int(series.rows[0, np.searchsorted(chances, chances[-1] / 2)]), bool(ramp))
+
+
+def first_signal(series: Series, start: int, limit: float) -> int:
+    """The first row at which one series, cut off there, shows a break at about the row `start`."""
+    place, count = int(np.searchsorted(series.rows[0], start)), int(series.counts[0])
+    first = max(place - _HISTORY, 0)
+    series = Series(*(table[:, first:] for table in vars(series).values()))
+    quiet, loud = place - first + SHORTEST - 1, count - first
+    stride = 1
+    # Out in growing strides, and then back by halves.
+    while loud - quiet > 1:
+        stop = min(quiet + stride, (quiet + loud) // 2)
+        part = series.until(np.array([stop]))[[0]].cleaned()
+        if total(Regression(part).evidence())[0] > limit:
+            loud = stop
+        else:
+            quiet, stride = stop, 2 * stride
+    return int(series.rows[0, loud - 1])
+
+
+def _scan(
+    series: Series, days: Array, found: list[Break], known: Sequence[Array]
+) -> tuple[Regression, Array]:
+    """The fit with some breaks, and the evidence for one more that leaves no level too short."""
+    fit = Regression(series, [*known, *(course(at, found, days)[series.rows] for at in found)])
+    evidence = fit.evidence()
+    for place in np.searchsorted(series.rows[0], [at.start for at in found]):
+        evidence[..., max(place - SHORTEST + 1, 0) : place + SHORTEST] = -np.inf
+    return fit, evidence

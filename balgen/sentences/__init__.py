@@ -1,0 +1,1 @@
+"""The words of results that speak for themselves: faults, reasons and notices."""

@@ -1,0 +1,113 @@
+"""A fault as a sentence."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+from balgen.words import listed, rounded
+
+if TYPE_CHECKING:
+    from balgen.monitor.findings import Fault
+
+# Not from the locale, so that a sentence is English throughout.
+MONTHS = (
+    "January", "February", "March", "April", "May", "June",
+    "July", "August", "September", "October", "November", "December",
+)  # fmt: skip
+
+_MOST_CAUSES = 8
+_BRIEF_DAYS = 2
+
+
+def sentence(fault: "Fault") -> str:
+    """What is wrong, by how much and since when, without a full stop."""
+    if not fault.suspects:
+        return _without_sensor(fault)
+    if not fault.is_certain:
+        time = _time(fault)
+        verb = "explains" if fault.end is None else "explained"
+        what = "a drift" if fault.kind == "drift" else "an error" if fault.standing else "a change"
+        causes = listed(_causes(fault), "or", _MOST_CAUSES)
+        return f"{time[0].upper()}{time[1:]}, one of these {verb} {what} in the balances: {causes}"
+    name, time, lasts = fault.suspects[0], _time(fault), fault.end is None
+    if fault.kind == "stuck":
+        level = f"{rounded(fault.offset)} {fault.unit}".strip()
+        return f"{name} {'has been' if lasts else 'was'} stuck at {level} {time}"
+    if fault.kind == "drift" and math.isfinite(fault.current):
+        way, now = "up" if fault.bias > 0 else "down", "now reads" if lasts else "by then read"
+        return f"{name} {'has ' * lasts}drifted {way} {time}, and {now} {reading(fault.current)}"
+    if fault.follows:
+        jump = f"{'rose' if fault.bias > 0 else 'fell'} by {_percent(fault.relative_bias)}"
+        return f"{name} {jump}, and {'has ' * lasts}read {reading(fault.current)} {time}"
+    return f"{name} {'has ' * lasts}read {_size(fault)} {time}"
+
+
+def reading(share: float) -> str:
+    """A relative error as a sensor has it.
+
+    >>> reading(0.153), reading(-0.02)
+    ('15% high', '2% low')
+    """
+    return f"{_percent(share)} {'high' if share > 0 else 'low'}"
+
+
+def _causes(fault: "Fault") -> list[str]:
+    """Each cause with its size, in the order of the alphabet so that none is the favourite."""
+    count, shares = len(fault.suspects), fault.relative_biases
+    shares += (math.nan,) * (count + len(fault.leaks) - len(shares))
+    average = " on average" * (fault.kind == "drift")
+    sensors = sorted(
+        f"{name} reading {reading(share)}{average}" if math.isfinite(share) else name
+        for name, share in zip(fault.suspects, shares, strict=False)
+    )
+    leaks = sorted(
+        f"{'an unlisted inflow' if share < 0 else 'a leak'} at {unit}"
+        for unit, share in zip(fault.leaks, shares[count:], strict=True)
+    )
+    return sensors + leaks
+
+
+def _without_sensor(fault: "Fault") -> str:
+    lost = fault.bias > 0
+    cause = "a leak or a missing stream" if lost else "a missing inflow"
+    where = listed(sorted(fault.leaks), "or", _MOST_CAUSES)
+    where = f"one of these: {where}" if fault.leaks[1:] else where
+    verb = "has " * (fault.end is None) + ("lost" if lost else "gained")
+    return (
+        f"No sensor explains this: check the layout for {cause} at {where}, which {verb} "
+        f"{_amount(fault)} of {fault.component or 'water'} {_time(fault)}"
+    )
+
+
+def _size(fault: "Fault") -> str:
+    if fault.kind == "erratic":
+        return "now high, now low"
+    if not math.isfinite(fault.relative_bias):
+        return f"{_amount(fault)} {'high' if fault.bias > 0 else 'low'}"
+    return reading(fault.relative_bias) + f" ({_amount(fault)})" * (fault.kind != "gain")
+
+
+def _amount(fault: "Fault") -> str:
+    return f"{rounded(abs(fault.bias))} {fault.unit}".strip()
+
+
+def _percent(share: float) -> str:
+    return f"{rounded(100 * abs(share), 2)}%"
+
+
+def _time(fault: "Fault") -> str:
+    start, end, dated = fault.start, fault.end, hasattr(fault.start, "strftime")
+    length = (fault.detected if end is None else end) - start
+    days = length.total_seconds() / 86400 if dated else length
+    hours = days < _BRIEF_DAYS and days % 1 != 0
+    first = f"the first row ({_when(start)})" if fault.standing else _when(start, hours)
+    if end is None:
+        return f"since {first}"
+    if hours and dated and start.date() == end.date():
+        return f"from {start:%H:%M} to {end:%H:%M} on {_when(start)}"
+    return f"from {first} to {_when(end, hours)}"
+
+
+def _when(time: Any, hours: bool = False) -> str:
+    if hasattr(time, "strftime"):
+        return f"{time:%H:%M} on " * hours + f"{time.day} {MONTHS[time.month - 1]} {time.year}"
+    return f"day {round(time, 2 if hours else 1):.10g}"
