@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from balgen.monitor.diagnosis.detect import Fit
-from balgen.monitor.diagnosis.estimate import accuracies, restored
+from balgen.monitor.diagnosis.estimate import accuracies
 from balgen.monitor.diagnosis.isolate import Cause
+from balgen.monitor.diagnosis.shapes import restored
 from balgen.monitor.findings import Fault, Kind, by_importance
-from balgen.monitor.model.errors import Change, Errors, Stuck
+from balgen.monitor.model.errors import LEAST_GAIN, Change, Errors, Stuck
 from balgen.monitor.model.observation import Observation
 from balgen.monitor.model.system import System
 from balgen.monitor.statistics.changes import first_signal
@@ -114,7 +115,7 @@ class _History:
         was, now = (self._expected(errors, rows, values).mean() for errors in (before, after))
         bias = float(now - was)
         variance = self.fit.variances[change] * (_RAMP_INFLATION if change.at.ramp else 1)
-        sd = abs(bias / change.size) * math.sqrt(variance)
+        sd = abs(bias / change.size) * math.sqrt(variance) / self.observation.passed(change)
 
         # As a line through the first and the last row, against the last time it was sound.
         ends = rows[[0, -1]]
@@ -152,9 +153,16 @@ class _History:
         """`sizes` are the bias, its standard error, the relative and the current one."""
         system, names = self.observation.system, list(self.observation.system.index)
         (bias, sd, share, current), (offset, gain, drift) = map(float, sizes), terms
+        shares, first = {cause.variable: cause.share for cause in causes} | {self.i: share}, self.i
+        if self._is_loss and (rivals := [j for j in shares if j not in system.losses]):
+            # Sizes are those of the first sensor wherever there is one.
+            first = rivals[0]
+            share = current = gain = shares[first]
+            read = float(self.observation.values[first, rows].mean())
+            error, offset, drift = read * share / max(1 + share, LEAST_GAIN), 0.0, 0.0
+            bias, sd, kind = error, abs(sd / bias * error), "gain"
         # A loss is "read" as zero, so its error is the opposite of what is lost.
-        sign, scale = (-1.0, -1.0) if self._is_loss else (1.0, float(system.scale[self.i, 0]))
-        shares = {cause.variable: cause.share for cause in causes} | {self.i: share}
+        sign, scale = (-1.0, -1.0) if first in system.losses else (1.0, float(system.scale[first, 0]))
         sensors = {names[j]: s for j, s in shares.items() if j not in system.losses}
         leaks: dict[str, float] = {}
         for j in (j for j in shares if j in system.losses):
@@ -168,7 +176,7 @@ class _History:
             bias=bias / scale,
             interval=(bias / scale - Z95 * sd / abs(scale), bias / scale + Z95 * sd / abs(scale)),
             relative_bias=sign * share,
-            unit=_unit(system, self.i),
+            unit=_unit(system, first),
             kind=kind,
             offset=offset / scale + 0.0,
             gain=sign * gain + 0.0,

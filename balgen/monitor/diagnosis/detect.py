@@ -1,13 +1,16 @@
 """The search for all errors of a record: stuck sensors, then changes, then standing errors."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from balgen.monitor.diagnosis.constants import Constants, calibrated
-from balgen.monitor.diagnosis.estimate import regressors, revised, sized
+from balgen.monitor.diagnosis.estimate import Estimate, sized
 from balgen.monitor.diagnosis.inputs import YEAR
-from balgen.monitor.diagnosis.isolate import Cause, causes_of, likeliest_change, rivals_of
+from balgen.monitor.diagnosis.isolate import Cause, at_once, causes_of, likeliest_change, rivals_of
+from balgen.monitor.diagnosis.regroup import regrouped
+from balgen.monitor.diagnosis.shapes import behind_tank, regressors, revised
 from balgen.monitor.diagnosis.stuck import find_stuck
 from balgen.monitor.model.errors import Change, Errors
 from balgen.monitor.model.observation import Observation, Record
@@ -17,8 +20,6 @@ from balgen.progress import track
 
 _MOST_ROUNDS = 3
 _LEAST_LIMIT = 6.0  # however many false faults are allowed, their intervals exclude zero
-_BEHIND_A_TANK = 0.4  # of the limit: about what a scan without lag sees of a change that just passes
-_TWIN = 0.99  # of a sensor's information: a rival that takes this much is told apart only by time
 
 
 @dataclass(frozen=True)
@@ -71,43 +72,62 @@ def _outline(errors: Errors) -> tuple[list[int], list[int]]:
 
 def _search(observation: Observation, limits: Array) -> Observation:
     """Add the clearest changes, one series at a time, until no series shows any more."""
+    observation, tried = _settled(observation, [], limits), []
     # The breaks that proved to be no change, such as the day on which a line stopped.
     ignored: list[Break] = []
-    observation = _settled(observation, list(observation.errors.changes), limits, [])
-    # The scan knows no lag, so it only makes proposals for what a tank hides.
-    hurdles = limits.copy()
-    hurdles[list(observation.holdup.tanks)] *= _BEHIND_A_TANK
     for _ in track(range(MOST_BREAKS), "Finding changes"):
-        days, errors = observation.days, observation.errors
-        for i in promising(observation.series, hurdles):
-            series = observation.series[[i]]
-            known = regressors(observation, errors.of(i), series)
-            known += [course(at, [], days)[series.rows] for at in ignored]
-            if breaks := find_breaks(series, days, hurdles[i], known):
+        tried.append(_outline(observation.errors))
+        for found in _proposals(observation, limits, ignored):
+            trial = _settled(observation, found, limits)
+            if _outline(trial.errors) not in tried:
+                observation = trial
                 break
+            ignored += [change.at for change in found if change.at not in ignored]
         else:
             break
-        found = [likeliest_change(observation, i, at, breaks) for at in breaks]
-        observation = _settled(observation, [*errors.changes, *found], limits, found)
-        if _outline(observation.errors) == _outline(errors):
-            ignored += breaks if hurdles[i] == limits[i] else []
-            hurdles[i] = limits[i]
     return observation
 
 
-def _settled(
-    observation: Observation, changes: list[Change], limits: Array, new: list[Change]
-) -> Observation:
-    """Size all changes, and revise those that the `new` ones bear on, or all if none is new."""
-    observation = sized(observation, changes).observation
+def _proposals(observation: Observation, limits: Array, ignored: list[Break]) -> Iterator[list[Change]]:
+    """The changes that each series shows, the clearest first."""
+    for loss in observation.holdup.tanks:
+        change, evidence = behind_tank(observation, loss)
+        if change and evidence > limits[loss]:
+            yield [change]
+    for i in promising(observation.series, limits):
+        series, days = observation.series[[i]], observation.days
+        known = regressors(observation, observation.errors.of(i), series)
+        known += [course(at, [], days)[series.rows] for at in ignored]
+        if breaks := find_breaks(series, days, limits[i], known):
+            yield [likeliest_change(observation, i, at, breaks) for at in breaks]
+
+
+def _settled(observation: Observation, new: list[Change], limits: Array) -> Observation:
+    """Add changes, and revise those that they bear on, or all if none is new."""
+    estimate = sized(observation, [*observation.errors.changes, *new])
+    for variable in dict.fromkeys(change.variable for change in new):
+        for change in estimate.observation.errors.of(variable):
+            estimate = _with_best_group(estimate, change, limits)
+    observation = estimate.observation
     near = {j for change in new for j in rivals_of(observation, change.variable)[0].tolist()}
     for k in range(len(observation.errors.changes))[::-1]:
         changes = list(observation.errors.changes)
         if k < len(changes) and (changes[k].variable in near or not new):
-            rivals, taken = rivals_of(observation, changes[k].variable)
-            twins = [j for j in rivals[taken > _TWIN].tolist() if j not in observation.system.losses]
-            change = revised(observation, changes[k], twins)
+            change = revised(observation, changes[k])
             if replace(change, size=changes[k].size) != changes[k]:
                 changes[k] = change
                 observation = sized(observation, changes).observation
     return sized(observation, observation.errors.changes, limits).observation
+
+
+def _with_best_group(estimate: Estimate, change: Change, limits: Array) -> Estimate:
+    """Choose anew the causes of a change and of its neighbours' changes at the same time."""
+    observation = estimate.observation
+    if change not in observation.errors.changes:
+        return estimate
+    rivals = rivals_of(observation, change.variable)[0]
+    group = [c for c in at_once(observation, change) if c.variable in rivals]
+    group = [change, *(c for c in group if c.at.ramp == change.at.ramp)]
+    if len(group) < 2 or (better := regrouped(estimate, group, limits)) == group:
+        return estimate
+    return sized(observation, [c for c in observation.errors.changes if c not in group] + better)

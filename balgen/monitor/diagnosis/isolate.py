@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from balgen.monitor.diagnosis.estimate import Estimate, start_of
+from balgen.monitor.diagnosis.estimate import Estimate
 from balgen.monitor.diagnosis.plausibility import log_plausibility, not_absurd
 from balgen.monitor.model.errors import Change
 from balgen.monitor.model.observation import Observation
@@ -41,8 +41,7 @@ def likeliest_change(
     series, shape = observation.series[rivals], course(at, others, days)
     weights = series.weights * ((series.rows >= first) & (series.rows < stop))
     # The same rows and the same shape for all, so that their likelihoods can be compared.
-    x = shape[series.rows]
-    x -= (weights * x).sum(axis=1, keepdims=True) / (weights.sum(axis=1, keepdims=True) + 1e-300)
+    x = centred(shape[series.rows], weights)
     information = (weights * x**2).sum(axis=1) + 1e-300
     sizes = (weights * x * series.values).sum(axis=1) / information
     own = observation.series[[flagged]]
@@ -58,6 +57,23 @@ def likeliest_change(
     ]
     best = int(np.argmax(sizes**2 * information / inflation / 2 + odds))
     return Change(int(rivals[best]), at, size=max(float(shares[best]), -0.98) / shape[stop - 1])
+
+
+def centred(values: Array, weights: Array) -> Array:
+    """Each line less its weighted mean."""
+    totals = weights.sum(axis=1, keepdims=True) + 1e-300
+    return values - (weights * values).sum(axis=1, keepdims=True) / totals
+
+
+def at_once(observation: Observation, change: Change) -> list[Change]:
+    """The changes of other variables that come at about the same time."""
+    days, step = observation.days, observation.raw[[change.variable]].usual_step[0]
+    return [
+        other
+        for other in observation.errors.changes
+        if other.variable != change.variable
+        and abs(days[other.at.start] - days[change.at.start]) <= _AT_ONCE * step
+    ]
 
 
 def rivals_of(observation: Observation, variable: int) -> tuple[np.ndarray, Array]:
@@ -79,15 +95,8 @@ def causes_of(estimate: Estimate, change: Change) -> list[Cause]:
     the shape of its error. The sensors that changed at the same time are left out throughout.
     """
     whole, i = estimate.observation, change.variable
-    days, step = whole.days, whole.raw[[i]].usual_step[0]
-    together = [
-        other.variable
-        for other in whole.errors.changes
-        if other.variable != i
-        and abs(days[other.at.start] - days[change.at.start]) <= _AT_ONCE * step
-    ]
     rows = whole.errors.rows(change)
-    observation = whole.without(together)
+    observation = whole.without([other.variable for other in at_once(whole, change)])
     if not observation.weights[i, rows].any():
         observation = whole
     rivals, taken = rivals_of(observation, i)
@@ -99,13 +108,13 @@ def causes_of(estimate: Estimate, change: Change) -> list[Cause]:
     )
 
     # What the change has done to its readings, and what would do the same in each rival.
-    error = change.size * whole.effect(change) * _gain(whole, i)
+    error = change.size * whole.effect(change)
     variables = np.append(i, tied)
     weights, sizes = observation.weights[variables, rows], observation.sizes[variables, rows]
     scores = observation.scores_of({i: error}, variables)[:, rows] * sizes * (weights > 0)
     errors = scores.sum(axis=1) / (weights.sum(axis=1) + 1e-300)
     shares = dict(zip(variables.tolist(), _as_shares(whole, i, variables, errors), strict=True))
-    return weighed(whole, shares, start_of(change))
+    return weighed(whole, shares, change.jump)
 
 
 def weighed(
@@ -129,14 +138,6 @@ def weighed(
         for j, chance in zip(kept, (chances / chances.sum()).tolist(), strict=True)
     ]
     return causes[:1] + sorted(causes[1:], key=lambda cause: -round(cause.chance, 6))
-
-
-def _gain(observation: Observation, variable: int) -> Array:
-    """By row, what one variable's corrected readings were divided by, but for its constant."""
-    if variable in observation.system.losses:
-        return np.ones(len(observation.days))
-    gain = observation.errors.gain_and_offset(variable, observation.days)[0]
-    return gain / (1 + observation.errors.constants[variable])
 
 
 def _as_shares(
@@ -182,7 +183,7 @@ def _strengths_without(observation: Observation, change: Change, rivals: np.ndar
 
     variables, own = np.append(i, rivals), observation.errors.of(i)
     columns = [
-        without_rivals(observation.scores_of(observation.signature(c), variables)) for c in own
+        without_rivals(observation.scores_of(observation.signature_of(c), variables)) for c in own
     ]
     values = without_rivals(balances.scores[variables]) + change.size * columns[own.index(change)]
     series = Series.of(observation.days, values, left * observation.sizes[i] ** 2).cleaned()

@@ -10,7 +10,9 @@ from balgen.monitor.statistics.robust import SHORTEST, robust_sd
 
 _ODDS_OF_LEAK = -3.0  # in logarithms: sensors fail some twenty times as often as layouts
 _ABSURD = math.log(3)  # a factor of 3, and that many times what a rival would need
-_TAILS = 3.0  # degrees of freedom: true values jump now and then
+_ROUGH_SIZE = 0.2  # of an error: how well the balances give its size at the start
+_JUMPS_TRIED = 3
+_TAILS = 5.0  # degrees of freedom: true values jump now and then
 
 
 def log_plausibility(
@@ -22,19 +24,29 @@ def log_plausibility(
     """
     size = abs(_log_ratio(share))
     odds = math.log(size / (1 + (size / FAULT_SIZE) ** 2) + 1e-300)
-    leak = variable in observation.system.losses
-    return odds + _ODDS_OF_LEAK * leak + log_odds_of_jump(observation, variable, share, start)
+    return odds + log_odds_of_cause(observation, variable, share, start)
 
 
-def log_odds_of_jump(
+def log_odds_of_cause(
     observation: Observation, variable: int, share: float, start: int | None
 ) -> float:
-    """How much likelier a sensor's own readings are if they jumped by `share` at `start`."""
-    jump, spread = _own_jump(observation, variable, start)
-    if not spread:
-        return 0.0
-    misfits = [1 + (x / spread) ** 2 / _TAILS for x in (jump - _log_ratio(share), jump)]
-    return (_TAILS + 1) / 2 * math.log(misfits[1] / misfits[0])
+    """The same without the odds of the size, where a Bayes factor holds those."""
+    if variable in observation.system.losses:
+        return _ODDS_OF_LEAK
+    ratio, odds = _log_ratio(share), []
+    for width in (1, SHORTEST):
+        jump, spread = _own_jump(observation, variable, start, width)
+        if spread:
+            wider = math.hypot(spread, _ROUGH_SIZE * ratio)
+            odds.append(_log_density(jump - ratio, wider) - _log_density(jump, spread))
+    return sum(odds) / 2
+
+
+def largest_jumps(observation: Observation, variable: int) -> list[int]:
+    """The rows at which a sensor's own readings change most."""
+    readings = observation.record.readings[variable]
+    rows = np.flatnonzero(readings > 0)
+    return rows[1:][np.argsort(-np.abs(np.diff(np.log(readings[rows]))))[:_JUMPS_TRIED]].tolist()
 
 
 def not_absurd(observation: Observation, shares: dict[int, float], start: int | None) -> list[int]:
@@ -44,7 +56,7 @@ def not_absurd(observation: Observation, shares: dict[int, float], start: int | 
     """
     oddness = {}
     for variable, share in shares.items():
-        ratio, jump = _log_ratio(share), _own_jump(observation, variable, start)[0]
+        ratio, jump = _log_ratio(share), _own_jump(observation, variable, start, SHORTEST)[0]
         if variable in observation.system.losses:
             ratio = math.log1p(abs(share))
         oddness[variable] = min(abs(ratio), abs(ratio - jump))
@@ -53,18 +65,21 @@ def not_absurd(observation: Observation, shares: dict[int, float], start: int | 
     return possible or list(shares)
 
 
+def _log_density(value: float, scale: float) -> float:
+    return -math.log(scale) - (_TAILS + 1) / 2 * math.log1p((value / scale) ** 2 / _TAILS)
+
+
 def _log_ratio(share: float) -> float:
     """Of reading over true value; far out where the true value would be negative."""
     return math.log(max(1 + share, 1e-9))
 
 
-def _own_jump(observation: Observation, variable: int, start: int | None) -> tuple[float, float]:
+def _own_jump(observation: Observation, variable: int, start: int | None, width: int) -> tuple[float, float]:
     """The log ratio of a sensor's readings after and before a row, and its usual spread."""
     readings = observation.record.readings[variable]
     rows = np.flatnonzero(readings > 0)
     place = int(np.searchsorted(rows, start or 0))
-    width = min(SHORTEST, place, len(rows) - place)
-    if width < SHORTEST or len(rows) < 4 * width:
+    if min(place, len(rows) - place) < SHORTEST or len(rows) < 4 * SHORTEST:
         return 0.0, 0.0
     means = np.convolve(np.log(readings[rows]), np.full(width, 1 / width), "valid")
     jumps = means[width:] - means[:-width]

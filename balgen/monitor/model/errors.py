@@ -29,6 +29,11 @@ class Change:
     variance: float = 0.0
     """The noise that comes with it until the next change, as a share of the value, squared."""
 
+    @property
+    def jump(self) -> int | None:
+        """The row at which it makes its sensor's readings jump, if it does."""
+        return None if self.at.ramp else self.at.start
+
 
 @dataclass(frozen=True)
 class Stuck:

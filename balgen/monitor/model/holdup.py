@@ -1,7 +1,5 @@
 """What a plant's tanks hold back, entered as known losses of their load balances."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from balgen.equations.terms import evaluate
@@ -13,7 +11,7 @@ from balgen.monitor.statistics.robust import Array
 from balgen.plant import FLOW, Plant
 from balgen.structure.balances import term
 
-_NUDGE = 1e-4
+_NUDGE = 1e-6  # of a variable's largest value, for its slopes
 
 
 def slow_outlet(plant: Plant, unit: str, component: str) -> str | None:
@@ -46,6 +44,7 @@ class Holdup:
     def __init__(self, system: System, readings: Array, days: Array, delay: str | None) -> None:
         self._system, self._readings, self._days = system, readings, days
         self._outlets = slow_outlets(system, delay)
+        self._known_slopes: dict[int, dict[int, Array]] = {}
         self._raw = self._tanks(readings)
         self.tanks = {i: tank.without_outliers() for i, tank in self._raw.items()}
         self.losses = {i: _loss(tank) for i, tank in self.tanks.items()}
@@ -58,25 +57,51 @@ class Holdup:
         names = {name for i in self.tanks for name in system.losses[i].variables}
         return [system.index[name] for name in system.plant.measured if name in names]
 
+    def steadied(self, readings: Array) -> Array:
+        """The readings with each tank's loss unknown, and its outlet as the filter expects it.
+
+        A tank magnifies its outlet's noise. Values that held that noise would seem to explain it.
+        """
+        readings, system = readings.copy(), self._system
+        for i, tank in self.tanks.items():
+            *_, name = term(system.plant, self._outlets[i], system.losses[i].component) or ()
+            expected = tank.outflow(filtered=True)
+            if system.plant.variables[name].kind == "concentration":
+                expected /= np.where(tank.flow > 0, tank.flow, np.nan)
+            read = readings[system.index[name]]
+            read[:] = np.where(np.isnan(read + expected), read, expected)
+            readings[i] = np.nan
+        return readings
+
     def response(self, variable: int, errors: Array) -> dict[int, Array]:
-        """What errors of one variable add to the losses, where they add anything."""
-        if not self.tanks or variable in self._system.losses:
-            return {}
-        readings, found = self._readings.copy(), {}
-        readings[variable] += _NUDGE * errors
-        for i, nudged in self._tanks(readings).items():
-            tank, raw = self.tanks[i], self._raw[i]
-            moves = {
-                name: np.nan_to_num(getattr(nudged, name) - getattr(raw, name))
-                for name in ("feed", "flow", "concentration")
-            }
-            if any(move.any() for move in moves.values()):
-                moved = replace(tank, **{k: getattr(tank, k) + move for k, move in moves.items()})
-                found[i] = np.nan_to_num(_loss(moved) - self.losses[i]) / _NUDGE
+        """What errors of one variable, or a table of them, add to the losses of the tanks."""
+        found = {}
+        for i, (feed, flow, concentration) in self._slopes(variable).items():
+            tank = self.tanks[i]
+            net = (feed - np.nan_to_num(tank.concentration) * flow) * errors
+            held = net - tank.flow * concentration * errors
+            found[i] = np.nan_to_num(held - tank.response(net, concentration * errors))
         return found
 
+    def delays(self, variable: int) -> bool:
+        """Whether a variable's errors linger in a tank."""
+        return bool(self._slopes(variable))
+
+    def _slopes(self, variable: int) -> dict[int, Array]:
+        """For the tanks that depend on a variable: the slopes of feed, flow and concentration."""
+        if variable not in self._known_slopes and self.tanks:
+            readings, slopes = self._readings.copy(), {}
+            nudge = _NUDGE * (np.nanmax(np.abs(readings[variable]), initial=0) or 1.0)
+            readings[variable] += nudge
+            for i, nudged in self._tanks(readings).items():
+                moves = np.nan_to_num(_inputs(nudged) - _inputs(self._raw[i]))
+                if moves.any():
+                    slopes[i] = moves / nudge
+            self._known_slopes[variable] = slopes
+        return self._known_slopes.get(variable, {})
+
     def _tanks(self, readings: Array) -> dict[int, Tank]:
-        system, tanks = self._system, {}
+        system, tanks, leaks = self._system, {}, readings
         needed = {name for i in self._outlets for name in system.losses[i].variables}
         needed |= {f"{FLOW}_{outlet}" for outlet in self._outlets.values()}
         if needed - set(system.plant.sensors):
@@ -89,10 +114,14 @@ class Holdup:
         for i, outlet in self._outlets.items():
             law = system.losses[i]
             slow = term(system.plant, outlet, law.component) or ()
-            feed = evaluate(tuple(part for part in law.terms if part[1] != slow), values)
+            feed = evaluate(tuple(part for part in law.terms if part[1] != slow), values) - leaks[i]
             volume, load = system.plant.units[law.units[0]].volume, evaluate(((1, slow),), values)
             tanks[i] = Tank.of(volume or 0.0, self._days, feed, values[f"{FLOW}_{outlet}"], load)
         return tanks
+
+
+def _inputs(tank: Tank) -> Array:
+    return np.array([tank.feed, tank.flow, tank.concentration])
 
 
 def _loss(tank: Tank) -> Array:

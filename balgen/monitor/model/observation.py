@@ -38,8 +38,10 @@ class Observation:
         self.readings = readings.copy()
         for i, loss in self.holdup.losses.items():
             self.readings[i] += loss
-        rough = record.variances(self.readings) + self._doubt(record.sizes(self.readings))
-        self.point = _robust_values(record, self.readings, rough)
+        readings = self.holdup.steadied(readings)
+        rough = record.variances(readings) + self._doubt(record.sizes(readings))
+        self.point = _robust_values(record, readings, rough)
+        self.point[list(self.system.losses)] = np.nan_to_num(self.readings[list(self.system.losses)])
         self.values = record.sizes(self.point)
         """The reconciled values, and for losses the inflows."""
 
@@ -117,24 +119,29 @@ class Observation:
         readings[variables] = np.nan
         return self._copy(readings=readings) if variables else self
 
-    def effect(self, change: Change, like: Change | None = None) -> Array:
-        """What one more of a change's size adds to its corrected readings.
-
-        With `like`, it is tried in place of that change.
-        """
-        i, like = change.variable, like or change
-        effect = self.errors.course(change, self.days)
-        effect = effect * (self.values[i] if change.proportional else self.typical[i])
-        gain = self.errors.gain_and_offset(i, self.days)[0]
+    def effect(self, change: Change) -> Array:
+        """What a change of size one would add to its corrected readings."""
+        i, course = change.variable, self.errors.course(change, self.days)
         if change.proportional:
-            known = like.size * self.errors.course(like, self.days) * like.proportional
-            effect = effect * gain / np.maximum(1 + known * (like.variable == i), LEAST_GAIN)
-        return effect if i in self.system.losses else effect / gain
+            return course * self.values[i]
+        gain = 1 if i in self.system.losses else self.errors.gain_and_offset(i, self.days)[0]
+        return course * self.typical[i] / gain
 
-    def signature(self, change: Change, like: Change | None = None) -> dict[int, Array]:
-        """`effect`, and what the tanks make of it, by variable."""
-        effect = self.effect(change, like)
-        return {change.variable: effect} | self.holdup.response(change.variable, effect)
+    def passed(self, change: Change) -> float:
+        """The mean factor by which a change multiplies its readings, and so any further error."""
+        if not change.proportional or change.variable in self.system.losses:
+            return 1.0
+        course = self.errors.course(change, self.days)[change.at.start :]
+        return max(1 + change.size * float((course**3).sum() / (course**2).sum()), LEAST_GAIN)
+
+    def signature(self, variable: int, effect: Array) -> dict[int, Array]:
+        """An effect, or a table of them, and what the tanks make of it; by variable."""
+        signature = self.holdup.response(variable, effect)
+        return signature | {variable: effect + signature.get(variable, 0)}
+
+    def signature_of(self, change: Change) -> dict[int, Array]:
+        """That of a change of size one."""
+        return self.signature(change.variable, self.effect(change))
 
     def scores_of(self, signature: dict[int, Array], variables: int | np.ndarray) -> Array:
         """What a signature adds to the scores of some variables."""
@@ -197,5 +204,4 @@ def _robust_values(record: Record, readings: Array, variances: Array) -> Array:
         scores = solve(system, kept[:, rows], variances[:, rows], start=start, iterations=0)
         worst = np.nan_to_num(np.abs(scores.standardized) * unusual[:, rows]).argmax(axis=0)
         kept[worst, rows] = np.nan
-    values[len(system.index) :] = np.nan_to_num(readings[len(system.index) :])
     return np.nan_to_num(values, posinf=0, neginf=0)

@@ -6,7 +6,8 @@ from typing import Any, Self
 import numpy as np
 
 from balgen.data.times import usual_step
-from balgen.monitor.model.noise import Sigmas
+from balgen.monitor.model.holdup import slow_outlets
+from balgen.monitor.model.noise import ASSUMED, Sigmas
 from balgen.monitor.model.samples import Sampling
 from balgen.monitor.model.solve import solve
 from balgen.monitor.model.system import System
@@ -50,7 +51,9 @@ class Record:
         sigmas = Sigmas.of(system, readings)
         record = cls(system, delay, sampling, sigmas, np.zeros(system.size), blocks, **tables)
         sigmas = Sigmas.of(system, record.sizes(readings))
-        return replace(record, sigmas=sigmas.with_load_noise(system, record.mismatch))
+        least = record.mismatch
+        least[list(slow_outlets(system, delay))] = ASSUMED
+        return replace(record, sigmas=sigmas.with_load_noise(system, least))
 
     def on(self, blocks: Blocks) -> Self:
         """Other blocks, taken in the same way."""

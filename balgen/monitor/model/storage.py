@@ -72,12 +72,16 @@ class Tank:
         >>> round(1 - float((100 - tank.outflow()).sum()) / 1000, 2)  # of a step, in a stay
         0.37
         """
-        return np.maximum(self.flow, 0) * self._contents(filtered, published)[0]
+        return np.maximum(self.flow, 0) * self._contents(self.feed, self.concentration, filtered, published)[0]
 
     def imbalance(self) -> Array:
         """In − out − storage, by the filter's innovations: free of memory, and true on average."""
-        expected, weight = self._contents(filtered=True)
-        return (expected - self.concentration) * (self.flow + weight)
+        return self.response(self.feed, self.concentration)
+
+    def response(self, feed: Array, concentration: Array) -> Array:
+        """The `imbalance` of other inputs, in which it is linear. They may be tables."""
+        expected, weight = self._contents(feed, concentration, filtered=True)
+        return (expected - concentration) * (self.flow + weight) + 0 * self.concentration
 
     def without_outliers(self) -> Self:
         """Without the wrong readings that would stay in the tank for weeks."""
@@ -91,9 +95,9 @@ class Tank:
         misfits = [np.nansum(np.abs(error)) for error in errors]
         return tamed if misfits[1] < 0.8 * misfits[0] else sound
 
-    def _contents(self, filtered: bool, published: bool = False) -> tuple[Array, Array]:
+    def _contents(self, feed: Array, sampled: Array, filtered: bool, published: bool = False) -> tuple[Array, Array]:
         """Each row's expected mean concentration, and the m³/d that its sample corrects."""
-        expected, weight = np.full((2, len(self.days)), np.nan)
+        expected, weight = np.full(feed.shape, np.nan), np.full(len(self.days), np.nan)
         rows = np.flatnonzero(np.isfinite(self.feed + self.flow))
         if len(rows) < 2:
             return expected, weight
@@ -105,14 +109,14 @@ class Tank:
             run = run[np.cumsum(np.isfinite(self.concentration[rows[run]])) > 0]
             if len(run):
                 at = rows[run]
-                expected[at], weight[at] = self._run(at, span[run], filtered, published)
+                inputs = feed[..., at], np.nan_to_num(sampled[..., at])
+                expected[..., at], weight[at] = self._run(at, span[run], *inputs, filtered, published)
         return expected, weight
 
     def _run(
-        self, rows: np.ndarray, span: Array, filtered: bool, published: bool
+        self, rows: np.ndarray, span: Array, feed: Array, sampled: Array, filtered: bool, published: bool
     ) -> tuple[Array, Array]:
-        sampled, seen = self.concentration[rows], np.isfinite(self.concentration[rows])
-        fed = self.feed[rows] * span / self.volume
+        seen, fed = np.isfinite(self.concentration[rows]), feed * span / self.volume
         turnover = np.maximum(self.flow[rows] * span / self.volume, 1e-6)
         # A row's mean is `left` × the concentration at its start + `filled`.
         left = -np.expm1(-turnover) / turnover
@@ -127,9 +131,9 @@ class Tank:
         steady, first = np.array([steady, 1 / np.cumsum(seen)]) * seen * filtered * decay / left
         gain = np.maximum(steady, first)
         decay = decay - gain * left
-        added = added + gain * (np.nan_to_num(sampled) - filled)
-        added[0] += decay[0] * sampled[0]
-        contents = np.append(sampled[0], recurrence(decay, added)[:-1])
+        added = added + gain * (sampled - filled)
+        added[..., 0] += decay[0] * sampled[..., 0]
+        contents = np.concatenate([sampled[..., :1], recurrence(decay, added)[..., :-1]], axis=-1)
         return left * contents + filled, steady * self.volume / waited
 
 

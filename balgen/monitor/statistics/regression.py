@@ -48,9 +48,7 @@ class Regression:
         self._scale = np.maximum(self._squares, self._least) / self._degrees
         deviance = self.filter.log_determinant + np.linalg.slogdet(gram)[1]
         joint = models.log_prior - (deviance + self._degrees * np.log(self._scale)) / 2
-        self.log_likelihood = log_sum(joint, axis=0)
-        """Of each series. It compares regressors of equal number and size."""
-        self._log_posterior = joint - self.log_likelihood
+        self._log_posterior = joint - log_sum(joint, axis=0)
         self.posterior = np.exp(self._log_posterior)
 
     @cached_property
@@ -99,23 +97,28 @@ class Regression:
         sizes = FAULT_SIZE / np.stack([np.ones_like(reach), reach])[:, None]
         place = np.arange(self.series.values.shape[1])
         inside = (place >= SHORTEST) & (place <= self.series.counts[:, None] - SHORTEST)
-        return np.where(inside, self._evidence(*self._candidates, sizes), -np.inf)
+        return np.where(inside, 2 * log_sum(self._log_joint(*self._candidates, sizes), axis=1), -np.inf)
 
-    def evidence_of(self, regressor: Array) -> Array:
-        """The same for one more regressor of any shape, whose coefficient is a relative error."""
-        innovations = self.filter.innovations(regressor)[..., None]
+    def trials(self, regressors: Array) -> tuple[Array, Array]:
+        """For one series: the evidence for each line of `regressors` as one more, and its size."""
+        innovations = np.moveaxis(self.filter.innovations(regressors[:, None, None]), 0, -1)
         shared = self._design @ innovations
-        information = (innovations**2).sum(-2) - (shared * (self._inverse @ shared)).sum(-2)
-        scores = (innovations * self.innovations[..., None]).sum(-2)
-        return self._evidence(scores, np.maximum(information, 1e-300), FAULT_SIZE)[:, 0]
+        whole = (innovations**2).sum(axis=-2)
+        information = whole - (shared * (self._inverse @ shared)).sum(axis=-2)
+        information = np.maximum(information, _COLLINEAR * whole + 1e-300)
+        scores = (self.innovations[..., None, :] @ innovations)[..., 0, :]
+        joint = self._log_joint(scores, information, FAULT_SIZE)
+        evidence = log_sum(joint, axis=0)
+        return 2 * evidence[0], (np.exp(joint - evidence) * scores / information).sum(axis=0)[0]
 
-    def _evidence(self, scores: Array, information: Array, sizes: Array | float) -> Array:
+    def _log_joint(self, scores: Array, information: Array, sizes: Array | float) -> Array:
+        """The log Bayes factor of a regressor under each model, times the model's posterior."""
         scale, degrees = self._scale[..., None], self._degrees[:, None]
         left = np.maximum(self._squares[..., None] - scores**2 / information, self._least[:, None])
         # Laplace's approximation, with a Cauchy prior of the size.
         occam = (1 + sizes**2 * information / scale) * (1 + (scores / information / sizes) ** 2) ** 2
         gained = degrees * np.log(scale * degrees / left) - np.log(occam)
-        return 2 * log_sum(gained / 2 + self._log_posterior[..., None], axis=-3)
+        return gained / 2 + self._log_posterior[..., None]
 
     @property
     def _mean_scale(self) -> Array:

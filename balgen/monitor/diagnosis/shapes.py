@@ -1,0 +1,145 @@
+"""The date and the shape of one change, given all the others: gain or offset, step or drift."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import compress
+
+import numpy as np
+
+from balgen.monitor.diagnosis.plausibility import largest_jumps, log_odds_of_cause
+from balgen.monitor.model.errors import Change, corrected_size
+from balgen.monitor.model.observation import Observation
+from balgen.monitor.statistics.changes import Break, dated
+from balgen.monitor.statistics.regression import Regression
+from balgen.monitor.statistics.robust import SHORTEST, Array
+from balgen.monitor.statistics.series import Series
+
+# Log prior odds against the commonest fault, which is a step in the gain.
+_ODDS_OF_OFFSET = -1.0
+_ODDS_OF_RAMP = -1.0
+_DATES_TRIED = 13  # at a time
+_TWIN = 0.99  # of a tank's information: a sensor with this much shows in no other balance
+
+
+def revised(observation: Observation, change: Change) -> Change:
+    """The change with the date and the shape that fit best."""
+    trials = Trials(observation, change)
+    if not len(trials.rows):
+        return change
+    if observation.holdup.delays(change.variable):
+        best = trials.best_with_lag()[0]
+    else:
+        evidence = np.where(np.isin(trials.series.rows, trials.rows), trials.fit.evidence(), -np.inf)
+        best = replace(change, at=dated(trials.series, evidence))
+    return trials.best([replace(best, proportional=gain) for gain in (True, False)])[0]
+
+
+def behind_tank(observation: Observation, loss: int) -> tuple[Change | None, float]:
+    """The likeliest change that a tank delays, and its evidence. The scan knows no lag."""
+    if observation.series.counts[loss] < 2 * SHORTEST:
+        return None, 0.0
+    return Trials(observation, Change(loss, Break(0))).best_with_lag()
+
+
+def restored(observation: Observation, changes: Sequence[Change]) -> Series:
+    """The series of one variable with some of its changes put back in."""
+    series = observation.raw[[changes[0].variable]]
+    parts = zip(changes, regressors(observation, changes, series), strict=True)
+    return replace(series, values=series.values + sum(c.size * x for c, x in parts))
+
+
+def regressors(observation: Observation, changes: Sequence[Change], series: Series) -> list[Array]:
+    """What each change, at size one, adds to the series of its own variable."""
+    return [observation.seen(c.variable, observation.signature_of(c))[series.rows] for c in changes]
+
+
+class Trials:
+    """Tries other changes in the place of one, in the series that it is put back into.
+
+    Behind a tank each sensor's error takes a course of its own. Sensors that show nowhere else
+    are therefore tried for each other, in the series of the tank's loss.
+    """
+
+    def __init__(self, observation: Observation, change: Change) -> None:
+        self.observation, self.change, self.hosts = observation, change, [change.variable]
+        self.line = line = change.variable
+        for loss in observation.holdup.response(line, observation.sizes[line]):
+            if line in (twins := _twins(observation, loss)):
+                self.line, self.hosts = loss, twins
+        raw, changes = observation.raw[[self.line]], observation.errors.changes
+        own = self._columns(line, observation.effect(change)[None], raw)
+        self.series = series = replace(raw, values=raw.values + change.size * own).cleaned()
+        others = [c for c in changes if c.variable in self.hosts and c != change]
+        effects = [(c.variable, observation.effect(c)) for c in others]
+        if observation.holdup.delays(self.line):
+            # A constant error shows only as the tank turns over.
+            effects.append((self.line, observation.values[self.line]))
+        known = [self._columns(i, x[None], series) for i, x in effects]
+        self.fit = Regression(series, known)
+
+        starts = np.searchsorted(series.rows[0], [c.at.start for c in others])
+        allowed = np.ones(series.counts[0], bool)
+        for place in (0, *starts.tolist(), series.counts[0]):
+            allowed[max(place - SHORTEST + 1, 0) : place + SHORTEST] = False
+        if change in changes:
+            # It keeps its turn among the changes of its sensor.
+            turn = np.searchsorted(np.sort(starts), np.arange(len(allowed)))
+            allowed &= turn == sum(c.at < change.at for c in others)
+        self.rows = series.rows[0, allowed]
+        """Where it may start."""
+
+    def best(self, trials: list[Change]) -> tuple[Change, float]:
+        """The likeliest of some changes, with its size and twice its log Bayes factor."""
+        observation, errors, columns = self.observation, self.observation.errors, []
+        trials = sorted(trials, key=lambda trial: trial.variable)
+        reaches = np.array([errors.course(trial, observation.days)[-1] for trial in trials])
+        for i in dict.fromkeys(trial.variable for trial in trials):
+            effects = [observation.effect(t) for t in trials if t.variable == i]
+            columns.append(self._columns(i, np.array(effects), self.series))
+        evidence, shares = self.fit.trials(np.vstack(columns) / reaches[:, None])
+        for k, trial in enumerate(trials):
+            untouched = trial.variable != self.change.variable or not self.change.size
+            if untouched and trial.proportional and trial.variable not in observation.system.losses:
+                # Its values still hold the error.
+                shares[k] = shares[k] / (1 - shares[k]) if shares[k] < 1 else np.nan
+            odds = log_odds_of_cause(observation, trial.variable, np.nan_to_num(shares[k]), trial.jump)
+            odds += _ODDS_OF_RAMP * trial.at.ramp + _ODDS_OF_OFFSET * (not trial.proportional)
+            evidence[k] += 2 * odds
+        evidence[np.isnan(shares)] = -np.inf
+        k = int(evidence.argmax())
+        share = corrected_size(0, shares[k]) if shares[k] <= -1 and trials[k].proportional else shares[k]
+        best = replace(trials[k], size=float(share / reaches[k]), variance=self.change.variance)
+        return best, float(evidence[k])
+
+    def best_with_lag(self) -> tuple[Change, float]:
+        """The same among dates on ever finer grids, and those at which a sensor's readings jump."""
+        rows, hosts, place = self.rows, self.hosts, len(self.rows) / 2
+        if not len(rows):
+            return self.change, 0.0
+        jumps = [(j, row) for j in hosts for row in largest_jumps(self.observation, j)]
+        following = np.append(self.series.rows[0], -1)
+        shown = [following[np.searchsorted(following[:-1], row)] in rows for _, row in jumps]
+        trials, reach = [Change(j, Break(row)) for j, row in compress(jumps, shown)], place
+        while True:
+            places = (place + np.linspace(-reach, reach, _DATES_TRIED)).round().astype(int)
+            starts = rows[np.unique(places.clip(0, len(rows) - 1))].tolist()
+            trials += [Change(j, Break(row, r)) for j in hosts for row in starts for r in (False, True)]
+            best, evidence = self.best(trials)
+            if (reach := 2 * reach / (_DATES_TRIED - 1)) <= 1:
+                return best, evidence
+            trials, hosts, place = [best], [best.variable], int(np.searchsorted(rows, best.at.start))
+
+    def _columns(self, variable: int, effects: Array, series: Series) -> Array:
+        signature = self.observation.signature(variable, effects)
+        return self.observation.seen(self.line, signature)[:, series.rows[0]]
+
+
+def _twins(observation: Observation, loss: int) -> list[int]:
+    """A tank's loss, and the sensors that show only in its balance."""
+    information, shared = observation.balances.information, observation.balances.column(loss)
+    own = information[loss] + 1e-300
+    return [loss] + [
+        j
+        for j in observation.holdup.sensors
+        if (shared[j] ** 2 / own).sum() > _TWIN * information[j].sum() > 0
+    ]
