@@ -10,7 +10,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from balgen.monitor.charts.chart import ARL0, Chart, plain_chart, robust_chart, throughput
-from balgen.monitor.model.storage import retention
+from balgen.monitor.model.storage import Tank
 from balgen.monitor.statistics.cusum import cusum
 from benchmarks.harness import Result, seconds
 
@@ -58,10 +58,10 @@ def false_periods_behind_a_tank() -> Iterator[Result]:
         for _ in range(ROWS // n):
             flow = volume / stay * np.exp(0.2 * _noise(rng, n, 0.3))
             feed = 25 * volume / stay * np.exp(0.3 * _noise(rng, n, 0.3))
-            outflow = feed - retention(feed, flow, np.full(n, 25.0), volume, days)
+            outflow = Tank(volume, days, feed, flow, np.full(n, 25.0)).outflow()
             feed, outflow = feed * rng.normal(1, 0.2, n), outflow * rng.normal(1, 0.05, n)
-            expected = feed - retention(feed, flow, outflow / flow, volume, days)
-            chart = robust_chart(expected - outflow, expected, memory=np.exp(-1 / stay))
+            tank = Tank.of(volume, days, feed, flow, outflow)
+            chart = robust_chart(tank.imbalance(), tank.outflow(), breaks=[])
             found += len(chart.periods)
         rate = found * ARL0 / ROWS
         what = f"False periods under retention, {n} rows"

@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import minimize
 
+from balgen.data.times import clock_of
 from balgen.monitor.diagnosis import METHODS, diagnose
 from balgen.monitor.diagnosis.published.classical import classical_faults, ideal_limit
-from balgen.monitor.diagnosis.published.snapshots import averaged
-from balgen.monitor.model.generic import checking_system
-from balgen.monitor.prepare.blocks import hourly_stops
+from balgen.monitor.diagnosis.published.means import Means
+from balgen.monitor.prepare.blocks import Blocks, hourly_stops
 from balgen.monitor.reconcile import reconcile
 from balgen.monitor.simulate import Bias, simulate
 from balgen.plant import Plant, example_path, load_plant
@@ -45,20 +45,21 @@ class Methods:
     """`diagnose` by each method. The classical limits are calibrated once, not in every trial."""
 
     def __init__(self, plant: Plant, truth: pd.DataFrame, years: float) -> None:
-        self.plant, self.years, self.system = plant, years, checking_system(plant)
+        self.plant, self.years = plant, years
         record = self._record(simulate(plant, truth=truth.loc[:60]).readings)
         self.limits = {
             test: ideal_limit(test, record, 1 / (365.25 * years)) for test in METHODS[1:]
         }
 
     def _record(self, frame: pd.DataFrame):
-        return averaged(self.system, frame, hourly_stops(frame.index.to_numpy()), None)
+        rows = Blocks.of(self.plant, frame)
+        return Means.of(self.plant, rows.averaged(self.plant, hourly_stops(rows.last)), None)
 
     def faults(self, frame: pd.DataFrame) -> dict[str, tuple]:
         record = self._record(frame)
         found = {"likelihood": diagnose(self.plant, frame, false_fault_years=self.years).faults}
         return found | {
-            test: classical_faults(test, record, limit, None, frame.index)
+            test: classical_faults(test, record, limit, None, clock_of(frame.index))
             for test, limit in self.limits.items()
         }
 

@@ -7,10 +7,8 @@ import typer
 
 from balgen import files
 from balgen.cli import choosing
-from balgen.cli.check_output import print_check
 from balgen.cli.common import AsJson, PlantFile, print_json, say, working_on
-from balgen.cli.guards import DropFlagged
-from balgen.cli.reading import DataFiles, reads_data
+from balgen.cli.reading import DataFiles, DropFlagged, reads_data
 from balgen.errors import BalgenError
 from balgen.words import listed
 
@@ -89,6 +87,7 @@ def check(
     options: "ReadOptions",
 ) -> None:
     """Check data, and name the faulty sensors."""
+    from balgen.cli.check_output import print_check
     from balgen.monitor.check import check
 
     if fail_on_fault and method == "none":

@@ -3,14 +3,17 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from balgen.cli.common import print_notices, print_table, say
+from balgen.cli.guards import print_guards, print_sensors
 from balgen.errors import Notice
-from balgen.words import counted, listed, percent, rounded
+from balgen.report.sentences import WITHIN_ACCURACY, conclusion, during, imbalance, state, when
+from balgen.words import counted, listed, percent
 
 if TYPE_CHECKING:
-    from balgen.monitor.results import BalanceResult, CheckResult, Period
+    from balgen.monitor.charts.result import BalanceResult
+    from balgen.monitor.results import CheckResult
 
 # What is printed without --all.
 _IN_FULL = 3
@@ -19,13 +22,7 @@ _PERIODS = 4
 _FAULTS = 10
 _NOTES_OF_A_KIND = 3
 
-_WORKING = ("balanced", "off_balance")
-_VERDICTS = {
-    "balanced": ("in balance", "green"),
-    "off_balance": ("off balance", "red"),
-    "closes_exactly": ("checks nothing", "yellow"),
-    "too_few_rows": ("too few rows", "yellow"),
-}
+_COLOURS = {"bad": "red", "doubt": "yellow", "good": "green", "plain": "yellow"}
 _DELAYS = {
     "none": "no delay",
     "storage": "storage",
@@ -36,14 +33,12 @@ _DELAYS = {
 
 def print_check(result: "CheckResult", everything: bool = False) -> None:
     """Print the balances that matter most, the notes and the verdict; or else `everything`."""
-    from balgen.cli.guards import print_guards, print_sensors
-
     times, balances = result.data.index, result.balances
     say(result.plant.name, "bold")
     say(f"{counted(len(times), 'row')} from {when(times[0])} to {when(times[-1])}")
     shown = balances
     if len(balances) > _IN_FULL:
-        ranked = sorted(balances, key=_rank)
+        ranked = sorted(balances, key=lambda balance: balance.rank)
         _print_overview(ranked, None if everything else _TABLE_ROWS)
         shown = tuple(ranked if everything else [b for b in ranked if b.clearly_off][:_IN_FULL])
     for balance in shown:
@@ -53,37 +48,11 @@ def print_check(result: "CheckResult", everything: bool = False) -> None:
         say()
         print_notices(result.warnings if everything else _first_of_each_kind(result.warnings))
     if balances:
-        say(f"\n{_conclusion(balances)}", "bold")
-        _print_faults(result, None if everything else _FAULTS)
+        say(f"\n{_tally(balances)}", "bold")
+    _print_conclusion(result, None if everything else _FAULTS)
     if len(shown) < len(balances):
         say("--all prints every balance in full.")
     print_sensors(result.sensors)
-
-
-def when(time: Any) -> str:
-    """A time as it stands in a sentence.
-
-    >>> from datetime import datetime
-    >>> when(12.0), when(datetime(2024, 3, 1)), when(datetime(2024, 3, 1, 6, 30))
-    ('day 12', '2024-03-01', '2024-03-01 06:30')
-    """
-    if hasattr(time, "strftime"):
-        return time.strftime("%Y-%m-%d %H:%M").removesuffix(" 00:00")
-    return f"day {round(float(time), 3):.10g}"
-
-
-def _verdict(balance: "BalanceResult") -> str:
-    if not balance.periods:
-        return _VERDICTS[balance.verdict][0]
-    rows = counted(sum(period.n for period in balance.periods), "row")
-    return f"off in {rows}" if balance.clearly_off else f"{rows} off, perhaps by chance"
-
-
-def _rank(balance: "BalanceResult") -> tuple[int, bool, float]:
-    """Off balance first, the most lost or gained on top."""
-    order = ("off_balance", "too_few_rows", "closes_exactly", "balanced").index(balance.verdict)
-    sizes = (abs(period.mean_relative_error) * period.n for period in balance.periods)
-    return order, not balance.clearly_off, -sum(size for size in sizes if math.isfinite(size))
 
 
 def _print_overview(balances: Sequence["BalanceResult"], most: int | None) -> None:
@@ -96,13 +65,13 @@ def _print_overview(balances: Sequence["BalanceResult"], most: int | None) -> No
             percent(b.mean_relative_error, "+"),
             percent(b.relative_sd),
             "-" if b.verdict == "closes_exactly" else percent(b.detectable_error),
-            _verdict(b),
+            state(b)[1],
         )
         for b in balances[:most]
     ]
     print_table(headers, rows, right=headers[1:5])
     if rest := balances[len(rows) :]:
-        counts = Counter(_VERDICTS[b.verdict][0] for b in rest)
+        counts = Counter(state(b)[1] for b in rest)
         say(f"... and {len(rest):,} more: {listed(f'{n:,} {text}' for text, n in counts.items())}")
     say("Errors are in - out, as a share of the mean inflow. Finds: the smallest that shows well.")
 
@@ -112,7 +81,7 @@ def _print_balance(balance: "BalanceResult", most: int | None) -> None:
     for line in balance.equation.lines():
         say(f"  {line}")
     for label, text in _findings(balance, most):
-        say(f"  {label:<12}{text}", _VERDICTS[balance.verdict][1] if label == "Verdict" else None)
+        say(f"  {label:<12}{text}", _COLOURS[state(balance)[0]] if label == "Verdict" else None)
 
 
 def _findings(b: "BalanceResult", most: int | None) -> Iterator[tuple[str, str]]:
@@ -136,38 +105,22 @@ def _findings(b: "BalanceResult", most: int | None) -> Iterator[tuple[str, str]]
     if len(b.outliers):
         wild = (f"{when(time)} ({percent(error, '+')})" for time, error in b.outliers.items())
         yield "Outliers", listed(wild, most=most and 2)
-    if not b.periods:
-        yield "Verdict", _VERDICTS[b.verdict][0]
+    fair = state(b)[1] == WITHIN_ACCURACY
+    yield "Verdict", state(b)[1] + ": the sensors' accuracies explain its mean error" * fair
     largest = sorted(b.periods, key=lambda period: -abs(period.mean_error) * period.n)[:most]
-    for i, period in enumerate(sorted(largest, key=lambda period: period.start)):
-        yield "" if i else "Verdict", _described(period, b)
+    for period in sorted(largest, key=lambda period: period.start):
+        yield "", f"{imbalance(period, b)} {during(period)}" + " (no fault)" * (not period.clear)
     if smaller := len(b.periods) - len(largest):
         yield "", f"and in {counted(smaller, 'smaller period')}"
 
 
-def _described(period: "Period", balance: "BalanceResult") -> str:
-    amount = f"{rounded(abs(period.mean_error))} {balance.equation.unit}".strip()
-    way = "more in than out" if period.mean_error > 0 else "more out than in"
-    if balance.equation.balance.kind not in ("flow", "load"):
-        way = "apart"
-    share = period.mean_relative_error
-    size = f"off by {percent(share, '+')}" if math.isfinite(share) else "off"
-    doubt = "" if period.clear else " (perhaps by chance)"
-    end = "the end" if period.ongoing else when(period.end)
-    return f"{size} from {when(period.start)} to {end}: {amount} {way}{doubt}"
-
-
-def _print_faults(result: "CheckResult", most: int | None) -> None:
+def _print_conclusion(result: "CheckResult", most: int | None) -> None:
+    tone, headline = conclusion(result)
+    say(headline, f"bold {_COLOURS[tone]}")
     for fault in result.faults[:most]:
         say(f"Fault: {fault}.", "bold red")
     if more := len(result.faults) - len(result.faults[:most]):
-        say(f"... and {counted(more, 'later fault')}; --all prints them.")
-    if result.faults or not result.diagnosis:
-        return
-    if any(b.clearly_off for b in result.balances):
-        say("The evidence is not enough to name a sensor.", "bold")
-    elif any(b.verdict in _WORKING for b in result.balances):
-        say("No sensor is found faulty.", "bold")
+        say(f"... and {counted(more, 'smaller fault')}; --all prints them.")
 
 
 def _first_of_each_kind(notices: Sequence[Notice]) -> Iterator[Notice]:
@@ -181,20 +134,12 @@ def _first_of_each_kind(notices: Sequence[Notice]) -> Iterator[Notice]:
             yield Notice(notice.kind, f"{left:,} more of this kind; --all prints them.")
 
 
-def _conclusion(balances: Sequence["BalanceResult"]) -> str:
-    working = [b for b in balances if b.verdict in _WORKING]
-    off = sum(b.clearly_off for b in working)
-    doubtful = sum(bool(b.periods) for b in working) - off
-    if not working:
-        return "No balance could check the sensors."
+def _tally(balances: Sequence["BalanceResult"]) -> str:
+    if not any(balance.works for balance in balances):
+        return "No balance could be charted."
     if len(balances) == 1:
-        weak = "The balance may be off, but the signal is weak enough to be chance."
-        return "The balance is off." if off else weak if doubtful else "The balance holds."
-    counts = {
-        "off": off,
-        "perhaps off by chance": doubtful,
-        "in balance": len(working) - off - doubtful,
-        "unable to check": len(balances) - len(working),
-    }
-    found = listed(f"{count:,} {text}" for text, count in counts.items() if count)
+        sentences = {"bad": "is off", "doubt": "shows a weak signal", "good": "holds"}
+        return f"The balance {sentences[state(balances[0])[0]]}."
+    counts = Counter(state(balance)[1] for balance in sorted(balances, key=lambda b: b.rank))
+    found = listed(f"{count:,} {text}" for text, count in counts.items())
     return f"Of {len(balances):,} balances: {found}."

@@ -5,7 +5,6 @@ from typing import Annotated
 
 import typer
 
-from balgen.cli.check_output import print_check
 from balgen.cli.common import AsJson, print_json, say
 
 
@@ -17,6 +16,7 @@ def demo(
 ) -> None:
     """Copy an example with real data into a folder, and check it."""
     from balgen import starting
+    from balgen.cli.check_output import print_check
 
     done = starting.demo(folder)
     if as_json:

@@ -2,40 +2,20 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
-import typer
-
-from balgen.cli.check_output import when
 from balgen.cli.common import print_table, say
+from balgen.monitor.findings import VERDICTS
+from balgen.report import sentences
+from balgen.report.sentences import disagreement, during, when
 from balgen.words import counted, listed, percent, rounded
 
 if TYPE_CHECKING:
     from balgen.monitor.indicators import IndicatorResult
     from balgen.monitor.prepare.proxies import ProxyFit
     from balgen.monitor.results import CheckResult
-    from balgen.monitor.sensors import SensorVerdict
-    from balgen.monitor.soft_sensors.training import SoftPeriod, SoftSensorResult
-
-DropFlagged = Annotated[
-    bool,
-    typer.Option(
-        "--drop-flagged",
-        help="Leave out readings that are out of range, stuck, saturated or spikes.",
-    ),
-]
-
-# The worst come last, where they stay on the screen.
-_VERDICTS = {
-    "no_data": "no data",
-    "unchecked": "unchecked",
-    "in_range": "in range",
-    "barely_checked": "barely checked",
-    "sound": "sound",
-    "implausible": "implausible",
-    "suspect": "suspect",
-    "faulty": "faulty",
-}
+    from balgen.monitor.sensors import SensorResult
+    from balgen.monitor.soft_sensors.training import SoftSensorResult
 
 
 def print_guards(result: "CheckResult", most: int | None) -> None:
@@ -51,25 +31,28 @@ def print_guards(result: "CheckResult", most: int | None) -> None:
         _print_block(title, _about_indicator(indicator, most))
 
 
-def print_sensors(sensors: Sequence["SensorVerdict"]) -> None:
-    """Print one line for each sensor: what guards it, and its verdict."""
-    ranked = sorted(sensors, key=lambda sensor: list(_VERDICTS).index(sensor.verdict))
-    counts = Counter(_VERDICTS[sensor.verdict] for sensor in reversed(ranked))
-    summary = listed(f"{count:,} {verdict}" for verdict, count in counts.items())
+def print_sensors(sensors: Sequence["SensorResult"]) -> None:
+    """Print one line for each sensor. The worst come last, where they stay on the screen."""
+    ranked = sorted(sensors, key=lambda sensor: -VERDICTS.index(sensor.verdict))
+    counts = Counter(
+        sensor.verdict.replace("sound", "with no error seen") for sensor in ranked[::-1]
+    )
+    summary = listed(f"{count:,} {verdict.replace('_', ' ')}" for verdict, count in counts.items())
     say(f"\n{counted(len(sensors), 'sensor')}: {summary}.", "bold")
     rows = [
         (
             sensor.name,
             _guards(sensor),
-            percent(sensor.detectable) if sensor.detectable < 10 else "-",
-            _VERDICTS[sensor.verdict] + (f": {sensor.reason}" if sensor.reason else ""),
+            sentences.offset(sensor),
+            sentences.verdict(sensor)[1] + (f": {sensor.reason}" if sensor.reason else ""),
         )
         for sensor in ranked
     ]
-    print_table(("Sensor", "Guarded by", "Finds", "Verdict"), rows, right=("Finds",))
+    headers = ("Sensor", "Guarded by", "Offset now (95% interval)", "Verdict")
+    print_table(headers, rows, right=headers[2:3])
 
 
-def _guards(sensor: "SensorVerdict") -> str:
+def _guards(sensor: "SensorResult") -> str:
     strong = [guard.replace("_", " ") for guard in sensor.guards if guard != "range"]
     return ", ".join(strong) or ("range only" if sensor.guards else "nothing")
 
@@ -117,19 +100,8 @@ def _about_soft_sensor(soft: "SoftSensorResult", most: int | None) -> Iterator[t
     yield "Band", f"{line}; {percent(soft.share_outside)} of all rows lie outside"
     if not soft.periods:
         yield "Verdict", "agrees with the reference" if soft.works else "checks nothing"
-    for i, text in enumerate(_longest(soft.periods, most, _disagreement)):
+    for i, text in enumerate(_longest(soft.periods, most, disagreement)):
         yield "" if i else "Verdict", text
-
-
-def _disagreement(period: "SoftPeriod") -> str:
-    side = "above" if period.mean_error > 0 else "below"
-    cause = "the balances clear its sensors"
-    if period.suspects:
-        cause = f"most likely {listed(period.suspects, 'or', most=3)}"
-    doubt = " (inputs outside their training values)" if period.extrapolated else ""
-    return (
-        f"{rounded(abs(period.mean_error))} {side} the prediction {_span(period)}: {cause}{doubt}"
-    )
 
 
 def _about_indicator(indicator: "IndicatorResult", most: int | None) -> Iterator[tuple[str, str]]:
@@ -141,7 +113,7 @@ def _about_indicator(indicator: "IndicatorResult", most: int | None) -> Iterator
         rows = counted(course.n, "row")
         yield kind.capitalize(), f"{figures}, SD {rounded(course.sd)} over {rows}{on_target}"
         for text in _longest(
-            course.periods, most, lambda p: f"off target at {rounded(p.mean)} {_span(p)}"
+            course.periods, most, lambda p: f"off target at {rounded(p.mean)} {during(p)}"
         ):
             yield "", text
 
@@ -151,7 +123,3 @@ def _longest(periods: Sequence[Any], most: int | None, spell: Any) -> Iterator[s
     yield from map(spell, sorted(shown, key=lambda period: period.start))
     if shorter := len(periods) - len(shown):
         yield f"and in {counted(shorter, 'shorter period')}"
-
-
-def _span(period: Any) -> str:
-    return f"from {when(period.start)} to {'the end' if period.ongoing else when(period.end)}"

@@ -12,6 +12,13 @@ DataFiles = Annotated[
     list[Path],
     typer.Argument(metavar="DATA...", help="Data files: text, workbooks or Parquet."),
 ]
+DropFlagged = Annotated[
+    bool,
+    typer.Option(
+        "--drop-flagged",
+        help="Leave out readings that are out of range, stuck, saturated or spikes.",
+    ),
+]
 
 
 def _flag(name: str, metavar: str | None, text: str, kind: Any = str) -> inspect.Parameter:

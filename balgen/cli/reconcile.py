@@ -15,8 +15,7 @@ from balgen.cli.common import (
     say,
     working_on,
 )
-from balgen.cli.guards import DropFlagged
-from balgen.cli.reading import DataFiles, reads_data
+from balgen.cli.reading import DataFiles, DropFlagged, reads_data
 from balgen.words import counted, rounded
 
 if TYPE_CHECKING:

@@ -78,7 +78,7 @@ def _with_storage(system: System, steady: Array, free: Mask, days: Array) -> Arr
     for loss, outlet in outlets.items():
         law, named = system.losses[loss], dict(zip(system.index, values, strict=False))
         flow, contents = named[f"{FLOW}_{outlet}"], f"{law.component}_{outlet}"
-        feed = flow * named[contents] + evaluate(law.terms, named)
+        feed = flow * named[contents] + evaluate(tuple(law.terms), named)
         start = np.full(len(days), feed.mean() / flow.mean())
         volume = system.plant.units[law.units[0]].volume or 0.0
         load = Tank(volume, days, feed, flow, start).outflow()

@@ -25,7 +25,7 @@ _COMMENTS = {
     "streams": """\
 # 'env' is the outside world. 'measured' lists Q (flow), concentrations (COD) and loads (COD_load).
 # Their variables, and by default their data columns, are named as in Q_influent. To say more:
-#   measured: {Q: {column: Inflow, unit: L/s, sigma: 3%, range: [0, 900]}, COD: {unit: mg/L}}
+#   measured: {Q: {column: Inflow, unit: L/s, sigma: 3%, accuracy: 2%}, COD: {range: [0, 900]}}
 # A stream of gas has loads only:
 #   gas: {from: digester, to: env, water: false, carries: [COD], measured: [COD_load]}
 """,

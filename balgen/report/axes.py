@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from balgen.data.times import usual_step
+from balgen.report.sentences import printable
 from balgen.report.series import envelope, gaps, merged
 from balgen.report.style import FAINT, GREY, RED, SILVER
-from balgen.report.wording import printable
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -13,8 +13,8 @@ import networkx as nx
 
 from balgen.equations import Equation
 from balgen.plant import ENV, Plant, Variable
+from balgen.report.sentences import printable
 from balgen.report.style import FAINT, GREY, INK, LOOKS, RED, WHITE, Look
-from balgen.report.wording import printable
 
 _SPACE = "&#160;"  # one that browsers keep
 

@@ -1,7 +1,6 @@
 """The report: one HTML file that needs no network and runs no script."""
 
 import html
-import math
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,21 +12,25 @@ from balgen.equations import derive
 from balgen.errors import BalgenError, LimitError
 from balgen.plant import Plant, PlantLike, load_plant
 from balgen.progress import track
-from balgen.report import plots, verdict, wording
+from balgen.report import plots, sentences, summary
 from balgen.report.advice import advise
 from balgen.report.dot import Sheet
 from balgen.report.figures import Picture, picture
 from balgen.report.flowsheet import lay_out, size
 from balgen.report.style import LOOKS
-from balgen.report.timeline import Timeline, works
+from balgen.report.timeline import Timeline
 from balgen.structure import classify
 from balgen.version import __version__
 
 if TYPE_CHECKING:
-    from balgen.monitor.results import BalanceResult, CheckResult
+    from balgen.monitor.charts.result import BalanceResult
+    from balgen.monitor.results import CheckResult
+    from balgen.monitor.sensors import SensorResult
 
 MOST_BALANCES = 15
 """So many are drawn, the worst first. All are listed."""
+MOST_OFFSETS = 3
+"""Of the sensors without a fault, so many have their offsets drawn."""
 MOST_OTHERS = 6
 """Of sensors, soft sensors, indicators and proxies, so many are drawn each."""
 
@@ -74,7 +77,7 @@ def _on_layout(plant: Plant, set: str) -> str:
         "layout.html.j2",
         plant=plant,
         classes=classes,
-        verdict=verdict.on_layout(plant, classes),
+        summary=summary.on_layout(plant, classes),
         flowsheet=_flowsheet(plant, dict(classes.variables)),
         equations=derive(plant, set),
         advice=advise(plant, classes.indistinguishable),
@@ -83,10 +86,10 @@ def _on_layout(plant: Plant, set: str) -> str:
 
 
 def _on_data(result: "CheckResult") -> str:
-    from balgen.monitor.sensors import VERDICTS
+    from balgen.monitor.findings import VERDICTS
 
     plant, classes, timeline = result.plant, classify(result.plant), Timeline(result)
-    balances = sorted(result.balances, key=_rank)
+    balances = sorted(result.balances, key=lambda balance: balance.rank)
     sensors = sorted(result.sensors, key=lambda sensor: VERDICTS.index(sensor.verdict))
     marks: dict[str, str] = dict(classes.variables)
     for sensor in sensors:
@@ -100,21 +103,25 @@ def _on_data(result: "CheckResult") -> str:
         result=result,
         classes=classes,
         timeline=timeline,
-        verdict=verdict.on_data(result, timeline),
+        summary=summary.on_data(result, timeline),
         flowsheet=_flowsheet(plant, marks),
         balances=balances,
         sensors=sensors,
+        recalibration=to_recalibrate(result),
         pictures=_pictures(result, balances),
         advice=advise(plant, (fault.suspects for fault in result.faults)),
         notices=result.warnings,
     )
 
 
-def _rank(balance: "BalanceResult") -> tuple[bool, int, float]:
-    """Clearly off first, the most lost or gained on top; those that check nothing last."""
-    order = ("off_balance", "balanced", "closes_exactly", "too_few_rows").index(balance.verdict)
-    sizes = (abs(period.mean_relative_error) * period.n for period in balance.periods)
-    return not balance.clearly_off, order, -sum(filter(math.isfinite, sizes))
+def to_recalibrate(result: "CheckResult") -> list["SensorResult"]:
+    """The sensors with an estimated error, those that are most surely off first."""
+
+    def sureness(sensor: "SensorResult") -> float:
+        low, high = sensor.offset_interval or (0, 0)
+        return max(low, -high)
+
+    return sorted((s for s in result.sensors if s.offset_interval), key=sureness, reverse=True)
 
 
 def _flowsheet(plant: Plant, marks: dict[str, str]) -> dict[str, Any] | None:
@@ -130,16 +137,28 @@ def _pictures(
     result: "CheckResult", balances: Sequence["BalanceResult"]
 ) -> dict[str, dict[str, Picture]]:
     """By kind and name."""
-    faults = sorted(result.faults, key=lambda fault: fault.end is not None)
     flags = sorted(result.plausibility.flags, key=lambda flag: -flag.n)
-    names = [*(name for f in faults for name in f.suspects[:1]), *(f.variable for f in flags)]
+    names = [
+        *(name for f in result.faults for name in sorted(f.suspects)),
+        *(f.variable for f in flags),
+    ]
+    checked = [sensor.name for sensor in to_recalibrate(result)]
     wanted: dict[str, dict[str, list[Any]]] = {
         "balance": {
-            b.name: [partial(plots.plot_error, b), *[partial(plots.plot_cusum, b)] * works(b)]
+            b.name: [partial(plots.plot_error, b), *[partial(plots.plot_cusum, b)] * b.works]
             for b in balances
             if b.verdict != "too_few_rows"
         },
-        "sensor": {name: [partial(plots.plot_sensor, result, name)] for name in names},
+        "sensor": {
+            name: [partial(plot, result, name) for plot in (plots.plot_sensor, plots.plot_offset)][
+                : 1 + (name in checked)
+            ]
+            for name in names
+        },
+        "offset": {
+            name: [partial(plots.plot_offset, result, name)]
+            for name in [name for name in checked if name not in names][:MOST_OFFSETS]
+        },
         "soft": {s.name: [partial(plots.plot_soft_sensor, s)] for s in result.soft_sensors},
         "indicator": {
             i.name: [partial(plots.plot_indicator, i)] for i in result.indicators if i.courses
@@ -170,8 +189,9 @@ def _render(template: str, **values: Any) -> str:
     )
     spellings = (
         *(words.counted, words.listed, words.rounded),
-        *(wording.duration, wording.percent, wording.span, wording.when),
-        *(verdict.disagreement, verdict.during, verdict.imbalance),
+        *(sentences.duration, sentences.percent, sentences.span, sentences.when),
+        *(sentences.disagreement, sentences.during, sentences.imbalance),
+        *(sentences.offset, sentences.state, sentences.verdict),
     )
     environment.globals |= {spell.__name__: spell for spell in spellings}
     environment.globals |= {"looks": LOOKS, "version": __version__}

@@ -7,16 +7,17 @@ import numpy as np
 
 from balgen.errors import BalgenError, suggest
 from balgen.report.axes import TimePlot
+from balgen.report.sentences import duration
 from balgen.report.series import moving_average, usual_window
 from balgen.report.style import BLUE, DARK_RED, INK, ORANGE, RED, SILVER
-from balgen.report.wording import duration
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from balgen.monitor.charts.result import BalanceResult
     from balgen.monitor.indicators import IndicatorResult
     from balgen.monitor.prepare.proxies import ProxyFit
-    from balgen.monitor.results import BalanceResult, CheckResult
+    from balgen.monitor.results import CheckResult
     from balgen.monitor.soft_sensors.training import SoftSensorResult
 
 
@@ -92,7 +93,7 @@ def plot_sensor(result: "CheckResult", name: str, ax: "Axes | None" = None) -> "
         if fault.suspects[0] == name and fault.kind != "erratic":
             corrected, during = fault.corrected(corrected), during | fault.during(readings.index)
     if corrected[during].count():
-        sure = all(len(fault.suspects) == 1 and not fault.leaks for fault in faults)
+        sure = all(fault.is_certain for fault in faults)
         label = "corrected" if sure else "corrected, if it is the cause"
         plot.line(corrected.where(during), BLUE, label, 1.0)
     flagged = result.plausibility.readings
@@ -101,6 +102,36 @@ def plot_sensor(result: "CheckResult", name: str, ax: "Axes | None" = None) -> "
     plot.shade(faults, "fault")
     variable = result.plant.variables.get(name)
     return plot.finish(name, variable.unit if variable and variable.unit else "reading")
+
+
+def plot_offset(result: "CheckResult", name: str, ax: "Axes | None" = None) -> "Axes":
+    """Plot a sensor's estimated error over time, with its 95% interval and its accuracy.
+
+    Parameters
+    ----------
+    result : CheckResult
+    name : str
+        A sensor that a balance checks.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    if not result.offsets or name not in result.offsets.values:
+        known = result.offsets.values.columns if result.offsets else []
+        remedy = suggest(name, known) if len(known) else "See the warnings of the check"
+        raise BalgenError(f"no balance shows the error of '{name}'", remedy)
+    offsets, usual = result.offsets, abs(result.data[name].median()) or 1.0
+    plot = TimePlot(ax, offsets.values.index)
+    for edge in (offsets.low, offsets.high):
+        plot.line(100 * edge[name], SILVER, "95% interval", 0.8)
+    plot.line(100 * offsets.values[name], INK, "estimated error", 1.4)
+    accuracy = 100 * result.plant.variables[name].accuracy(usual) / usual
+    for limit in (accuracy, -accuracy):
+        plot.level(limit, "accuracy", ORANGE)
+    plot.shade((fault for fault in result.faults if name in fault.suspects), "fault")
+    return plot.finish(name, "error, %")
 
 
 def plot_soft_sensor(soft: "SoftSensorResult", ax: "Axes | None" = None) -> "Axes":

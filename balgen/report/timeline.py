@@ -11,7 +11,8 @@ from balgen.data.times import usual_step
 from balgen.report.series import gaps
 
 if TYPE_CHECKING:
-    from balgen.monitor.results import BalanceResult, CheckResult
+    from balgen.monitor.charts.result import BalanceResult
+    from balgen.monitor.results import CheckResult
 
 UNCHECKED, SOUND, DOUBTFUL, OFF = range(4)
 STATES = ("unchecked", "sound", "doubtful", "off")
@@ -25,11 +26,6 @@ class Stretch:
     start: Any
     end: Any
     n: int
-
-
-def works(balance: "BalanceResult") -> bool:
-    """Whether a balance could have shown a fault."""
-    return balance.verdict in ("balanced", "off_balance")
 
 
 class Timeline:
@@ -50,13 +46,13 @@ class Timeline:
                 self.overall[(self.overall == UNCHECKED) & self.times.isin(soft.series.index)] = (
                     SOUND
                 )
-                self.overall[self._during(soft.periods)] = OFF
+                self.overall[self._during(soft.periods) & (self.overall < OFF)] = DOUBTFUL
         self.overall[self._during(result.faults)] = OFF
 
     def of(self, balance: "BalanceResult") -> np.ndarray:
         """The state of each row in one balance."""
         states = np.zeros(len(self.times), np.int8)
-        if works(balance):
+        if balance.works:
             charted = balance.series["upper"].notna().to_numpy()
             states[charted] = SOUND
             states[charted & self._during(p for p in balance.periods if not p.clear)] = DOUBTFUL
@@ -68,7 +64,7 @@ class Timeline:
 
         A few rows between two faults show nothing, and are left out.
         """
-        from balgen.monitor.charts.chart import FEWEST_ROWS
+        from balgen.monitor.model.noise import FEWEST_ROWS
 
         rows = np.flatnonzero(self.overall != UNCHECKED)
         off = self.overall[rows] == OFF

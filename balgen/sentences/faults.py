@@ -24,10 +24,8 @@ def sentence(fault: "Fault") -> str:
         return _without_sensor(fault)
     if not fault.is_certain:
         time = _time(fault)
-        verb = "explains" if fault.end is None else "explained"
-        what = "a drift" if fault.kind == "drift" else "an error" if fault.standing else "a change"
         causes = listed(_causes(fault), "or", _MOST_CAUSES)
-        return f"{time[0].upper()}{time[1:]}, one of these {verb} {what} in the balances: {causes}"
+        return f"{time[0].upper()}{time[1:]}, one of these: {causes}"
     name, time, lasts = fault.suspects[0], _time(fault), fault.end is None
     if fault.kind == "stuck":
         level = f"{rounded(fault.offset)} {fault.unit}".strip()
@@ -36,7 +34,7 @@ def sentence(fault: "Fault") -> str:
         way, now = "up" if fault.bias > 0 else "down", "now reads" if lasts else "by then read"
         return f"{name} {'has ' * lasts}drifted {way} {time}, and {now} {reading(fault.current)}"
     if fault.follows:
-        jump = f"{'rose' if fault.bias > 0 else 'fell'} by {_percent(fault.relative_bias)}"
+        jump = _jumped(fault.relative_bias)
         return f"{name} {jump}, and {'has ' * lasts}read {reading(fault.current)} {time}"
     return f"{name} {'has ' * lasts}read {_size(fault)} {time}"
 
@@ -52,18 +50,31 @@ def reading(share: float) -> str:
 
 def _causes(fault: "Fault") -> list[str]:
     """Each cause with its size, in the order of the alphabet so that none is the favourite."""
-    count, shares = len(fault.suspects), fault.relative_biases
+    count, shares, lasts = len(fault.suspects), fault.relative_biases, fault.end is None
     shares += (math.nan,) * (count + len(fault.leaks) - len(shares))
-    average = " on average" * (fault.kind == "drift")
-    sensors = sorted(
-        f"{name} reading {reading(share)}{average}" if math.isfinite(share) else name
-        for name, share in zip(fault.suspects, shares, strict=False)
-    )
+
+    def does(share: float) -> str:
+        if not math.isfinite(share):
+            return "is wrong" if lasts else "was wrong"
+        if fault.kind == "drift":
+            # A drift ends at twice its mean.
+            return (
+                f"{'has ' * lasts}drifted to {reading(fault.current if count == 1 else 2 * share)}"
+            )
+        if fault.follows:
+            return _jumped(share) + f" to {reading(fault.current)}" * (count == 1)
+        return f"{'reads' if lasts else 'read'} {reading(share)}"
+
+    sensors = sorted(f"{name} {does(s)}" for name, s in zip(fault.suspects, shares, strict=False))
     leaks = sorted(
-        f"{'an unlisted inflow' if share < 0 else 'a leak'} at {unit}"
+        f"{unit} {'has' if lasts else 'had'} {'an unlisted inflow' if share < 0 else 'a leak'}"
         for unit, share in zip(fault.leaks, shares[count:], strict=True)
     )
     return sensors + leaks
+
+
+def _jumped(share: float) -> str:
+    return f"{'rose' if share > 0 else 'fell'} by {_percent(share)}"
 
 
 def _without_sensor(fault: "Fault") -> str:

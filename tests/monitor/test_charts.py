@@ -7,7 +7,6 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 
 from balgen.monitor.charts.chart import plain_chart, robust_chart, throughput
-from balgen.monitor.statistics.robust import fit_noise
 
 
 @pytest.fixture
@@ -61,9 +60,8 @@ def test_a_step_is_dated_at_both_ends(rng, n, size, phi, part):
 
 @pytest.mark.parametrize("phi", [0, 0.7])
 def test_a_step_is_taken_for_neither_spread_nor_autocorrelation(rng, phi):
-    fitted = fit_noise(noise(rng, 900, phi) + np.repeat([0, 3, 0], 300))
-    assert fitted.sd[0] == pytest.approx(1, abs=0.15)
-    assert fitted.autocorrelation == pytest.approx(phi, abs=0.08)
+    chart = robust_chart(noise(rng, 900, phi) + np.repeat([0, 3, 0], 300), np.full(900, 50.0))
+    assert chart.lasting_sd == pytest.approx(np.sqrt((1 + phi) / (1 - phi)), rel=0.2)
 
 
 def test_the_chart_recovers_and_sees_the_next_faults(rng):
@@ -90,8 +88,9 @@ def test_one_wild_value_is_an_outlier_and_no_period(rng, row, size):
 
 def test_noise_that_grows_with_the_load_is_recognised(rng):
     load = np.exp(rng.uniform(2, 5, 1000))
-    np.testing.assert_allclose(fit_noise(0.1 * load * noise(rng, 1000), load).sd, 0.1 * load, 0.1)
-    np.testing.assert_allclose(fit_noise(noise(rng, 1000), load).sd, 1, 0.1)
+    for sd in (0.1 * load, 1):
+        x = robust_chart(sd * noise(rng, 1000), load).standardised
+        assert [np.nanstd(x[load < 20]), np.nanstd(x[load > 50])] == pytest.approx([1, 1], abs=0.12)
 
 
 def test_a_noisy_inflow_meter_does_not_bias_the_chart(rng):

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from balgen.monitor import check as driver
-from balgen.monitor.model.storage import retention
+from balgen.monitor.model.storage import Tank
 from balgen.plant import Plant
 
 check = partial(driver.check, method="none")
@@ -98,15 +98,15 @@ def test_storage_on_the_real_digester_is_equation_4(plants):
 def test_retention_is_a_stirred_tank_also_on_days_without_outflow():
     rng = np.random.default_rng(0)
     feed, flow = rng.uniform(0, 5000, 40), rng.uniform(0, 600, 40) * (rng.random(40) > 0.2)
-    kept = retention(feed, flow, np.full(40, 25.0), VOLUME, np.arange(40.0))
-    np.testing.assert_allclose(feed - kept, flow * stirred(feed, flow), rtol=1e-3, atol=1e-9)
+    outflow = Tank(VOLUME, np.arange(40.0), feed, flow, np.full(40, 25.0)).outflow()
+    np.testing.assert_allclose(outflow, flow * stirred(feed, flow), rtol=1e-3, atol=1e-9)
 
 
 def test_the_published_form_has_half_the_speed():
     feed, flow, days = np.full(101, 10.0), np.full(101, 10.0), np.arange(101.0)
     for published, share in ((False, 0.63), (True, 0.39)):
-        kept = retention(feed, flow, np.zeros(101), 1000, days, published=published)
-        assert 1 - kept[99] / 10 == pytest.approx(share, abs=0.005)
+        outflow = Tank(1000, days, feed, flow, np.zeros(101)).outflow(published=published)
+        assert outflow[99] / 10 == pytest.approx(share, abs=0.005)
 
 
 @pytest.mark.parametrize("set", ["basis", "minimal", "spindler"])

@@ -3,13 +3,11 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from balgen.monitor.diagnosis.shapes import Comparison
 from scipy.signal import lfilter
 
 from balgen.data import ReadOptions, read
 from balgen.errors import BalgenError
 from balgen.monitor.diagnosis import METHODS, diagnose
-from balgen.monitor.diagnosis.describe import _stuck
 from balgen.monitor.simulate import Bias, simulate
 from balgen.plant import Plant, example_path, load_plant
 
@@ -247,11 +245,12 @@ def test_meters_that_flicker_around_zero_at_night_are_sound():
 
 
 def test_a_meter_that_is_mostly_at_rest_is_not_stuck():
-    days, ones = np.arange(200), np.ones(200)
-    storms = 100.0 * (days % 20 == 0)
-    true = storms + np.random.default_rng(0).normal(size=200)
-    assert not _stuck(Comparison(days, 1.0 * days, storms / 24, ones, true, ones))
-    assert _stuck(Comparison(days, 1.0 * days, storms * 0, ones, true, ones))
+    random = np.random.default_rng(0)
+    dry, storms = random.lognormal(7, 0.1, 300), 500.0 * (np.arange(300) % 20 == 0)
+    ends = {"in": ("env", "weir"), "on": ("weir", "env"), "over": ("weir", "env")}
+    plant = Plant(streams={n: {"from": a, "to": b, "measured": "Q"} for n, (a, b) in ends.items()})
+    true = pd.DataFrame({"Q_in": dry + storms, "Q_on": dry, "Q_over": storms})
+    assert not diagnose(plant, true * random.normal(1, 0.02, true.shape)).faults
 
 
 def tank_flows():

@@ -17,8 +17,8 @@ from balgen.errors import BalgenError, LimitError
 from balgen.plant import Plant, load_plant
 from balgen.report import draw, report
 from balgen.report.flowsheet import size
+from balgen.report.sentences import printable
 from balgen.report.style import LOOKS
-from balgen.report.wording import printable
 from balgen.structure import classify
 from tests.report.pages import HOSTILE
 

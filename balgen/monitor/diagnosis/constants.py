@@ -6,7 +6,7 @@ from statistics import NormalDist
 import numpy as np
 
 from balgen.monitor.diagnosis.estimate import accuracies
-from balgen.monitor.diagnosis.isolate import Cause, weighed
+from balgen.monitor.diagnosis.isolate import CURVATURE, Cause, weighed
 from balgen.monitor.diagnosis.plausibility import log_plausibility, not_absurd
 from balgen.monitor.model.errors import corrected_size
 from balgen.monitor.model.noise import ASSUMED
@@ -140,9 +140,17 @@ class _Means:
         )
 
     def causes(self, variable: int, standing: list[int]) -> list[Cause]:
-        """What would explain a standing error about as well."""
-        strengths, errors = self._tests([i for i in standing if i != variable])
-        near = strengths > min(strengths.max() - _MARGIN, 0.99 * strengths[variable])
+        """What would explain a standing error about as well, and leave little of it."""
+        others = [i for i in standing if i != variable]
+        strengths, errors = self._tests(others)
+        scores, information = self._scores(others)
+        shared = (self._balances(tuple(others)).column(variable) * self.sizes)[:, 0]
+        shared *= self.sizes[variable]
+        left = information[variable] - shared**2 / np.where(information, information, np.inf)
+        rest = (scores[variable] - shared * errors) ** 2
+        margin = max(_MARGIN, CURVATURE * strengths[variable])
+        near = rest <= margin * np.maximum(left, 1e-6 * information[variable])
+        near &= strengths > strengths[variable] - margin
         shares = {variable: float(self.errors.constants[variable])}
         shares |= {
             j: self._share(j, errors[j]) for j in np.flatnonzero(near).tolist() if j != variable

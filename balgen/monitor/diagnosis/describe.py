@@ -162,7 +162,9 @@ class _History:
             error, offset, drift = read * share / max(1 + share, LEAST_GAIN), 0.0, 0.0
             bias, sd, kind = error, abs(sd / bias * error), "gain"
         # A loss is "read" as zero, so its error is the opposite of what is lost.
-        sign, scale = (-1.0, -1.0) if first in system.losses else (1.0, float(system.scale[first, 0]))
+        sign, scale = (
+            (-1.0, -1.0) if first in system.losses else (1.0, float(system.scale[first, 0]))
+        )
         sensors = {names[j]: s for j, s in shares.items() if j not in system.losses}
         leaks: dict[str, float] = {}
         for j in (j for j in shares if j in system.losses):

@@ -88,7 +88,9 @@ def _search(observation: Observation, limits: Array) -> Observation:
     return observation
 
 
-def _proposals(observation: Observation, limits: Array, ignored: list[Break]) -> Iterator[list[Change]]:
+def _proposals(
+    observation: Observation, limits: Array, ignored: list[Break]
+) -> Iterator[list[Change]]:
     """The changes that each series shows, the clearest first."""
     for loss in observation.holdup.tanks:
         change, evidence = behind_tank(observation, loss)

@@ -105,7 +105,7 @@ class Analysis:
     @cached_property
     def course(self) -> Course | None:
         """The errors of all variables over time."""
-        return self.fit and Course.of(self.fit)
+        return Course.of(self.fit) if self.fit else None
 
     @cached_property
     def diagnosis(self) -> Diagnosis:

@@ -62,7 +62,9 @@ def sized(
         # A change of the wrong size looks like wander, so none is judged before it has its size.
         settled = (steps**2 < _SETTLED**2 * variances).all() or iterations >= _MOST_ITERATIONS
         reaches = np.array([observation.errors.course(c, observation.days)[-1] for c in changes])
-        merits = strengths / np.where(settled | (variances * (reaches / passed) ** 2 > 1), Z95**2, _NEEDLESS)
+        merits = strengths / np.where(
+            settled | (variances * (reaches / passed) ** 2 > 1), Z95**2, _NEEDLESS
+        )
         if settled and limits is not None and merits.min() > 1:
             for k, change in enumerate(changes):
                 if observation.holdup.delays(change.variable):
@@ -92,7 +94,7 @@ def _newton(observation: Observation) -> tuple[Array, Array]:
         columns = regressors(observation, [changes[k] for k in members], series)
         fit = Regression(series, columns)
         own[members], noise[members] = fit.coefficients[0, 1:], fit.variances[0, 1:]
-        for k, estimator in zip(members, fit.estimators()[1:], strict=True):
+        for k, estimator in zip(members.tolist(), fit.estimators()[1:], strict=True):
             weights[k] = observation.relative(series.by_row(estimator, len(weights[k]))[0], i)
 
     signatures = map(observation.signature_of, changes)

@@ -16,6 +16,9 @@ from balgen.monitor.statistics.series import Series
 MARGIN = 10.0
 """In χ² of one degree: the true cause is cleared about once in 600 times."""
 
+CURVATURE = 0.002
+"""The share of the χ² of errors of about 20% that linearised balances fail to explain."""
+
 _MOST_RIVALS = 40
 _AT_ONCE = 2 * SHORTEST  # in samples: closer changes are sized by the same rows
 _PARALLEL = 1e-6  # what rounding leaves of a sensor's information if a twin is left out

@@ -74,7 +74,9 @@ def _log_ratio(share: float) -> float:
     return math.log(max(1 + share, 1e-9))
 
 
-def _own_jump(observation: Observation, variable: int, start: int | None, width: int) -> tuple[float, float]:
+def _own_jump(
+    observation: Observation, variable: int, start: int | None, width: int
+) -> tuple[float, float]:
     """The log ratio of a sensor's readings after and before a row, and its usual spread."""
     readings = observation.record.readings[variable]
     rows = np.flatnonzero(readings > 0)

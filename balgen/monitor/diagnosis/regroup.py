@@ -7,7 +7,7 @@ of the true ones. The others then patch it up. So each group is chosen anew as a
 import numpy as np
 
 from balgen.monitor.diagnosis.estimate import Estimate
-from balgen.monitor.diagnosis.isolate import centred, rivals_of
+from balgen.monitor.diagnosis.isolate import CURVATURE, centred, rivals_of
 from balgen.monitor.diagnosis.plausibility import log_plausibility
 from balgen.monitor.model.errors import Change
 from balgen.monitor.statistics.robust import Array
@@ -15,7 +15,6 @@ from balgen.monitor.statistics.robust import Array
 _MOST_CANDIDATES = 40
 _BEAM = 200  # sets of each size that are extended
 _FINALISTS = 30  # of each size, whose plausibility is worked out
-_CURVATURE = 0.002  # of the χ² explained: what linearity leaves of errors of about 20%
 _INDEPENDENT = 0.01  # of its information, that a set must leave to each member
 
 
@@ -34,7 +33,9 @@ def regrouped(estimate: Estimate, group: list[Change], limits: Array) -> list[Ch
     by_sample = centred(shape[series.rows] / reach, series.weights)
     errors = series.by_row(by_sample, len(shape)) * observation.sizes[candidates]
     columns = (observation.balances.column(j)[candidates] for j in candidates.tolist())
-    information = np.array([(c * errors * own).sum(1) for c, own in zip(columns, errors, strict=True)])
+    information = np.array(
+        [(c * errors * own).sum(1) for c, own in zip(columns, errors, strict=True)]
+    )
 
     places, present = [candidates.tolist().index(host) for host in hosts], np.zeros(len(candidates))
     np.add.at(present, places, [change.size * reach for change in group])
@@ -42,7 +43,7 @@ def regrouped(estimate: Estimate, group: list[Change], limits: Array) -> list[Ch
     known = np.linalg.pinv(information[np.ix_(places, places)]).diagonal()[group.index(leader)]
     if not known > 0:
         return group
-    scale = max(estimate.variances[leader] * reach**2 / known, _CURVATURE * present @ scores, 1)
+    scale = max(estimate.variances[leader] * reach**2 / known, CURVATURE * present @ scores, 1)
 
     options = []
     for members, sizes, explained in _best_sets(information, scores, len(group)):
@@ -54,10 +55,10 @@ def regrouped(estimate: Estimate, group: list[Change], limits: Array) -> list[Ch
         for j, share in zip(variables, shares.tolist(), strict=True):
             odds += log_plausibility(observation, j, share, leader.jump)
         options.append((odds, variables, shares.tolist()))
-    _, variables, shares = max(options, default=(0, hosts, []))
+    _, variables, best = max(options, default=(0, hosts, []))
     if sorted(variables) == sorted(hosts):
         return group
-    return [Change(j, leader.at, size=s / reach) for j, s in zip(variables, shares, strict=True)]
+    return [Change(j, leader.at, size=s / reach) for j, s in zip(variables, best, strict=True)]
 
 
 def _best_sets(

@@ -9,14 +9,12 @@ import numpy as np
 from balgen.monitor.diagnosis.plausibility import largest_jumps, log_odds_of_cause
 from balgen.monitor.model.errors import Change, corrected_size
 from balgen.monitor.model.observation import Observation
-from balgen.monitor.statistics.changes import Break, dated
+from balgen.monitor.statistics.changes import ODDS_OF_RAMP, Break, dated
 from balgen.monitor.statistics.regression import Regression
 from balgen.monitor.statistics.robust import SHORTEST, Array
 from balgen.monitor.statistics.series import Series
 
-# Log prior odds against the commonest fault, which is a step in the gain.
-_ODDS_OF_OFFSET = -1.0
-_ODDS_OF_RAMP = -1.0
+_ODDS_OF_OFFSET = -1.0  # against a gain, in logarithms: most errors grow with the value
 _DATES_TRIED = 13  # at a time
 _TWIN = 0.99  # of a tank's information: a sensor with this much shows in no other balance
 
@@ -29,7 +27,9 @@ def revised(observation: Observation, change: Change) -> Change:
     if observation.holdup.delays(change.variable):
         best = trials.best_with_lag()[0]
     else:
-        evidence = np.where(np.isin(trials.series.rows, trials.rows), trials.fit.evidence(), -np.inf)
+        evidence = np.where(
+            np.isin(trials.series.rows, trials.rows), trials.fit.evidence(), -np.inf
+        )
         best = replace(change, at=dated(trials.series, evidence))
     return trials.best([replace(best, proportional=gain) for gain in (True, False)])[0]
 
@@ -102,12 +102,18 @@ class Trials:
             if untouched and trial.proportional and trial.variable not in observation.system.losses:
                 # Its values still hold the error.
                 shares[k] = shares[k] / (1 - shares[k]) if shares[k] < 1 else np.nan
-            odds = log_odds_of_cause(observation, trial.variable, np.nan_to_num(shares[k]), trial.jump)
-            odds += _ODDS_OF_RAMP * trial.at.ramp + _ODDS_OF_OFFSET * (not trial.proportional)
+            odds = log_odds_of_cause(
+                observation, trial.variable, np.nan_to_num(shares[k]), trial.jump
+            )
+            odds += ODDS_OF_RAMP * trial.at.ramp + _ODDS_OF_OFFSET * (not trial.proportional)
             evidence[k] += 2 * odds
         evidence[np.isnan(shares)] = -np.inf
         k = int(evidence.argmax())
-        share = corrected_size(0, shares[k]) if shares[k] <= -1 and trials[k].proportional else shares[k]
+        share = (
+            corrected_size(0, shares[k])
+            if shares[k] <= -1 and trials[k].proportional
+            else shares[k]
+        )
         best = replace(trials[k], size=float(share / reaches[k]), variance=self.change.variance)
         return best, float(evidence[k])
 
@@ -123,11 +129,17 @@ class Trials:
         while True:
             places = (place + np.linspace(-reach, reach, _DATES_TRIED)).round().astype(int)
             starts = rows[np.unique(places.clip(0, len(rows) - 1))].tolist()
-            trials += [Change(j, Break(row, r)) for j in hosts for row in starts for r in (False, True)]
+            trials += [
+                Change(j, Break(row, r)) for j in hosts for row in starts for r in (False, True)
+            ]
             best, evidence = self.best(trials)
             if (reach := 2 * reach / (_DATES_TRIED - 1)) <= 1:
                 return best, evidence
-            trials, hosts, place = [best], [best.variable], int(np.searchsorted(rows, best.at.start))
+            trials, hosts, place = (
+                [best],
+                [best.variable],
+                int(np.searchsorted(rows, best.at.start)),
+            )
 
     def _columns(self, variable: int, effects: Array, series: Series) -> Array:
         signature = self.observation.signature(variable, effects)

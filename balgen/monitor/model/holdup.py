@@ -90,7 +90,7 @@ class Holdup:
     def _slopes(self, variable: int) -> dict[int, Array]:
         """For the tanks that depend on a variable: the slopes of feed, flow and concentration."""
         if variable not in self._known_slopes and self.tanks:
-            readings, slopes = self._readings.copy(), {}
+            readings, slopes = self._readings.copy(), dict[int, Array]()
             nudge = _NUDGE * (np.nanmax(np.abs(readings[variable]), initial=0) or 1.0)
             readings[variable] += nudge
             for i, nudged in self._tanks(readings).items():

@@ -41,7 +41,9 @@ class Observation:
         readings = self.holdup.steadied(readings)
         rough = record.variances(readings) + self._doubt(record.sizes(readings))
         self.point = _robust_values(record, readings, rough)
-        self.point[list(self.system.losses)] = np.nan_to_num(self.readings[list(self.system.losses)])
+        self.point[list(self.system.losses)] = np.nan_to_num(
+            self.readings[list(self.system.losses)]
+        )
         self.values = record.sizes(self.point)
         """The reconciled values, and for losses the inflows."""
 
@@ -92,10 +94,10 @@ class Observation:
         weights = self.weights[variables]
         return scores * self.sizes[variables] / np.where(weights > 0, weights, np.inf)
 
-    def with_noise_learnt(self) -> Self:
+    def with_noise_learnt(self) -> "Observation":
         """The same with the typical values and the sigmas that it shows."""
 
-        def under(sigmas: Sigmas) -> Self:
+        def under(sigmas: Sigmas) -> Observation:
             return self._copy(record=replace(self.record, sigmas=sigmas))
 
         def linearise(sigmas: Sigmas) -> tuple[Linearisation, Array, Mask]:

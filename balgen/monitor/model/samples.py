@@ -45,7 +45,7 @@ class Round:
             weights = np.where(flows[members] > 0, flows[members], np.nan)
             by_load = means(values[members] * weights) / weights[:, ends]
             plain = np.where(np.isnan(by_load), plain, by_load)
-        pooled[np.ix_(members, ends)] = plain
+        pooled[np.array(members)[:, None], ends] = plain
         return pooled
 
 

@@ -72,7 +72,10 @@ class Tank:
         >>> round(1 - float((100 - tank.outflow()).sum()) / 1000, 2)  # of a step, in a stay
         0.37
         """
-        return np.maximum(self.flow, 0) * self._contents(self.feed, self.concentration, filtered, published)[0]
+        return (
+            np.maximum(self.flow, 0)
+            * self._contents(self.feed, self.concentration, filtered, published)[0]
+        )
 
     def imbalance(self) -> Array:
         """In − out − storage, by the filter's innovations: free of memory, and true on average."""
@@ -95,7 +98,9 @@ class Tank:
         misfits = [np.nansum(np.abs(error)) for error in errors]
         return tamed if misfits[1] < 0.8 * misfits[0] else sound
 
-    def _contents(self, feed: Array, sampled: Array, filtered: bool, published: bool = False) -> tuple[Array, Array]:
+    def _contents(
+        self, feed: Array, sampled: Array, filtered: bool, published: bool = False
+    ) -> tuple[Array, Array]:
         """Each row's expected mean concentration, and the m³/d that its sample corrects."""
         expected, weight = np.full(feed.shape, np.nan), np.full(len(self.days), np.nan)
         rows = np.flatnonzero(np.isfinite(self.feed + self.flow))
@@ -110,11 +115,19 @@ class Tank:
             if len(run):
                 at = rows[run]
                 inputs = feed[..., at], np.nan_to_num(sampled[..., at])
-                expected[..., at], weight[at] = self._run(at, span[run], *inputs, filtered, published)
+                expected[..., at], weight[at] = self._run(
+                    at, span[run], *inputs, filtered, published
+                )
         return expected, weight
 
     def _run(
-        self, rows: np.ndarray, span: Array, feed: Array, sampled: Array, filtered: bool, published: bool
+        self,
+        rows: np.ndarray,
+        span: Array,
+        feed: Array,
+        sampled: Array,
+        filtered: bool,
+        published: bool,
     ) -> tuple[Array, Array]:
         seen, fed = np.isfinite(self.concentration[rows]), feed * span / self.volume
         turnover = np.maximum(self.flow[rows] * span / self.volume, 1e-6)

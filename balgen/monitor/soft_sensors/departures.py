@@ -95,7 +95,7 @@ def rows_together(values: np.ndarray) -> float:
     if not deviations.any():
         return 1.0
     n = len(values)
-    phi = min(max(lag_one(deviations), 0.0) + 4 / n, 1 - 1 / n)
+    phi = min(max(float(lag_one(deviations)), 0.0) + 4 / n, 1 - 1 / n)
     size = max(n // 20, 1)
     means = deviations[: n // size * size].reshape(-1, size).mean(axis=1)
     return max((1 + phi) / (1 - phi), float(size * means.var(ddof=1) / deviations.var()))

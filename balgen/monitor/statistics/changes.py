@@ -11,6 +11,8 @@ from balgen.monitor.statistics.robust import RESOLUTION, SHORTEST, Array, robust
 from balgen.monitor.statistics.series import Series
 
 MOST_BREAKS = 60
+ODDS_OF_RAMP = -1.5
+"""Against a step, in logarithms: about one change in five is a drift."""
 
 _PROMISING = 0.5  # of the limit: several breaks hide each other, since they pass for wander
 _PATIENCE = 3  # breaks that are tried beyond the best set so far
@@ -133,7 +135,7 @@ def breaks_of(values: Array, limit: float) -> list[Break]:
 def dated(series: Series, evidence: Array) -> Break:
     """The likelier kind of break in one series, at the median of its start around the peak."""
     by_start = evidence[:, 0]
-    ramp = int(log_sum(by_start / 2, axis=1).argmax())
+    ramp = int((log_sum(by_start / 2, axis=1) + np.array([0, ODDS_OF_RAMP])).argmax())
     chances = np.exp((by_start[ramp] - by_start[ramp].max()) / 2)
     # A second peak is another break, and no doubt about the date of this one.
     hill = np.cumsum(chances < 1e-4)

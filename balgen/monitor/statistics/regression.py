@@ -97,7 +97,9 @@ class Regression:
         sizes = FAULT_SIZE / np.stack([np.ones_like(reach), reach])[:, None]
         place = np.arange(self.series.values.shape[1])
         inside = (place >= SHORTEST) & (place <= self.series.counts[:, None] - SHORTEST)
-        return np.where(inside, 2 * log_sum(self._log_joint(*self._candidates, sizes), axis=1), -np.inf)
+        return np.where(
+            inside, 2 * log_sum(self._log_joint(*self._candidates, sizes), axis=1), -np.inf
+        )
 
     def trials(self, regressors: Array) -> tuple[Array, Array]:
         """For one series: the evidence for each line of `regressors` as one more, and its size."""
@@ -116,7 +118,9 @@ class Regression:
         scale, degrees = self._scale[..., None], self._degrees[:, None]
         left = np.maximum(self._squares[..., None] - scores**2 / information, self._least[:, None])
         # Laplace's approximation, with a Cauchy prior of the size.
-        occam = (1 + sizes**2 * information / scale) * (1 + (scores / information / sizes) ** 2) ** 2
+        occam = (1 + sizes**2 * information / scale) * (
+            1 + (scores / information / sizes) ** 2
+        ) ** 2
         gained = degrees * np.log(scale * degrees / left) - np.log(occam)
         return gained / 2 + self._log_posterior[..., None]
 

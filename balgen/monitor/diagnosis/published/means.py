@@ -50,7 +50,7 @@ class Means:
         Noise in % is taken of the reconciled value. Of the reading itself, low readings would
         weigh more than high ones, which in a long sum looks like a bias.
         """
-        variances = self.sigmas.variances(readings) / self.blocks.counts
+        variances: Array = self.sigmas.variances(readings) / self.blocks.counts
         if self.sigmas.share.any():
             variances = self.sigmas.variances(self.solve(readings, variances).values)
             variances /= self.blocks.counts
