@@ -47,8 +47,9 @@ def judge(
     clears no sensor that it suspects.
     """
     plant, offsets = prepared.plant, model.offsets
-    idle = {name for b in balances if b.verdict == "closes_exactly" for name in b.variables}
-    idle -= {name for b in balances if b.verdict != "closes_exactly" for name in b.variables}
+    # One of these is computed from the others, so their agreement clears none of them.
+    tied = {name for b in balances if b.verdict == "closes_exactly" for name in b.variables}
+    idle = tied - {name for b in balances if b.verdict != "closes_exactly" for name in b.variables}
     columns = (name for soft in plant.soft_sensors.values() for name in soft.names)
     results = []
     for name in dict.fromkeys([*prepared.frame.columns.intersection([*plant.variables]), *columns]):
@@ -62,7 +63,7 @@ def judge(
         if balanced := bool(offsets and name in offsets.values and name not in idle):
             assert offsets
             detectable = min(detectable, offsets.detectable[name])
-            cleared_to = min(cleared_to, offsets.cleared_to[name])
+            cleared_to = min(cleared_to, math.inf if name in tied else offsets.cleared_to[name])
             last = [float(t[name].iloc[-1]) for t in (offsets.values, offsets.low, offsets.high)]
             offset, interval = (
                 (None, None) if math.isnan(last[0]) else (last[0], (last[1], last[2]))

@@ -21,7 +21,8 @@ from balgen.monitor.diagnosis.inputs import false_fault_rate
 from balgen.monitor.diagnosis.live import MEMORY, Lookout, untold
 from balgen.monitor.findings import Fault
 from balgen.monitor.model.generic import checking_system
-from balgen.monitor.model.record import Record, block_hours
+from balgen.monitor.model.record import Record
+from balgen.monitor.model.resolution import block_hours
 from balgen.monitor.model.storage import Delay, check_delay
 from balgen.monitor.prepare.blocks import Blocks, calendar_stops, hourly_stops
 from balgen.monitor.watch_state import State, load_state, save_state, setup_of
@@ -221,7 +222,8 @@ class Monitor:
     def _fit(self, stop: int) -> None:
         """Fit the model to the blocks up to `stop`, tell its new faults, and forget old blocks."""
         state = self._state
-        state.hours = max(state.hours, block_hours(self._system, state.blocks[:stop]))
+        if state.hours == 1:
+            state.hours = block_hours(self._system, state.blocks[:stop], self._delay)
         stops = (
             self._stops(stop)
             if state.hours == 1
@@ -233,8 +235,8 @@ class Monitor:
             fit(Record.of(self._system, blocks, self._delay), self._rate),
             clock_of(state.waiting.index),
         )
-        news = untold(faults_of(fitted, clock), state.faults, usual_step(blocks.last))
-        state.faults += [replace(fault, detected=clock(blocks.last[-1])) for fault in news]
+        fresh = untold(faults_of(fitted, clock), state.faults, usual_step(blocks.last))
+        state.faults += [replace(fault, detected=clock(blocks.last[-1])) for fault in fresh]
         self._lookout = Lookout(fitted)
         self._note(*model_notices(fitted))
 

@@ -14,6 +14,16 @@ def too_few_blocks(fewest: int) -> Notice:
     return Notice("too_few_rows", message)
 
 
+def blocks_of(hours: int) -> Notice:
+    """The model took means of several hours."""
+    message = (
+        f"Faults were looked for in means of {hours} hours, so a fault shows once it has lasted "
+        "for three of those. Daily samples, basins that fill and empty each day, or a very long "
+        "record allow no finer look."
+    )
+    return Notice("coarse_blocks", message)
+
+
 def sigma_too_small(names: Names, factor: float) -> Notice:
     """The data is noisier than the plant says."""
     message = (

@@ -5,7 +5,6 @@ from statistics import NormalDist
 
 import numpy as np
 
-from balgen.monitor.diagnosis.estimate import accuracies
 from balgen.monitor.diagnosis.isolate import CURVATURE, Cause, weighed
 from balgen.monitor.diagnosis.plausibility import log_plausibility, not_absurd
 from balgen.monitor.model.errors import corrected_size
@@ -19,6 +18,7 @@ _MARGIN = 6.0  # in χ²: a cause is cleared at odds of 20 to 1
 _ODDS_IF_CHANGED = 3.0  # in logarithms: a sensor that changes was often being put right
 _MOST_ITERATIONS = 12
 _SETTLED = 0.01  # the relative step after which what is left is second order
+_DOUBT = 10.0  # Student's limit over the normal one, squared, is about one and this over n
 _MOST_AUTOCORRELATION = 0.9
 
 
@@ -85,8 +85,10 @@ class _Means:
         deviations = (series.values - mean(series.values)[:, None]) * np.sqrt(series.weights)
         phi = np.clip(lag_one(deviations), 0, _MOST_AUTOCORRELATION)
         scale = np.maximum((deviations**2).sum(axis=1) / count, 1) * (1 + phi) / (1 - phi)
+        # Few samples leave the noise itself in doubt.
+        scale *= 1 + _DOUBT / count
         self.noise = scale * shown.sum(axis=1) / count / total
-        self.priors = accuracies(observation) ** 2 + observation.record.mismatch**2
+        self.priors = observation.record.accuracies**2 + observation.record.mismatch**2
         for i, tank in observation.holdup.tanks.items():
             # Over a short record, what a tank has gained or lost is known only roughly.
             contents = tank.volume * np.nan_to_num(median(tank.concentration))

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from balgen.monitor.diagnosis.detect import Fit
-from balgen.monitor.diagnosis.estimate import accuracies
 from balgen.monitor.diagnosis.isolate import Cause
 from balgen.monitor.diagnosis.shapes import restored
 from balgen.monitor.findings import Fault, Kind, by_importance
@@ -75,20 +74,25 @@ class _History:
         return during if len(during) else np.array([rows.start])
 
     def _recovers(self, change: Change, before: Errors, after: Errors, sound: Errors) -> bool:
-        """Whether a step brings the sensor back to where it was sound, or within its accuracy."""
-        rows = self._rows(self.errors.rows(change))
+        """Whether a change brings the sensor back to where it was sound, or within its accuracy."""
+        rows = (
+            self._rows(self.errors.rows(change))[-1:]
+            if change.at.ramp
+            else self._rows(self.errors.rows(change))
+        )
         true = self.values[rows].mean()
         was, now, usual = (
             self._expected(errors, rows, true).mean() / true - 1
             for errors in (before, after, sound)
         )
-        noise = self.fit.variances[change] * ((1 + now) / (1 + change.size)) ** 2
+        reach = self.errors.course(change, self.observation.days)[rows[-1]]
+        noise = self.fit.variances[change] * reach**2 * ((1 + now) / (1 + change.size)) ** 2
         back = (now - usual) ** 2 < self.fit.limits[self.i] * noise
-        accuracy = Z95 * accuracies(self.observation)[self.i]
+        accuracy = Z95 * self.observation.record.accuracies[self.i]
         within = abs(now) < min(
             max(accuracy, Z95 * self.fit.constants.variances[self.i] ** 0.5), abs(was)
         )
-        return not change.at.ramp and bool(back or within)
+        return bool(back or within)
 
     def _standing(self, stop: int | None) -> Fault:
         constants, rows = self.fit.constants, self._rows(slice(0, stop))
@@ -197,7 +201,7 @@ def _stuck(fit: Fit, stuck: Stuck, clock: Clock) -> Fault:
     rows = read[(read >= stuck.start) & (read < stuck.stop)]
     scale, weights = float(system.scale[i, 0]), observation.weights[i]
     level, true = (
-        observation.record.readings[i, rows[0]] / scale,
+        np.median(observation.record.readings[i, rows]) / scale,
         observation.values[i, rows] / scale,
     )
     before = true * (1 + observation.errors.constants[i])

@@ -7,18 +7,28 @@ import numpy as np
 
 from balgen.monitor.diagnosis.constants import Constants, calibrated
 from balgen.monitor.diagnosis.estimate import Estimate, sized
-from balgen.monitor.diagnosis.inputs import YEAR
 from balgen.monitor.diagnosis.isolate import Cause, at_once, causes_of, likeliest_change, rivals_of
 from balgen.monitor.diagnosis.regroup import regrouped
-from balgen.monitor.diagnosis.shapes import behind_tank, regressors, revised
+from balgen.monitor.diagnosis.shapes import likeliest_start, regressors, revised
 from balgen.monitor.diagnosis.stuck import find_stuck
 from balgen.monitor.model.errors import Change, Errors
-from balgen.monitor.model.observation import Observation, Record
-from balgen.monitor.statistics.changes import MOST_BREAKS, Break, course, find_breaks, promising
+from balgen.monitor.model.learning import learnt
+from balgen.monitor.model.observation import Observation
+from balgen.monitor.model.record import Record
+from balgen.monitor.statistics.changes import (
+    Break,
+    course,
+    find_breaks,
+    follow_up,
+    promising,
+)
+from balgen.monitor.statistics.kalman import YEAR
 from balgen.monitor.statistics.robust import Array
 from balgen.progress import track
 
-_MOST_ROUNDS = 3
+_MOST_ROUNDS = 3  # of finding errors and learning the noise without them; two nearly always do
+_MOST_SEARCHES = 60  # in a round, each of which adds the changes of one series
+_MOST_OF_IT = 0.5  # of a standing error: a change that makes up less is not its beginning
 _LEAST_LIMIT = 6.0  # however many false faults are allowed, their intervals exclude zero
 
 
@@ -36,19 +46,25 @@ class Fit:
 
 def fit(record: Record, rate: float) -> Fit:
     """Explain a record, with `rate` false faults a day."""
-    observation = Observation(record, Errors(np.zeros(record.system.size))).with_noise_learnt()
+    observation = learnt(record, Errors(np.zeros(record.system.size)))
     limits = evidence_limits(observation, rate)
     if stuck := tuple(find_stuck(observation, limits)):
-        errors = replace(observation.errors, stuck=stuck)
-        observation = Observation(observation.record, errors).with_noise_learnt()
+        observation = learnt(observation.record, replace(observation.errors, stuck=stuck))
     # A record gets as many false standing errors as half a year gets false changes.
     chance = min(rate * YEAR / 2, 0.5)
     for number in range(_MOST_ROUNDS):
         before = observation.errors
         constants = calibrated(_search(observation, limits), chance)
+        if begun := list(_beginnings(constants, limits)):
+            limits[[change.variable for change in begun]] = follow_up(limits.min())
+            errors = replace(
+                constants.observation.errors, standing=(), constants=before.constants * 0
+            )
+            observation = Observation(observation.record, errors)
+            constants = calibrated(_settled(observation, begun, limits), chance)
         observation = constants.observation
         if _outline(observation.errors) != _outline(before):
-            observation = observation.with_noise_learnt()
+            observation = learnt(observation.record, observation.errors)
         elif number:
             break
     estimate = sized(observation, observation.errors.changes, limits)
@@ -75,11 +91,16 @@ def _search(observation: Observation, limits: Array) -> Observation:
     observation, tried = _settled(observation, [], limits), []
     # The breaks that proved to be no change, such as the day on which a line stopped.
     ignored: list[Break] = []
-    for _ in track(range(MOST_BREAKS), "Finding changes"):
+    lines = set(range(observation.system.size))
+    for _ in track(range(_MOST_SEARCHES), "Finding changes"):
         tried.append(_outline(observation.errors))
-        for found in _proposals(observation, limits, ignored):
+        for found in _proposals(observation, limits, ignored, lines):
             trial = _settled(observation, found, limits)
             if _outline(trial.errors) not in tried:
+                moved = {
+                    c.variable for c in {*trial.errors.changes} ^ {*observation.errors.changes}
+                }
+                lines.update(j for i in moved for j in rivals_of(trial, i)[0].tolist())
                 observation = trial
                 break
             ignored += [change.at for change in found if change.at not in ignored]
@@ -89,19 +110,35 @@ def _search(observation: Observation, limits: Array) -> Observation:
 
 
 def _proposals(
-    observation: Observation, limits: Array, ignored: list[Break]
+    observation: Observation, limits: Array, ignored: list[Break], lines: set[int]
 ) -> Iterator[list[Change]]:
-    """The changes that each series shows, the clearest first."""
+    """The changes that each series shows, the clearest first. Those looked at leave `lines`."""
     for loss in observation.holdup.tanks:
-        change, evidence = behind_tank(observation, loss)
+        change, evidence = likeliest_start(observation, loss)
         if change and evidence > limits[loss]:
             yield [change]
-    for i in promising(observation.series, limits):
-        series, days = observation.series[[i]], observation.days
-        known = regressors(observation, observation.errors.of(i), series)
+    ranked = promising(observation.series, limits, np.array(sorted(lines), int))
+    lines.intersection_update(ranked)
+    for i in ranked:
+        lines.remove(i)
+        series, days, own = observation.series[[i]], observation.days, observation.errors.of(i)
+        known = regressors(observation, own, series)
         known += [course(at, [], days)[series.rows] for at in ignored]
-        if breaks := find_breaks(series, days, limits[i], known):
+        if breaks := find_breaks(series, days, follow_up(limits[i]) if own else limits[i], known):
             yield [likeliest_change(observation, i, at, breaks) for at in breaks]
+
+
+def _beginnings(constants: Constants, limits: Array) -> Iterator[Change]:
+    """The changes that would make up most of a standing error. Any fault once began."""
+    observation = constants.observation
+    for i, causes in constants.causes.items():
+        if not observation.errors.of(i):
+            change, evidence = likeliest_start(observation, i)
+            shares = {cause.variable: cause.share for cause in causes}
+            if change and evidence > follow_up(limits[i]) and change.variable in shares:
+                size = change.size * observation.errors.course(change, observation.days)[-1]
+                if size / shares[change.variable] > _MOST_OF_IT:
+                    yield change
 
 
 def _settled(observation: Observation, new: list[Change], limits: Array) -> Observation:

@@ -15,7 +15,8 @@ from balgen.monitor.diagnosis.inputs import false_fault_rate, tidy
 from balgen.monitor.diagnosis.offsets import Course, offsets_of
 from balgen.monitor.findings import Diagnosis
 from balgen.monitor.model.generic import checking_system
-from balgen.monitor.model.record import Record, block_hours, daily_sensors
+from balgen.monitor.model.record import Record
+from balgen.monitor.model.resolution import block_hours, daily_sensors
 from balgen.monitor.model.storage import Delay, check_delay
 from balgen.monitor.prepare.blocks import Blocks, calendar_stops, hourly_stops
 from balgen.plant import Plant, PlantLike, load_plant
@@ -95,12 +96,13 @@ class Analysis:
         system, blocks = checking_system(plant), _hourly(plant, frame)
         if not system.laws or not plant.measured:
             return cls(None, frame.index)
-        if (hours := block_hours(system, blocks)) > 1:
+        if (hours := block_hours(system, blocks, delay)) > 1:
             blocks = blocks.averaged(plant, calendar_stops(blocks.last, hours))
         if len(blocks) < FEWEST_BLOCKS:
             return cls(None, frame.index, (notices.too_few_blocks(FEWEST_BLOCKS),))
         fitted = fit(Record.of(system, blocks, delay), rate)
-        return cls(fitted, frame.index, model_notices(fitted))
+        coarse = (notices.blocks_of(hours),) if hours > 1 else ()
+        return cls(fitted, frame.index, model_notices(fitted) + coarse)
 
     @cached_property
     def course(self) -> Course | None:

@@ -14,7 +14,7 @@ from balgen.monitor.statistics.robust import Z95, Array, median
 _MOST_ITERATIONS = 12
 _SETTLED = 0.25  # in standard errors
 _NEEDLESS = 0.1  # in χ²: what is left to a change that another one duplicates
-_NEARLY = 0.1
+_NEARLY = 0.1  # of a size: after so small a step, its misfit is less than its noise
 _SEASONS = 0.05  # of its load: how far a real tank's balance shifts by itself, as the digester's
 _NOISIER = 2.0  # the ratio of variances from which a fault counts as having noise of its own
 
@@ -25,16 +25,6 @@ class Estimate:
 
     observation: Observation
     variances: dict[Change, float]
-
-
-def accuracies(observation: Observation) -> Array:
-    """The standard deviation of each variable's relative calibration error."""
-    system, typical = observation.system, observation.typical[:, 0] / observation.system.scale[:, 0]
-    shares = np.zeros(system.size)
-    for i, name in zip(system.measured, system.plant.measured, strict=True):
-        value = typical[i] or 1.0
-        shares[i] = system.plant.variables[name].accuracy(value) / value / Z95
-    return shares
 
 
 def sized(
@@ -53,11 +43,10 @@ def sized(
             observation = Observation(record, errors.with_changes(changes))
         if not changes:
             return Estimate(observation, {})
-        steps, variances = _newton(observation)
-        passed = np.array([observation.passed(change) for change in changes])
+        steps, variances, levels = _newton(observation)
+        passed = np.array(list(map(observation.passed, changes, levels.tolist())))
         steps, variances = steps * passed, variances * passed**2
-        # A dead sensor's gain is known very well, but the evidence is in what it fails to read.
-        sizes = ([change.size for change in changes] + steps) * np.minimum(passed, 1)
+        sizes = [change.size for change in changes] + steps
         strengths = np.nan_to_num(sizes**2 / variances)
         # A change of the wrong size looks like wander, so none is judged before it has its size.
         settled = (steps**2 < _SETTLED**2 * variances).all() or iterations >= _MOST_ITERATIONS
@@ -80,8 +69,8 @@ def sized(
             iterations += 1
 
 
-def _newton(observation: Observation) -> tuple[Array, Array]:
-    """What is left of each change in the corrected readings, and the variance of that.
+def _newton(observation: Observation) -> tuple[Array, Array, Array]:
+    """What is left of each change in the corrected readings, its variance, and the level before.
 
     Each change is estimated in its own variable's series, under that one's noise. These
     estimates also respond to the other changes and to calibration errors, and share noise.
@@ -89,11 +78,13 @@ def _newton(observation: Observation) -> tuple[Array, Array]:
     changes, balances = observation.errors.changes, observation.balances
     count, variables = len(changes), np.array([change.variable for change in changes])
     own, noise, weights = np.empty(count), np.empty(count), np.empty((count, len(observation.days)))
+    before = np.empty(count)
     for i in dict.fromkeys(variables.tolist()):
         members, series = np.flatnonzero(variables == i), observation.series[[i]]
         columns = regressors(observation, [changes[k] for k in members], series)
         fit = Regression(series, columns)
         own[members], noise[members] = fit.coefficients[0, 1:], fit.variances[0, 1:]
+        before[members] = fit.coefficients[0, 0]
         for k, estimator in zip(members.tolist(), fit.estimators()[1:], strict=True):
             weights[k] = observation.relative(series.by_row(estimator, len(weights[k]))[0], i)
 
@@ -118,15 +109,15 @@ def _newton(observation: Observation) -> tuple[Array, Array]:
     # A constant error passes for a change if a line stops or a sensor starts. Until the constants
     # are known, they may be as large as they look.
     levels = median(np.where(observation.series.weights > 0, observation.series.values, np.nan))
-    constants = accuracies(observation) ** 2 + np.nan_to_num(levels) ** 2
+    constants = observation.record.accuracies**2 + np.nan_to_num(levels) ** 2
     constants[len(observation.system.index) :] = 0
     covariance = np.outer(inflation, inflation) * shared + by_constants * constants @ by_constants.T
-    covariance += by_lags * accuracies(observation) ** 2 @ by_lags.T
+    covariance += by_lags * observation.record.accuracies**2 @ by_lags.T
     covariance += by_tanks @ by_tanks.T
     # Changes that nothing tells apart get huge variances, and one of them goes.
     inverse = np.linalg.inv(coupling.T + 1e-9 * np.eye(count))
     variances = np.einsum("kl,lm,km->k", inverse, covariance, inverse)
-    return inverse @ own, np.maximum(variances, noise)
+    return inverse @ own, np.maximum(variances, noise), before
 
 
 def _moved(observation: Observation, change: Change, step: float) -> Change:

@@ -3,9 +3,8 @@
 import pandas as pd
 
 from balgen.errors import BalgenError, DataError
+from balgen.monitor.statistics.kalman import YEAR
 from balgen.plant import Plant
-
-YEAR = 365.25
 
 _FEWEST_YEARS, _MOST_YEARS = 0.01, 10_000
 

@@ -8,7 +8,6 @@ import pandas as pd
 
 from balgen.monitor.diagnosis.describe import Clock
 from balgen.monitor.diagnosis.detect import Fit
-from balgen.monitor.diagnosis.estimate import accuracies
 from balgen.monitor.diagnosis.isolate import Cause
 from balgen.monitor.findings import Offsets
 from balgen.monitor.statistics.regression import Regression, likeliest_models
@@ -107,7 +106,7 @@ def offsets_of(fit: Fit, course: Course, clock: Clock) -> Offsets:
 
 def calibration_variances(fit: Fit, course: Course) -> Array:
     """For each variable, the relative variance of its lasting error before any balance is used."""
-    variances = accuracies(fit.observation) ** 2
+    variances = fit.observation.record.accuracies**2
     variances[list(fit.observation.errors.standing)] = 1.0
     return variances + course.wander_variances
 

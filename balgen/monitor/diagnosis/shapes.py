@@ -9,7 +9,7 @@ import numpy as np
 from balgen.monitor.diagnosis.plausibility import largest_jumps, log_odds_of_cause
 from balgen.monitor.model.errors import Change, corrected_size
 from balgen.monitor.model.observation import Observation
-from balgen.monitor.statistics.changes import ODDS_OF_RAMP, Break, dated
+from balgen.monitor.statistics.changes import ODDS_OF_RAMP, Break, dated, total
 from balgen.monitor.statistics.regression import Regression
 from balgen.monitor.statistics.robust import SHORTEST, Array
 from balgen.monitor.statistics.series import Series
@@ -24,21 +24,16 @@ def revised(observation: Observation, change: Change) -> Change:
     trials = Trials(observation, change)
     if not len(trials.rows):
         return change
-    if observation.holdup.delays(change.variable):
-        best = trials.best_with_lag()[0]
-    else:
-        evidence = np.where(
-            np.isin(trials.series.rows, trials.rows), trials.fit.evidence(), -np.inf
-        )
-        best = replace(change, at=dated(trials.series, evidence))
+    best = trials.best_start()[0]
     return trials.best([replace(best, proportional=gain) for gain in (True, False)])[0]
 
 
-def behind_tank(observation: Observation, loss: int) -> tuple[Change | None, float]:
-    """The likeliest change that a tank delays, and its evidence. The scan knows no lag."""
-    if observation.series.counts[loss] < 2 * SHORTEST:
+def likeliest_start(observation: Observation, variable: int) -> tuple[Change | None, float]:
+    """The likeliest new change in a variable's series, and its evidence."""
+    if observation.series.counts[variable] < 2 * SHORTEST:
         return None, 0.0
-    return Trials(observation, Change(loss, Break(0))).best_with_lag()
+    trials = Trials(observation, Change(variable, Break(0)))
+    return trials.best_start() if len(trials.rows) else (None, 0.0)
 
 
 def restored(observation: Observation, changes: Sequence[Change]) -> Series:
@@ -117,11 +112,17 @@ class Trials:
         best = replace(trials[k], size=float(share / reaches[k]), variance=self.change.variance)
         return best, float(evidence[k])
 
-    def best_with_lag(self) -> tuple[Change, float]:
-        """The same among dates on ever finer grids, and those at which a sensor's readings jump."""
+    def best_start(self) -> tuple[Change, float]:
+        """The same among all dates.
+
+        The scan knows no lag. So behind a tank, dates are tried on ever finer grids, and where a
+        sensor's own readings jump.
+        """
         rows, hosts, place = self.rows, self.hosts, len(self.rows) / 2
-        if not len(rows):
-            return self.change, 0.0
+        if not self.observation.holdup.delays(self.line):
+            scan = np.where(np.isin(self.series.rows, rows), self.fit.evidence(), -np.inf)
+            best = self.best([replace(self.change, at=dated(self.series, scan))])[0]
+            return best, float(total(scan)[0])
         jumps = [(j, row) for j in hosts for row in largest_jumps(self.observation, j)]
         following = np.append(self.series.rows[0], -1)
         shown = [following[np.searchsorted(following[:-1], row)] in rows for _, row in jumps]

@@ -1,16 +1,17 @@
-"""Sensors that give one value, whatever the true one does. No gain or offset mends those."""
+"""Sensors that give one value or next to nothing, whatever the true one does. No gain or offset mends those."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from balgen.monitor.model.errors import Stuck
-from balgen.monitor.model.observation import Observation
+from balgen.monitor.model.observation import IDLE, Observation
 from balgen.monitor.statistics.cusum import runs
 from balgen.monitor.statistics.robust import SHORTEST, mean_square
 
 _SHORTEST_RUN = 2 * SHORTEST - 1
 _NEARBY = 30  # samples that show a sensor's usual error and its scatter
+_FLICKER = 0.25  # of the typical value: five times the usual noise about zero
 _MISFIT = 4.0  # times the usual variance
 _MEDIAN_SQUARE = 0.455  # of a standard normal value
 
@@ -22,6 +23,10 @@ def find_stuck(observation: Observation, limits: np.ndarray) -> Iterator[Stuck]:
         readings = observation.record.readings[i]
         rows = np.flatnonzero(np.isfinite(readings))
         same = np.isclose(readings[rows[1:]], readings[rows[:-1]], rtol=1e-12, atol=0)
+        shares = readings[rows] / max(observation.typical[i, 0], 1e-300)
+        for a, b in runs(np.abs(shares) < _FLICKER):
+            if abs(np.median(shares[a:b])) < IDLE:
+                same[a : b - 1] = True
         frozen = [rows[a : b + 1] for a, b in runs(same) if b + 1 - a >= _SHORTEST_RUN]
         if sensor.value is not None or not frozen:
             continue

@@ -1,7 +1,6 @@
 """What the laws say, row by row, about the error of each sensor and the loss of each unit."""
 
 from copy import copy
-from dataclasses import replace
 from functools import cached_property
 from typing import Self
 
@@ -9,14 +8,14 @@ import numpy as np
 
 from balgen.monitor.model.errors import LEAST_GAIN, Change, Errors
 from balgen.monitor.model.holdup import Holdup
-from balgen.monitor.model.noise import Sigmas, estimate_sigmas
 from balgen.monitor.model.record import ROUGH, Record
 from balgen.monitor.model.solve import Linearisation, solve
 from balgen.monitor.statistics.robust import OUTLIER, Array, Mask
 from balgen.monitor.statistics.series import Series
 
-_IDLE = 0.05  # of the typical value: a meter at rest still flickers
-_NEGLIGIBLE = 0.02  # of a variable's mean weight
+IDLE = 0.05
+"""Of the typical value: a meter at rest still flickers."""
+
 _GROSS = 0.2  # of the value: a larger adjustment would spoil the point of linearisation
 _MOST_GROSS = 4  # in one row
 # Under the limit, the true value is up to twice its usual stand-in, and that does not average out.
@@ -33,13 +32,13 @@ class Observation:
             record.system,
             record.days,
         )
-        readings, self._excess = self._corrected()
+        readings, self._excess, self._amplified = self._corrected()
         self.holdup = Holdup(self.system, readings, self.days, record.delay)
         self.readings = readings.copy()
         for i, loss in self.holdup.losses.items():
             self.readings[i] += loss
         readings = self.holdup.steadied(readings)
-        rough = record.variances(readings) + self._doubt(record.sizes(readings))
+        rough = self._variances(readings)
         self.point = _robust_values(record, readings, rough)
         self.point[list(self.system.losses)] = np.nan_to_num(
             self.readings[list(self.system.losses)]
@@ -55,18 +54,18 @@ class Observation:
     @cached_property
     def sizes(self) -> Array:
         """What relative errors are shares of."""
-        return np.maximum(np.abs(self.values), _IDLE * self.typical)
+        return np.maximum(np.abs(self.values), IDLE * self.typical)
 
     @cached_property
     def usable(self) -> Mask:
         """False at rest, and under the limit of detection: no error or noise shows there."""
-        busy = np.fmax(np.abs(self.values), np.abs(self.readings)) > _IDLE * self.typical
+        busy = np.fmax(np.abs(self.values), np.abs(self.readings)) > IDLE * self.typical
         return busy & (self.sizes > 0) & ~self.record.censored
 
     @cached_property
     def variances(self) -> Array:
         """Of the corrected readings."""
-        return self.record.variances(self.point) + self._doubt(self.values)
+        return self._variances(self.point)
 
     @cached_property
     def balances(self) -> Linearisation:
@@ -77,12 +76,14 @@ class Observation:
     def weights(self) -> Array:
         """One over the variance of each relative error that is left; zero if nothing shows it."""
         weights = self.balances.information * self.sizes**2 * self.usable
-        return weights * (weights > self.record.least_weights[:, None])
+        return weights * (weights * self._amplified > self.record.least_weights)
 
     @cached_property
     def raw(self) -> Series:
         """For each variable, its relative error as all the others see it."""
-        return Series.of(self.days, self.relative(self.balances.scores), self.weights)
+        return Series.of(
+            self.days, self.relative(self.balances.scores), self.weights, self.record.tolerances
+        )
 
     @cached_property
     def series(self) -> Series:
@@ -94,26 +95,9 @@ class Observation:
         weights = self.weights[variables]
         return scores * self.sizes[variables] / np.where(weights > 0, weights, np.inf)
 
-    def with_noise_learnt(self) -> "Observation":
-        """The same with the typical values and the sigmas that it shows."""
-
-        def under(sigmas: Sigmas) -> Observation:
-            return self._copy(record=replace(self.record, sigmas=sigmas))
-
-        def linearise(sigmas: Sigmas) -> tuple[Linearisation, Array, Mask]:
-            trial = under(sigmas)
-            return trial.balances, trial.record.variances(self.point), trial.usable
-
-        # Not from the readings, which a wrong unit can put anywhere. Zeros are times of rest.
-        rests = self.record.sizes(self.readings) == 0
-        rests &= ~rests.all(axis=1, keepdims=True)
-        typical = Sigmas.of(self.system, np.where(rests, 0, self.values)).typical
-        prior = replace(self.record.sigmas, typical=typical)
-        learnt = under(estimate_sigmas(self.system, prior, linearise))
-        weights = learnt.balances.information * learnt.sizes**2 * learnt.usable
-        least = _NEGLIGIBLE * weights.sum(axis=1) / np.maximum(np.count_nonzero(weights, axis=1), 1)
-        learnt.record = replace(learnt.record, least_weights=least)
-        return learnt
+    def under(self, record: Record) -> Self:
+        """The same readings and point with other sigmas, weights or tolerances."""
+        return self._copy(record=record)
 
     def without(self, variables: list[int]) -> Self:
         """The same with some variables unknown."""
@@ -129,12 +113,14 @@ class Observation:
         gain = 1 if i in self.system.losses else self.errors.gain_and_offset(i, self.days)[0]
         return course * self.typical[i] / gain
 
-    def passed(self, change: Change) -> float:
-        """The mean factor by which a change multiplies its readings, and so any further error."""
+    def passed(self, change: Change, level: float = 0.0) -> float:
+        """What the size of a change must grow by, to take one off a series that starts at `level`."""
         if not change.proportional or change.variable in self.system.losses:
             return 1.0
         course = self.errors.course(change, self.days)[change.at.start :]
-        return max(1 + change.size * float((course**3).sum() / (course**2).sum()), LEAST_GAIN)
+        gain = max(1 + change.size * float((course**3).sum() / (course**2).sum()), LEAST_GAIN)
+        # Only a gross level is likely to be the sensor's own.
+        return gain / (max(1 + level, IDLE) if abs(level) > _GROSS else 1)
 
     def signature(self, variable: int, effect: Array) -> dict[int, Array]:
         """An effect, or a table of them, and what the tanks make of it; by variable."""
@@ -163,10 +149,11 @@ class Observation:
         vars(other).update(changed)
         return other
 
-    def _corrected(self) -> tuple[Array, Array]:
-        """The readings without their errors, and the relative variance that faults add."""
+    def _corrected(self) -> tuple[Array, Array, Array]:
+        """The readings without their errors; and what faults add to variances, and multiply them by."""
         record, errors, first_loss = self.record, self.errors, len(self.system.index)
         readings = record.readings / np.maximum(1 + errors.constants, LEAST_GAIN)[:, None]
+        amplified = np.ones(readings.shape)
         for i in {*errors.standing, *(change.variable for change in errors.changes)}:
             gain, offset = errors.gain_and_offset(i, self.days)
             readings[i] = record.readings[i] - offset * self.typical[i]
@@ -174,16 +161,20 @@ class Observation:
                 readings[i] -= (gain - 1) * record.inflows[i - first_loss]
             else:
                 readings[i] /= gain
+                # A sensor that starts to read low may well keep its noise.
+                amplified[i] = np.clip(gain / min(gain[0], 1), IDLE, 1) ** -2
         excess = np.zeros(readings.shape)
         for change in errors.changes:
             excess[change.variable, errors.rows(change)] = change.variance
         for stuck in errors.stuck:
             readings[stuck.variable, stuck.start : stuck.stop] = np.nan
-        return readings, excess
+        return readings, excess, amplified
 
-    def _doubt(self, sizes: Array) -> Array:
-        censoring = np.where(self.record.censored, _CENSORED_SD * self.record.readings, 0) ** 2
-        return censoring + self._excess * np.fmax(np.abs(sizes), self.typical) ** 2
+    def _variances(self, values: Array) -> Array:
+        record = self.record
+        censoring = np.where(record.censored, _CENSORED_SD * record.readings, 0) ** 2
+        excess = self._excess * np.fmax(np.abs(record.sizes(values)), self.typical) ** 2
+        return record.variances(values) * self._amplified + censoring + excess
 
 
 def _robust_values(record: Record, readings: Array, variances: Array) -> Array:

@@ -5,23 +5,19 @@ from typing import Any, Self
 
 import numpy as np
 
-from balgen.data.times import usual_step
 from balgen.monitor.model.holdup import slow_outlets
 from balgen.monitor.model.noise import ASSUMED, Sigmas
 from balgen.monitor.model.samples import Sampling
 from balgen.monitor.model.solve import solve
 from balgen.monitor.model.system import System
 from balgen.monitor.prepare.blocks import Blocks
-from balgen.monitor.statistics.robust import SHORTEST, Array, Mask
+from balgen.monitor.statistics.robust import Z95, Array, Mask
 from balgen.plant import FLOW
 
 ROUGH: dict[str, Any] = {"tolerance": 0.02, "iterations": 8}
 """How closely a row is reconciled for a Jacobian."""
 
 _WEEKDAYS = 0.05  # of a load: how far the days of a week usually differ, by chance and by habit
-_DAILY = 0.9  # days between samples, from which they are taken for composites of a day
-_HOURS = (1, 2, 3, 6, 12, 24)
-_MOST_BLOCKS, _MOST_VALUES = 9000, 1_500_000  # a year of hours; a few hundred MB
 
 
 @dataclass(frozen=True)
@@ -32,8 +28,6 @@ class Record:
     delay: str | None
     sampling: Sampling
     sigmas: Sigmas
-    least_weights: Array
-    """For each variable, the weight below which a row says next to nothing about it."""
     blocks: Blocks
     readings: Array
     """By variable, with the samples of each round pooled."""
@@ -41,6 +35,10 @@ class Record:
     """True under the limit of detection."""
     inflows: Array
     """For each loss, what enters its unit."""
+    least_weights: Array | float = 0.0
+    """As a column: the weight below which a row says next to nothing about a variable."""
+    tolerances: Array | float = np.inf
+    """For each variable, what calibration errors make of its error as the others see it."""
 
     @classmethod
     def of(cls, system: System, blocks: Blocks, delay: str | None) -> Self:
@@ -49,7 +47,7 @@ class Record:
         sampling = Sampling.of(system, readings, blocks.last)
         tables = _tables(system, sampling, blocks)
         sigmas = Sigmas.of(system, readings)
-        record = cls(system, delay, sampling, sigmas, np.zeros(system.size), blocks, **tables)
+        record = cls(system, delay, sampling, sigmas, blocks, **tables)
         sigmas = Sigmas.of(system, record.sizes(readings))
         least = record.mismatch
         least[list(slow_outlets(system, delay))] = ASSUMED
@@ -63,6 +61,15 @@ class Record:
     def days(self) -> Array:
         """The time of each block."""
         return self.blocks.last
+
+    @property
+    def accuracies(self) -> Array:
+        """The standard deviation of each variable's relative calibration error."""
+        system, shares = self.system, np.zeros(self.system.size)
+        for i, name in zip(system.measured, system.plant.measured, strict=True):
+            value = self.sigmas.typical[i] / system.scale[i, 0] or 1.0
+            shares[i] = system.plant.variables[name].accuracy(value) / value / Z95
+        return shares
 
     @property
     def mismatch(self) -> Array:
@@ -80,31 +87,6 @@ class Record:
         variances = self.sigmas.variances(self.sizes(values))
         variances[self.system.measured] /= self.blocks.counts
         return variances
-
-
-def block_hours(system: System, blocks: Blocks) -> int:
-    """How many hourly blocks the model takes as one.
-
-    A laboratory's value stands for its day, so it must meet the flows of that day.
-    """
-    if usual_step(blocks.last) >= _DAILY:
-        return 1
-    if daily_sensors(system, blocks):
-        return _HOURS[-1]
-    most = min(_MOST_BLOCKS, _MOST_VALUES // system.size)
-    hours = len(blocks) * max(24 * usual_step(blocks.last), 1) / most
-    return next((h for h in _HOURS if h >= hours), _HOURS[-1]) if len(blocks) > most else 1
-
-
-def daily_sensors(system: System, blocks: Blocks) -> list[str]:
-    """The sensors in the laws that are read once a day or more seldom."""
-    used = {name for law in system.laws for name in law.variables}
-    times = (blocks.last[np.isfinite(values)] for values in blocks.values)
-    return [
-        name
-        for name, days in zip(system.plant.measured, times, strict=True)
-        if name in used and len(days) >= SHORTEST and usual_step(days) >= _DAILY
-    ]
 
 
 def _tables(system: System, sampling: Sampling, blocks: Blocks) -> dict[str, Any]:

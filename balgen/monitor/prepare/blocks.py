@@ -63,6 +63,11 @@ class Blocks:
         return type(self)(whole.first[starts], whole.last[stops - 1], values, counts)
 
 
+def hour_numbers(days: Array) -> Array:
+    """The whole hours since day zero."""
+    return np.floor(days * 24 + _ROUNDING)
+
+
 def hourly_stops(days: Array) -> np.ndarray:
     """Where blocks stop: after the first row of each hour.
 
@@ -71,7 +76,7 @@ def hourly_stops(days: Array) -> np.ndarray:
     >>> hourly_stops(np.arange(10) / 96).tolist(), hourly_stops(np.arange(3.0)).tolist()
     ([1, 5, 9], [1, 2, 3])
     """
-    return np.flatnonzero(np.diff(np.floor(days * 24 + _ROUNDING), prepend=-np.inf)) + 1
+    return np.flatnonzero(np.diff(hour_numbers(days), prepend=-np.inf)) + 1
 
 
 def calendar_stops(days: Array, hours: int) -> np.ndarray:
@@ -80,7 +85,7 @@ def calendar_stops(days: Array, hours: int) -> np.ndarray:
     >>> calendar_stops(np.arange(10) / 4, 24).tolist()
     [4, 8, 10]
     """
-    return np.flatnonzero(np.diff((days * 24 + _ROUNDING) // hours, append=np.inf)) + 1
+    return np.flatnonzero(np.diff(hour_numbers(days) // hours, append=np.inf)) + 1
 
 
 def _by_flow(present: Array, flow: Array, starts: np.ndarray, stops: np.ndarray) -> Array:

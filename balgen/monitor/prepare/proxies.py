@@ -15,6 +15,7 @@ import pandas as pd
 from balgen.data.times import as_days, nearest, usual_step
 from balgen.errors import DataError, LimitError
 from balgen.jsonable import Fields
+from balgen.monitor.statistics.kalman import YEAR
 from balgen.words import counted, listed
 
 Model = Literal["proportional", "linear", "seasonal"]
@@ -22,7 +23,6 @@ MODELS: tuple[Model, ...] = ("proportional", "linear", "seasonal")
 
 FEWEST_SAMPLES = 4
 MAX_PROXIES = 6
-YEAR = 365.25
 
 _SHORTEST_SEASON = 150  # days; the paper's shortest record has 24 weeks
 _INTERVALS = {"monthly": YEAR / 12, "quarterly": YEAR / 4}

@@ -1,7 +1,7 @@
 """Where a series steps or starts to drift. This is the one place in which anything is dated."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,11 +10,12 @@ from balgen.monitor.statistics.regression import Regression, batches, log_sum
 from balgen.monitor.statistics.robust import RESOLUTION, SHORTEST, Array, robust_sd
 from balgen.monitor.statistics.series import Series
 
-MOST_BREAKS = 60
 ODDS_OF_RAMP = -1.5
 """Against a step, in logarithms: about one change in five is a drift."""
 
+_MOST_BREAKS = 20  # of one series at a time: the work grows with the square
 _PROMISING = 0.5  # of the limit: several breaks hide each other, since they pass for wander
+_FOLLOW_UP = 0.6  # of the limit: faults end after weeks, where they come once in decades
 _PATIENCE = 3  # breaks that are tried beyond the best set so far
 _WINDOWS = np.unique(np.round(SHORTEST * 2 ** np.arange(0, 7, 0.5)).astype(int))
 _MOST_SAMPLES = 3000  # longer series are searched as means
@@ -42,16 +43,22 @@ def course(at: Break, others: Sequence[Break], days: Array) -> Array:
     return np.clip(days, origin, days[stop - 1]) - origin
 
 
-def promising(series: Series, limits: Array) -> list[int]:
-    """The lines that may hold a break, the likeliest first."""
-    lines = np.flatnonzero(series.counts >= 2 * SHORTEST)
-    merit = np.zeros(len(limits))
+def promising(series: Series, limits: Array, lines: np.ndarray | None = None) -> list[int]:
+    """Those of the lines that may hold a break, the likeliest first."""
+    lines = np.arange(len(limits)) if lines is None else lines
+    lines, merit = lines[series.counts[lines] >= 2 * SHORTEST], np.zeros(len(limits))
     # Plain noise is quick to try, and hardly any other model makes a break look clearer.
     for models in (PLAIN, GRID):
         for some in batches(series, lines, models):
             fit = Regression(series[some], models=models)
-            burst = bursts(fit.standardised)[0].max(axis=1)
-            merit[some] = np.maximum(total(fit.evidence()), _PROMISING * burst) / limits[some]
+            evidence = np.maximum(total(fit.evidence()) / limits[some], 0)
+            plain, whitened = (
+                bursts(scores)[0].max(axis=1) / limits[some]
+                for scores in (_deviations(fit.series, fit.coefficients[:, :1]), fit.standardised)
+            )
+            # A short fault may pass for wander, and then shows only faintly as a break.
+            faint = (plain > 2) & ((evidence > _PROMISING / 2) | (models is PLAIN))
+            merit[some] = np.maximum(evidence, np.maximum(whitened, 1.01 * faint) * _PROMISING)
         lines = lines[merit[lines] > _PROMISING]
     return sorted(lines.tolist(), key=lambda line: -merit[line])
 
@@ -77,6 +84,11 @@ def total(evidence: Array) -> Array:
     return 2 * log_sum(evidence / 2, axis=(0, 2)) - 2 * np.log(len(evidence))
 
 
+def follow_up(limit: float) -> float:
+    """The evidence for a break in a series that is known to be faulty, as for the fault's end."""
+    return _FOLLOW_UP * limit
+
+
 def find_breaks(
     series: Series, days: Array, limit: float, known: Sequence[Array] = ()
 ) -> list[Break]:
@@ -89,25 +101,26 @@ def find_breaks(
     """
     found: list[Break] = []
     gains = [0.0]
-    while len(found) < min(int(np.argmax(gains)) + _PATIENCE, MOST_BREAKS):
+    while len(found) < min(int(np.argmax(gains)) + _PATIENCE, _MOST_BREAKS):
         fit, evidence = _scan(series, days, found, known)
-        strength, (burst, lengths) = float(total(evidence)[0]), bursts(fit.standardised)
+        strength, needed = float(total(evidence)[0]), follow_up(limit) if found else limit
+        burst, lengths = bursts(_deviations(series, fit.fitted))
         first = burst.argmax() + 1 - lengths[0, burst.argmax()]
-        if strength < limit < burst.max() and np.isfinite(evidence[0, 0, first]):
+        if strength < needed < burst.max() / 2 and np.isfinite(evidence[0, 0, first]) and not found:
             # Neither edge of a short fault counts for much until the other is known.
             found.append(Break(int(series.rows[0, first])))
             strength = float(evidence[0, 0, first])
-        elif strength > _PROMISING * limit:
+        elif strength > _PROMISING * needed:
             found.append(dated(series, evidence))
         else:
             break
-        gains.append(gains[-1] + strength - limit)
+        gains.append(gains[-1] + strength - needed)
     found = found[: np.argmax(gains)]
     # Each was dated while the later ones were still unknown.
     for at in list(found) if found[1:] else ():
         found.remove(at)
         evidence = _scan(series, days, found, known)[1]
-        if total(evidence)[0] > limit:
+        if total(evidence)[0] > follow_up(limit):
             found.append(dated(series, evidence))
     return sorted(found)
 
@@ -147,7 +160,7 @@ def first_signal(series: Series, start: int, limit: float) -> int:
     """The first row at which one series, cut off there, shows a break at about the row `start`."""
     place, count = int(np.searchsorted(series.rows[0], start)), int(series.counts[0])
     first = max(place - _HISTORY, 0)
-    series = Series(*(table[:, first:] for table in vars(series).values()))
+    series = series.since(first)
     quiet, loud = place - first + SHORTEST - 1, count - first
     stride = 1
     # Out in growing strides, and then back by halves.
@@ -161,11 +174,24 @@ def first_signal(series: Series, start: int, limit: float) -> int:
     return int(series.rows[0, loud - 1])
 
 
+def _deviations(series: Series, levels: Array | float) -> Array:
+    """From the levels, in standard deviations of the change from sample to sample."""
+    return (series.values - levels) * np.sqrt(
+        series.weights / np.maximum(series.scatter, 1)[:, None]
+    )
+
+
 def _scan(
     series: Series, days: Array, found: list[Break], known: Sequence[Array]
 ) -> tuple[Regression, Array]:
     """The fit with some breaks, and the evidence for one more that leaves no level too short."""
-    fit = Regression(series, [*known, *(course(at, found, days)[series.rows] for at in found)])
+    columns = [*known, *(course(at, found, days)[series.rows] for at in found)]
+    if found:
+        # A step in mid-sample leaves one value between the two levels, which is no third level.
+        fitted = Regression(series, columns, PLAIN).fitted * (series.weights > 0)
+        rest = replace(series, values=series.values - fitted).cleaned()
+        series = replace(series, values=fitted + rest.values)
+    fit = Regression(series, columns)
     evidence = fit.evidence()
     for place in np.searchsorted(series.rows[0], [at.start for at in found]):
         evidence[..., max(place - SHORTEST + 1, 0) : place + SHORTEST] = -np.inf

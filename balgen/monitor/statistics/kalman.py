@@ -25,6 +25,9 @@ from balgen.monitor.statistics.series import Series
 _AUTOCORRELATIONS = {0.0: 0.7, 0.35: 0.15, 0.65: 0.1, 0.85: 0.05}
 # The number of samples over which the wander grows as large as the noise of their mean.
 _SPANS = {3e4: 0.45, 200.0: 0.25, 70.0: 0.2, 25.0: 0.09, 9.0: 0.01, 3.0: 0.0003}
+_LEAST_ODDS = 1e-3  # a plant can be stranger than its accuracies say
+
+YEAR = 365.25
 
 
 @dataclass(frozen=True)
@@ -87,6 +90,10 @@ class Filter:
 
         lasting = (1 + phi) / (1 - phi) ** 2 / usual
         steps = np.maximum(self.elapsed / step, 1e-3)
+        yearly = (lasting / models.span**2 * YEAR / step / series.tolerances**2)[..., 0]
+        prior = np.exp(models.log_prior) * np.clip(np.maximum(yearly, 1) ** -2, _LEAST_ODDS, 1)
+        self.log_prior = np.log(prior / prior.sum(axis=0))
+        """Of each model for each series: wander beyond its tolerance is less likely still."""
         self.growth = lasting / models.span**2 * steps
         """The variance that the wander gains before each sample."""
         variance = _riccati(self.loading, self.growth) if self.growth.any() else self.growth

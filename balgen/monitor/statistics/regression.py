@@ -30,7 +30,7 @@ class Regression:
     ) -> None:
         self.series, self.models, self.filter = series, models, Filter(series, models)
         columns = np.stack(np.broadcast_arrays(series.values, 1.0, *regressors))
-        innovations = self.filter.innovations(columns[:, None])
+        self._columns, innovations = columns[1:], self.filter.innovations(columns[:, None])
         self._design = np.moveaxis(innovations[1:], 0, -2)
         gram = self._design @ np.swapaxes(self._design, -1, -2)
         size = np.einsum("...kk->...k", gram)
@@ -47,7 +47,7 @@ class Regression:
         self._squares = (self.innovations**2).sum(axis=-1) + _PRIOR_SAMPLES
         self._scale = np.maximum(self._squares, self._least) / self._degrees
         deviance = self.filter.log_determinant + np.linalg.slogdet(gram)[1]
-        joint = models.log_prior - (deviance + self._degrees * np.log(self._scale)) / 2
+        joint = self.filter.log_prior - (deviance + self._degrees * np.log(self._scale)) / 2
         self._log_posterior = joint - log_sum(joint, axis=0)
         self.posterior = np.exp(self._log_posterior)
 
@@ -55,6 +55,11 @@ class Regression:
     def coefficients(self) -> Array:
         """By series: the level, then one for each regressor."""
         return self.averaged(self._coefficients)
+
+    @property
+    def fitted(self) -> Array:
+        """The values by the regression alone."""
+        return np.einsum("sk,kst->st", self.coefficients, self._columns)
 
     @cached_property
     def variances(self) -> Array:

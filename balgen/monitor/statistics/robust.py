@@ -72,7 +72,7 @@ def packed(present: Mask) -> NDArray[np.intp]:
     >>> packed(np.array([[False, True, False, True]])).tolist()
     [[1, 3]]
     """
-    return np.argsort(~present, axis=-1, kind="stable")[:, : present.sum(axis=-1).max(initial=0)]
+    return np.argsort(~present, axis=-1, kind="stable")[:, : present.sum(axis=-1).max(initial=1)]
 
 
 def running_median(series: Array, counts: NDArray[np.intp]) -> Array:

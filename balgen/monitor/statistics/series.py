@@ -20,18 +20,30 @@ class Series:
     values: Array
     weights: Array
     """One over each sample's variance, or about that."""
+    tolerances: Array
+    """As a column: about how far each level may wander in a year without being at fault."""
 
     @classmethod
-    def of(cls, days: Array, values: Array, weights: Array) -> Self:
+    def of(
+        cls, days: Array, values: Array, weights: Array, tolerances: Array | float = np.inf
+    ) -> Self:
         """From tables with a column for each of `days`, and weight zero in gaps."""
         values, weights = np.atleast_2d(values, weights)
         rows = packed(weights > 0)
         values, weights = (np.take_along_axis(table, rows, axis=1) for table in (values, weights))
-        return cls(rows, days[rows], np.where(weights > 0, values, 0), weights)
+        column = np.broadcast_to(tolerances, len(rows))[:, None]
+        return cls(rows, days[rows], np.where(weights > 0, values, 0), weights, column)
 
     def __getitem__(self, lines: list[int] | np.ndarray) -> Self:
         longest = self.counts[lines].max(initial=0)
-        return type(self)(*(table[lines, :longest] for table in vars(self).values()))
+        return type(self)(*(table[lines, : max(longest, 1)] for table in vars(self).values()))
+
+    def since(self, first: int) -> Self:
+        """Without the samples before the one of this number."""
+        tables = {
+            name: getattr(self, name)[:, first:] for name in ("rows", "days", "values", "weights")
+        }
+        return replace(self, **tables)
 
     @property
     def counts(self) -> np.ndarray:

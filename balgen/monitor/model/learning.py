@@ -1,0 +1,52 @@
+"""What a record shows of its noise, once the known errors are taken out."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from balgen.monitor.model.errors import Errors
+from balgen.monitor.model.noise import Sigmas, estimate_sigmas
+from balgen.monitor.model.observation import Observation
+from balgen.monitor.model.record import Record
+from balgen.monitor.model.solve import Linearisation
+from balgen.monitor.statistics.robust import Array, Mask, median
+
+_NEGLIGIBLE = 0.02  # of a variable's mean weight
+_NOISE_AS_TOLERANCE = 0.01  # of the variance, so that perfect sensors leave no balance exact
+
+
+def learnt(record: Record, errors: Errors) -> Observation:
+    """The observation of a record with its typical values and sigmas as it shows them."""
+    observation = Observation(record, errors)
+    system = observation.system
+    # Not from the readings, which a wrong unit can put anywhere. Zeros are times of rest.
+    rests = record.sizes(observation.readings) == 0
+    rests &= ~rests.all(axis=1, keepdims=True)
+    prior = replace(record.sigmas, typical=Sigmas.of(system, observation.values * ~rests).typical)
+    record = replace(record, sigmas=prior)
+
+    def linearise(sigmas: Sigmas) -> tuple[Linearisation, Array, Mask]:
+        trial = observation.under(replace(record, sigmas=sigmas))
+        return trial.balances, trial.variances, trial.usable
+
+    record = replace(record, sigmas=estimate_sigmas(system, prior, linearise), least_weights=0.0)
+    observation = observation.under(record)
+    counts = np.count_nonzero(observation.weights, axis=1)[:, None]
+    least = _NEGLIGIBLE * observation.weights.sum(axis=1, keepdims=True) / np.maximum(counts, 1)
+    return observation.under(
+        replace(record, least_weights=least, tolerances=_tolerances(observation))
+    )
+
+
+def _tolerances(observation: Observation) -> Array:
+    """The standard deviation that the accuracies give each variable's error as the others see it."""
+    sizes, record = observation.sizes, observation.record
+    variances = (
+        record.accuracies[:, None] * sizes
+    ) ** 2 + _NOISE_AS_TOLERANCE * observation.variances
+    # A tank's balance wanders as much as it scatters.
+    tanks = list(observation.holdup.tanks)
+    variances[tanks] = observation.variances[tanks]
+    balances = Linearisation(observation.system, observation.readings, variances, observation.point)
+    weights = np.where(observation.weights > 0, balances.information * sizes**2, np.nan)
+    return np.nan_to_num(median(weights) + 1e-100, nan=1.0) ** -0.5
