@@ -103,8 +103,8 @@ def _findings(b: "BalanceResult", most: int | None) -> Iterator[tuple[str, str]]
         finds = f"finds {percent(b.detectable_error)} in about {b.steady_run_length:.0f} rows"
         yield "Chart", f"{finds} (k = {b.k:g}, h = {b.h:.2f})"
     if len(b.outliers):
-        wild = (f"{when(time)} ({percent(error, '+')})" for time, error in b.outliers.items())
-        yield "Outliers", listed(wild, most=most and 2)
+        outliers = (f"{when(time)} ({percent(error, '+')})" for time, error in b.outliers.items())
+        yield "Outliers", listed(outliers, most=most and 2)
     fair = state(b)[1] == WITHIN_ACCURACY
     yield "Verdict", state(b)[1] + ": the sensors' accuracies explain its mean error" * fair
     largest = sorted(b.periods, key=lambda period: -abs(period.mean_error) * period.n)[:most]

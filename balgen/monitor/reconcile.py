@@ -87,7 +87,7 @@ def reconciled(
     faults = analysis.diagnosis.faults
     lossy = any(unit.volume for unit in plant.units.values()) or any(not f.suspects for f in faults)
     system = System(plant, losses=lossy)
-    readings, left, lasting = _corrected(system, frame, analysis)
+    readings, left, calibration = _corrected(system, frame, analysis)
     _enter_losses(system, readings, frame.index, faults, delay)
     sigmas = completed_sigmas(system, readings)
 
@@ -100,12 +100,12 @@ def reconciled(
         rows = slice(first, first + starts.step)
         part = readings[:, rows]
         variances = sigmas.variances(part)
-        if lasting.any():
+        if calibration.any():
             variances += left[:, rows] * np.nan_to_num(part) ** 2
         solution = solve_non_negative(system, part, variances)
         spread = solution.variances
-        if lasting.any():
-            spread = spread + _calibration(system, part, solution.values, lasting, shown)
+        if calibration.any():
+            spread = spread + _calibration(system, part, solution.values, calibration, shown)
         usable = np.where(solution.known & solution.converged, 1 / system.scale, np.nan)[shown]
         values[:, rows] = solution.values[shown] * usable + 0.0
         errors[:, rows] = np.sqrt(spread[shown]) * usable
@@ -135,7 +135,7 @@ def _corrected(
     The first is what is not known of the faults, by row. The second is that of each calibration.
     """
     readings = system.arrange(Blocks.of(system.plant, frame).values)
-    left, lasting = np.broadcast_to(0.0, readings.shape), np.zeros(system.size)
+    left, calibration = np.broadcast_to(0.0, readings.shape), np.zeros(system.size)
     fit, course, sensors = analysis.fit, analysis.course, system.measured
     if fit and course and (len(frame) >= FEWEST_ROWS or analysis.diagnosis.faults):
         blocks = (
@@ -146,8 +146,8 @@ def _corrected(
             gains = course.gains[i] * (1 + course.wander[i])
             readings[i] = (readings[i] - course.shifts[i, blocks]) / gains[blocks]
             left[i] = course.fault_variances[i, blocks]
-        lasting[sensors] = calibration_variances(fit, course)[sensors]
-    return readings, left, lasting
+        calibration[sensors] = calibration_variances(fit, course)[sensors]
+    return readings, left, calibration
 
 
 def _calibration(

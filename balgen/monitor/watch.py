@@ -18,7 +18,7 @@ from balgen.monitor.diagnosis.describe import faults_of
 from balgen.monitor.diagnosis.detect import fit
 from balgen.monitor.diagnosis.driver import FEWEST_BLOCKS, model_notices
 from balgen.monitor.diagnosis.inputs import false_fault_rate
-from balgen.monitor.diagnosis.live import MEMORY, Lookout, untold
+from balgen.monitor.diagnosis.live import MOST_BLOCKS, Lookout, untold
 from balgen.monitor.findings import Fault
 from balgen.monitor.model.generic import checking_system
 from balgen.monitor.model.record import Record
@@ -28,6 +28,7 @@ from balgen.monitor.prepare.blocks import Blocks, calendar_stops, hourly_stops
 from balgen.monitor.watch_state import State, load_state, save_state, setup_of
 from balgen.plant import PlantLike, load_plant
 from balgen.plant.model import without_settings
+from balgen.sentences import notices
 from balgen.structure import classify
 
 _CONTEXT = 96  # readings of each sensor, from which the reader judges its usual interval
@@ -75,8 +76,7 @@ class Monitor:
         self._caveats = list(self._plant.notices)
         self._checks = classify(self._plant).degree_of_redundancy > 0
         if not self._checks:
-            message = "No balance checks any sensor, so no fault can be found."
-            self._caveats.append(Notice("no_redundancy", message))
+            self._caveats.append(notices.nothing_to_watch())
 
     @property
     def faults(self) -> tuple[Fault, ...]:
@@ -138,7 +138,7 @@ class Monitor:
                     faults = self.update(list(paths))
                 except BalgenError as error:
                     if None not in stamps:
-                        self._note(Notice("unreadable", f"{error} Still watching."), again=True)
+                        self._note(notices.unreadable(error), again=True)
                 yield faults
 
     def _unseen(self, sources: Sources) -> pd.DataFrame:
@@ -166,10 +166,7 @@ class Monitor:
                 f"the times are not of the same kind as the last one, {to_json(last)}", remedy
             )
         if rows.index[-1] < last:
-            message = (
-                f"The data is passed over: it ends before {to_json(last)}, the last time seen."
-            )
-            self._note(Notice("old_rows", message), again=True)
+            self._note(notices.old_rows(to_json(last)), again=True)
         return rows[rows.index > last]
 
     def _aligned(self, rows: pd.DataFrame) -> pd.DataFrame:
@@ -229,7 +226,7 @@ class Monitor:
             if state.hours == 1
             else calendar_stops(state.blocks.last[:stop], state.hours)
         )
-        blocks = state.blocks.averaged(self._plant, stops)[-MEMORY:]
+        blocks = state.blocks.averaged(self._plant, stops)[-MOST_BLOCKS:]
         state.blocks, state.fitted = blocks + state.blocks[stop:], len(blocks)
         fitted, clock = (
             fit(Record.of(self._system, blocks, self._delay), self._rate),
@@ -240,10 +237,10 @@ class Monitor:
         self._lookout = Lookout(fitted)
         self._note(*model_notices(fitted))
 
-    def _note(self, *notices: Notice, again: bool = False) -> None:
+    def _note(self, *found: Notice, again: bool = False) -> None:
         """Keep the first notice of each kind, or with `again` each that differs from the last."""
         kept = self._state.warnings
-        for notice in notices:
+        for notice in found:
             if notice not in kept[-1:] if again else all(old.kind != notice.kind for old in kept):
                 kept.append(notice)
 
@@ -251,11 +248,7 @@ class Monitor:
 def _leaps(times: pd.Index, new: int) -> Iterator[Notice]:
     """One mistyped year in the newest row would leave the monitor deaf to all that follow."""
     if new and len(times) > 1 and np.ptp(as_days(times[-2:])) > _LEAP_DAYS:
-        message = (
-            f"The time leaps from {to_json(times[-2])} to {to_json(times[-1])}, and earlier rows "
-            "are passed over from now on. If it is wrong, correct it and delete the state file."
-        )
-        yield Notice("time_leap", message)
+        yield notices.time_leap(to_json(times[-2]), to_json(times[-1]))
 
 
 def _joined(earlier: pd.DataFrame, later: pd.DataFrame) -> pd.DataFrame:

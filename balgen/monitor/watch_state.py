@@ -18,10 +18,10 @@ from balgen.jsonable import finite
 from balgen.monitor.findings import Fault
 from balgen.monitor.prepare.blocks import Blocks
 from balgen.plant import Plant
+from balgen.sentences import notices
 
 VERSION = 2
 
-_AFRESH = "Delete it to start afresh, or name another with --state"
 _Columns = dict[str, list[float | None]]
 
 
@@ -117,7 +117,7 @@ def load_state(path: files.PathLike, setup: dict[str, Any]) -> State:
         )
         for key, value in setup.items():
             if document.setup[key] != value:
-                raise BalgenError(f"was saved with other {key}", _AFRESH, file=path)
+                raise BalgenError(f"was saved with other {key}", notices.AFRESH, file=path)
         return _restored(document, list(setup["sensors"]))
     except OSError as error:
         raise BalgenError(
@@ -125,7 +125,7 @@ def load_state(path: files.PathLike, setup: dict[str, Any]) -> State:
         ) from None
     except (ValueError, TypeError, LookupError, AttributeError, RecursionError):
         raise BalgenError(
-            "is not a state file of balgen watch, or is damaged", _AFRESH, file=path
+            "is not a state file of balgen watch, or is damaged", notices.AFRESH, file=path
         ) from None
 
 

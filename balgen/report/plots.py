@@ -34,8 +34,8 @@ def plot_error(
     error, quantity = 100 * series["relative_error"].to_numpy(), "in − out, %"
     if not np.isfinite(error).any():
         error, quantity = series["error"].to_numpy(), f"in − out {balance.equation.unit}"
-    wild = series["outlier"].to_numpy()
-    usual = np.isfinite(error) & ~wild
+    outliers = series["outlier"].to_numpy()
+    usual = np.isfinite(error) & ~outliers
     window = window or usual_window(plot.days[usual])
     average = np.full(len(error), np.nan)
     average[usual] = moving_average(plot.days[usual], error[usual], window)
@@ -45,7 +45,7 @@ def plot_error(
     # Rounding errors of a balance that closes exactly are not worth a closer look.
     least = 1.0 if balance.verdict == "closes_exactly" or not error[usual].any() else 0.0
     low, high = error[usual].min(initial=-least), error[usual].max(initial=least)
-    shown = np.clip(np.where(wild, error, np.nan), 1.5 * low - high / 2, 1.5 * high - low / 2)
+    shown = np.clip(np.where(outliers, error, np.nan), 1.5 * low - high / 2, 1.5 * high - low / 2)
     plot.dots(shown, DARK_RED, "outlier")
     plot.ax.update_datalim([(plot.days[0], low), (plot.days[0], high)])
     plot.level(0)

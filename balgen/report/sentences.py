@@ -120,20 +120,20 @@ def during(period: "Period") -> str:
 
 
 def _about_faults(faults: Sequence["Fault"]) -> str:
-    lasting = [fault for fault in faults if fault.end is None]
-    suspects = list(dict.fromkeys(name for fault in lasting or faults for name in fault.suspects))
+    ongoing = [fault for fault in faults if fault.end is None]
+    suspects = list(dict.fromkeys(name for fault in ongoing or faults for name in fault.suspects))
     if all(fault.is_certain for fault in faults):
-        verb = ("are", "is") if lasting else ("were", "was")
+        verb = ("are", "is") if ongoing else ("were", "was")
         text = f"{listed(suspects, most=3)} {verb[len(suspects) == 1]} faulty"
-        ended = len(faults) - len(lasting)
-        if lasting and ended:
+        ended = len(faults) - len(ongoing)
+        if ongoing and ended:
             return f"{text}, and {counted(ended, 'earlier fault')} ended."
-        return text + ("." if lasting else " for a time.")
-    layout = ["the layout"] if any(fault.leaks for fault in lasting or faults) else []
+        return text + ("." if ongoing else " for a time.")
+    layout = ["the layout"] if any(fault.leaks for fault in ongoing or faults) else []
     named = sorted(suspects) if len(suspects) <= 8 else [f"{len(suspects)} sensors"]
     causes = listed([*named, *layout])
-    count = len(lasting or faults)
-    verb = ("There are", "There is") if lasting else ("There were", "There was")
+    count = len(ongoing or faults)
+    verb = ("There are", "There is") if ongoing else ("There were", "There was")
     return f"{verb[count == 1]} {counted(count, 'fault')}. Look at {causes}."
 
 

@@ -7,6 +7,8 @@ from balgen.words import counted, listed
 
 Names = Sequence[str]
 
+AFRESH = "Delete it to start afresh, or name another with --state"
+
 
 def too_few_blocks(fewest: int) -> Notice:
     """The record is too short for a diagnosis."""
@@ -119,3 +121,29 @@ def large_adjustment(rows: int, first: object) -> Notice:
         "there. Empty its cell to have it estimated."
     )
     return Notice("large_adjustment", message)
+
+
+def nothing_to_watch() -> Notice:
+    """The plant has no redundancy."""
+    return Notice("no_redundancy", "No balance checks any sensor, so no fault can be found.")
+
+
+def unreadable(error: Exception) -> Notice:
+    """A watched file could not be read this time."""
+    return Notice("unreadable", f"{error} Still watching.")
+
+
+def old_rows(last: object) -> Notice:
+    """The monitor has seen later rows."""
+    return Notice(
+        "old_rows", f"The data is passed over: it ends before {last}, the last time seen."
+    )
+
+
+def time_leap(before: object, after: object) -> Notice:
+    """The newest row may have a mistyped year."""
+    message = (
+        f"The time leaps from {before} to {after}, and earlier rows are passed over from now on. "
+        "If it is wrong, correct it and delete the state file."
+    )
+    return Notice("time_leap", message)

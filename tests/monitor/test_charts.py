@@ -61,7 +61,7 @@ def test_a_step_is_dated_at_both_ends(rng, n, size, phi, part):
 @pytest.mark.parametrize("phi", [0, 0.7])
 def test_a_step_is_taken_for_neither_spread_nor_autocorrelation(rng, phi):
     chart = robust_chart(noise(rng, 900, phi) + np.repeat([0, 3, 0], 300), np.full(900, 50.0))
-    assert chart.lasting_sd == pytest.approx(np.sqrt((1 + phi) / (1 - phi)), rel=0.2)
+    assert chart.long_run_sd == pytest.approx(np.sqrt((1 + phi) / (1 - phi)), rel=0.2)
 
 
 def test_the_chart_recovers_and_sees_the_next_faults(rng):
@@ -104,7 +104,7 @@ def test_a_reference_period_sets_the_noise(rng):
     error = noise(rng, 400) * np.repeat([1, 5], 200)
     for chart in (robust_chart, plain_chart):
         found = chart(error, np.full(400, 50.0), reference=np.arange(400) < 200)
-        assert found.lasting_sd == pytest.approx(1, abs=0.25)
+        assert found.long_run_sd == pytest.approx(1, abs=0.25)
 
 
 def test_the_plain_chart_is_the_papers(rng):

@@ -71,7 +71,7 @@ def chart_balance(
         k=k,
         h=h,
         arl0=design.arl0,
-        detectable_error=2 * k * chart.lasting_sd / mean_inflow if chart else math.nan,
+        detectable_error=2 * k * chart.long_run_sd / mean_inflow if chart else math.nan,
         run_length=run_length(k, h, 2 * k),
         steady_run_length=run_length(k, h, 2 * k, steady=True),
         periods=periods,
@@ -186,9 +186,9 @@ def _margin(error: np.ndarray, chart: Chart | None) -> float:
     if n < 2:
         return math.nan
     single = error.var(ddof=1)
-    lasting = chart.lasting_sd**2 + (error[chart.outliers] ** 2).sum() / n if chart else single
+    long_run = chart.long_run_sd**2 + (error[chart.outliers] ** 2).sum() / n if chart else single
     # The rows are worth no more than n independent ones, and no less than one.
-    variance = min(max(lasting, single) / n, single)
+    variance = min(max(long_run, single) / n, single)
     return float(stdtrit(n - 1, 0.975) * math.sqrt(variance))
 
 

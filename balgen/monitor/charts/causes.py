@@ -16,7 +16,7 @@ from balgen.monitor.charts.delay import divide
 from balgen.monitor.model.noise import FEWEST_ROWS
 from balgen.monitor.statistics.robust import RESOLUTION, robust_mean, robust_sd
 from balgen.plant import Plant
-from balgen.words import listed
+from balgen.sentences import chart_notices
 
 _MIX_UPS: dict[str, dict[float, str]] = {
     "flow": {
@@ -35,7 +35,7 @@ _MIX_UPS: dict[str, dict[float, str]] = {
     "load": {24: "per hour and per day", 1000: "g and kg, or kg and t", 86.4: "g/s and kg/d"},
 }
 _NEAR = 1.2  # how near a factor must come to a known one
-_SHIFT_ROWS = 600
+_SHIFT_ROWS = 600  # give a spread to 3%
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class Evidence:
 @dataclass(frozen=True)
 class _Factor:
     variable: str
-    remedy: str
+    gain: float
     mix_up: str
 
 
@@ -96,8 +96,7 @@ class _Scalings:
                 max(factor / ratio, ratio / factor) < _NEAR
                 and spread <= (1.5 if self.gross else 0.7) * rival + RESOLUTION
             ):
-                verb = "multiplied" if gain > 1 else "divided"
-                found.append(_Factor(name, f"{verb} by {factor:,.10g}", known[factor]))
+                found.append(_Factor(name, factor if gain > 1 else 1 / factor, known[factor]))
         return found
 
 
@@ -142,10 +141,12 @@ class Causes:
         if rows.sum() < 3:
             return
         if closes_exactly(balance.error, balance.inflow):
-            self.idle.append(_computed_column(balance))
+            self.idle.append(chart_notices.computed_column(balance.name, [*balance.readings]))
             return
         if balance.poles:
-            self.idle.append(_near_pole(balance))
+            self.idle.append(
+                chart_notices.near_pole(balance.name, balance.poles[0], [*balance.readings])
+            )
             return
         error, inflow = balance.error[rows], balance.inflow[rows]
         terms = {name: (x * balance.slopes[name])[rows] for name, x in balance.readings.items()}
@@ -173,33 +174,10 @@ class Causes:
             if all(named & self.scalings[name].gains.keys() for name in balances):
                 continue
             named.update(names)
-            remedies = listed((f"{f.variable} were {f.remedy}" for f in best), "or", most=4)
-            yield Notice(
-                "unit_factor",
-                f"{listed(balances, most=3)} would close if {remedies}, as between "
-                f"{best[0].mix_up}. Check the 'unit' of {listed(names, most=4)}.",
-                names,
+            yield chart_notices.unit_factor(
+                balances, {f.variable: f.gain for f in best}, best[0].mix_up
             )
         yield from self.shifts.values()
-
-
-def _computed_column(balance: Evidence) -> Notice:
-    return Notice(
-        "computed_column",
-        f"{balance.name} closes almost exactly, so it checks nothing: one of "
-        f"{listed(balance.readings, most=6)} is probably computed from the others. "
-        "Take that one out of 'measured'.",
-        tuple(balance.readings),
-    )
-
-
-def _near_pole(balance: Evidence) -> Notice:
-    return Notice(
-        "near_pole",
-        f"{balance.name} divides by {balance.poles[0]}, which comes near zero. "
-        "That blows up its noise, so its periods and outliers prove little.",
-        tuple(balance.readings),
-    )
 
 
 def _time_shift(balance: Evidence, days: np.ndarray) -> Iterator[Notice]:
@@ -224,14 +202,7 @@ def _time_shift(balance: Evidence, days: np.ndarray) -> Iterator[Notice]:
     if fits:
         _, name, shift, after = min(fits)
         others = [other for other in balance.readings if other != name]
-        late = f"{name} runs about {_duration(abs(shift))} {'behind' if shift > 0 else 'ahead of'}"
-        yield Notice(
-            "time_shift",
-            f"{late} {listed(others, most=4)}: allowing for that takes {1 - after / before:.0%} "
-            f"off the spread of {balance.name}. Give {name if shift > 0 else 'the others'} "
-            f"'delay: {_duration(abs(shift))}', or check the clocks.",
-            (name,),
-        )
+        yield chart_notices.time_shift(balance.name, name, others, shift, 1 - after / before)
 
 
 def _best_lag(
@@ -243,27 +214,20 @@ def _best_lag(
 
     def spreads(lags: Sequence[int] | np.ndarray) -> np.ndarray:
         moved = np.interp(np.add.outer(lags, times[rows]), times, readings, np.nan, np.nan)
-        errors = np.ma.masked_invalid(rest + slopes * moved)
-        distances = np.abs(errors - errors.mean(axis=1, keepdims=True)).mean(axis=1)
-        return np.where(errors.count(axis=1) > len(rows) / 3, distances.filled(np.inf), np.inf)
+        errors = rest + slopes * moved
+        counts = np.isfinite(errors).sum(axis=1)
+        errors -= (np.nansum(errors, axis=1) / np.maximum(counts, 1))[:, None]
+        distances = np.nansum(np.abs(errors), axis=1) / np.maximum(counts, 1)
+        return np.where(counts > len(rows) / 3, distances, np.inf)
 
     stride = -(-reach // 48)
     coarse = np.arange(-(reach // stride), reach // stride + 1) * stride
-    fine = coarse[spreads(coarse).argmin()] + np.arange(-stride, stride + 1)
+    if not (near := coarse[spreads(coarse).argmin()]) and stride == 1:
+        return 0.0, np.inf
+    fine = near + np.arange(-stride, stride + 1)
     lag = int(fine[spreads(fine).argmin()])
     left, least, right, unmoved = spreads([lag - 1, lag, lag + 1, 0]) ** 2
     curve = left - 2 * least + right
     between = (left - right) / (2 * curve) if lag and 0 < curve < np.inf else 0.0
     share = np.sqrt(least / unmoved) if unmoved else 1.0
     return lag + between, share * robust_sd(balance.error[rows])
-
-
-def _duration(days: float) -> str:
-    """As the plant file spells it.
-
-    >>> _duration(1.02), _duration(2 / 24), _duration(0.0205)
-    ('1d', '2h', '30min')
-    """
-    if days > 0.75:
-        return f"{round(days, 1):g}d"
-    return f"{round(days * 24, 1):g}h" if days > 0.04 else f"{days * 1440:.2g}min"

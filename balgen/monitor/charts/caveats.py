@@ -1,6 +1,6 @@
 """Warnings about what the data is too short or too sparse to show."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -10,12 +10,13 @@ from balgen.errors import Notice
 from balgen.monitor.charts.balance import Design
 from balgen.monitor.charts.result import BalanceResult
 from balgen.monitor.model.noise import FEWEST_ROWS
-from balgen.words import counted, listed
+from balgen.sentences import chart_notices
 
 SURE_ROWS = 50
 """With fewer rows, the false-alarm rate is not kept for strongly autocorrelated errors."""
 
-_MANY_PERIODS = 25
+_MANY_PERIODS = 25  # more than a reader takes in
+_AUTOCORRELATED = 0.3  # nearly doubles the variance of a long sum
 
 
 def caveats(
@@ -26,37 +27,20 @@ def caveats(
     for balance in balances:
         if balance.verdict == "too_few_rows":
             yield _too_few_rows(frame, balance)
-    if few := [b for b in charted if b.n < SURE_ROWS]:
-        yield _about(
-            few,
-            "short_record",
-            f"Fewer than {SURE_ROWS} rows for {{}}: a slow swing can pass for a period.",
-        )
     yield from _long_gaps(frame, charted)
-    if dry := [b for b in charted if not b.mean_inflow]:
-        yield _about(dry, "no_inflow", "Nothing flows into {}, so there is no relative error.")
-    if design.reference is not None:
-        rows = design.reference
-        if lacking := [b for b in charted if b.series["upper"][rows].count() < FEWEST_ROWS]:
-            yield _about(
-                lacking,
-                "reference_not_used",
-                "The reference period has too few rows for {}, so the noise is taken from all.",
-            )
-    if design.chart == "plain" and (slow := [b for b in charted if b.autocorrelation > 0.3]):
-        yield _about(
-            slow,
-            "autocorrelated",
-            "The errors of {} follow on from row to row. Unless a fault causes that, the plain "
-            "chart raises false alarms; the robust one allows for it.",
-        )
-    if many := [b for b in charted if len(b.periods) > max(_MANY_PERIODS, 3 * b.n / b.arl0)]:
-        yield _about(
-            many,
-            "many_periods",
-            "The many short periods of {} suggest water or sludge that is held for a while. "
-            "A longer --step, such as 1d, averages that out.",
-        )
+    rows, plain = design.reference, design.chart == "plain"
+    tests: dict[str, Callable[[BalanceResult], bool]] = {
+        "short_record": lambda b: b.n < SURE_ROWS,
+        "no_inflow": lambda b: not b.mean_inflow,
+        "reference_not_used": lambda b: (
+            rows is not None and b.series["upper"][rows].count() < FEWEST_ROWS
+        ),
+        "autocorrelated": lambda b: plain and b.autocorrelation > _AUTOCORRELATED,
+        "many_periods": lambda b: len(b.periods) > max(_MANY_PERIODS, 3 * b.n / b.arl0),
+    }
+    for kind, applies in tests.items():
+        if found := {b.name: b.variables for b in charted if applies(b)}:
+            yield chart_notices.of_several(kind, found, SURE_ROWS)
 
 
 def _long_gaps(frame: pd.DataFrame, balances: Sequence[BalanceResult]) -> Iterator[Notice]:
@@ -66,37 +50,24 @@ def _long_gaps(frame: pd.DataFrame, balances: Sequence[BalanceResult]) -> Iterat
         rows = np.flatnonzero(frame[name].notna())
         least = max(FEWEST_ROWS * np.median(np.diff(days[rows])), (days[-1] - days[0]) / 20)
         ends = (("before", rows[0], days[0]), ("after", rows[-1], days[-1]))
-        gaps = [
-            f"{side} {to_json(frame.index[row])}"
+        gaps = {
+            side: to_json(frame.index[row])
             for side, row, end in ends
             if abs(days[row] - end) >= least
-        ]
+        }
         if gaps:
             blind = [balance.name for balance in balances if name in balance.variables]
-            message = (
-                f"{name} has no readings {' or '.join(gaps)}, so {listed(blind, most=3)} cannot "
-                "show a fault in that time."
-            )
-            if blind[1:]:
-                message += f" --set minimal also charts balances that do without {name}."
-            yield Notice("long_gap", message, (name,))
-
-
-def _about(balances: Sequence[BalanceResult], kind: str, message: str) -> Notice:
-    variables = dict.fromkeys(name for balance in balances for name in balance.variables)
-    return Notice(kind, message.format(listed((b.name for b in balances), most=4)), (*variables,))
+            yield chart_notices.long_gap(name, gaps, blind)
 
 
 def _too_few_rows(frame: pd.DataFrame, balance: BalanceResult) -> Notice:
-    counts = frame[list(balance.variables)].count()
-    if sparse := [name for name, n in counts.items() if n < min(FEWEST_ROWS, len(frame))]:
-        cause = f"Too few values for {listed(sparse, most=4)}."
+    read = frame[list(balance.variables)].notna()
+    if sparse := [str(name) for name, n in read.sum().items() if n < min(FEWEST_ROWS, len(frame))]:
+        cause = "sparse"
     elif len(frame) < FEWEST_ROWS:
-        cause = "The data is too short."
-    elif frame[list(balance.variables)].notna().all(axis=1).sum() < FEWEST_ROWS:
-        cause = "Its sensors are seldom read within one month of each other."
+        cause = "short"
     else:
-        cause = "In the other rows nothing flows, or a formula divides by zero."
-    usable = counted(balance.series[["inflow", "error"]].dropna().any(axis=1).sum(), "usable row")
-    message = f"{balance.name} has {usable}, and a chart needs {FEWEST_ROWS}. {cause}"
-    return Notice("too_few_rows", message, tuple(sparse) or balance.variables)
+        cause = "apart" if read.all(axis=1).sum() < FEWEST_ROWS else "idle"
+    usable = balance.series[["inflow", "error"]].dropna().any(axis=1).sum()
+    names = sparse or balance.variables
+    return chart_notices.too_few_rows(balance.name, usable, FEWEST_ROWS, cause, names)

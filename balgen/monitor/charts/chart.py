@@ -39,7 +39,7 @@ class Chart:
     """The off-balance periods in order, as a slice's ends."""
     levels: tuple[tuple[int, int], ...] | None
     """Those of `periods` that are off as a whole, from one break to the next."""
-    lasting_sd: float
+    long_run_sd: float
     """The lasting error that adds one to `standardised`. The mean of n rows has this over √n."""
 
 
@@ -133,10 +133,10 @@ def robust_chart(
             parts = np.split(sign * x, [last for _, last in found])
             side[at] = np.concatenate([cusum(climb, k)[0] for climb in parts])
     upper, lower = sides[:, kept[np.maximum(np.cumsum(~outliers) - 1, 0)]]
-    lasting = sd * size * math.sqrt(np.mean(scale**2)) / gain
+    long_run_sd = sd * size * math.sqrt(np.mean(scale**2)) / gain
     found_periods = tuple(sorted(periods))
     return Chart(
-        k, h, standardised, upper, 0.0 - lower, outliers, found_periods, tuple(levels), lasting
+        k, h, standardised, upper, 0.0 - lower, outliers, found_periods, tuple(levels), long_run_sd
     )
 
 

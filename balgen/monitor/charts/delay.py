@@ -16,8 +16,8 @@ from balgen.monitor.model.holdup import slow_outlet
 from balgen.monitor.model.noise import FEWEST_ROWS
 from balgen.monitor.model.storage import Delay, Tank
 from balgen.plant import ENV, FLOW, Plant
+from balgen.sentences import chart_notices
 from balgen.structure.balances import term
-from balgen.words import listed
 
 
 @dataclass(frozen=True)
@@ -70,15 +70,15 @@ class Tanks:
         try:
             vectors = {v.delay: v for v in (direct, *self._vectors(equation, tanks, direct))}
             if wanted not in vectors:
-                raise _Unfit("too few rows have the flow and the concentration of its outlet")
+                raise _Unfit("few_rows")
         except _Unfit as cause:
-            message = f"{equation.name} is charted without the delay in {listed(tanks)}: {cause}."
-            notice = Notice("delay_not_applied", message, equation.variables)
+            notice = chart_notices.delay_not_applied(
+                equation.name, tanks, cause.args, equation.variables
+            )
             return Delayed(direct, (), () if wanted == "none" else (notice,))
         notices = []
         if tanks[1:] and wanted != "none":
-            message = f"{equation.name} takes {listed(tanks)} as one stirred tank of their volume."
-            notices.append(Notice("tanks_combined", message, equation.variables))
+            notices.append(chart_notices.tanks_combined(equation.name, tanks, equation.variables))
         return Delayed(vectors[wanted], tuple(vectors.values()), tuple(notices))
 
     def _vectors(
@@ -91,7 +91,7 @@ class Tanks:
             or not set(tanks) <= set(balance.units)
             or any(set(tanks) & set(b.units) for b in used)
         ):
-            raise _Unfit("it uses that balance to work out an unknown, so measure more around it")
+            raise _Unfit("solved")
         outlets = self._outlets(tanks, balance.component or "")
         values = self._solved(equation.formulas)
         flow = np.sum([self._value(f"{FLOW}_{name}", values) for name in outlets], axis=0)
@@ -128,7 +128,7 @@ class Tanks:
         plant, outlets = self.plant, []
         for tank in tanks:
             if not (outlet := slow_outlet(plant, tank, component)):
-                raise _Unfit(f"{tank} needs a 'slow_outlet' that carries {component}")
+                raise _Unfit("no_outlet", tank, component)
             outlets.append(outlet)
         return [name for name in outlets if plant.streams[name].target not in tanks] or outlets[-1:]
 
@@ -140,7 +140,7 @@ class Tanks:
         if name in values:
             return values[name]
         if name not in self._calculations or not self._calculations[name].formulas:
-            raise _Unfit(f"{name} is neither measured nor known from other balances")
+            raise _Unfit("unknown", name)
         return self._solved(self._calculations[name].formulas)[name]
 
     @cached_property

@@ -7,11 +7,12 @@ import numpy as np
 
 from balgen.monitor.diagnosis.isolate import CURVATURE, Cause, weighed
 from balgen.monitor.diagnosis.plausibility import log_plausibility, not_absurd
-from balgen.monitor.model.errors import corrected_size
+from balgen.monitor.model.errors import Errors, corrected_size
 from balgen.monitor.model.noise import ASSUMED
 from balgen.monitor.model.observation import Observation
+from balgen.monitor.model.record import Record
 from balgen.monitor.model.solve import Linearisation, solve
-from balgen.monitor.statistics.robust import Z95, Array, lag_one, median
+from balgen.monitor.statistics.robust import Z95, Array, lag_one, median, packed
 
 _FREE = 10.0  # the relative variance of a constant that its accuracy no longer holds
 _MARGIN = 6.0  # in χ²: a cause is cleared at odds of 20 to 1
@@ -19,7 +20,9 @@ _ODDS_IF_CHANGED = 3.0  # in logarithms: a sensor that changes was often being p
 _MOST_ITERATIONS = 12
 _SETTLED = 0.01  # the relative step after which what is left is second order
 _DOUBT = 10.0  # Student's limit over the normal one, squared, is about one and this over n
-_MOST_AUTOCORRELATION = 0.9
+_MOST_AUTOCORRELATION = 0.9  # beyond it, a record holds too few independent values to say
+_FIRST_ROWS = 5  # their median passes over two outliers
+_GROSS_RATIO = 5.0  # beyond any calibration, and below most mistakes of units
 
 
 @dataclass(frozen=True)
@@ -59,6 +62,19 @@ def calibrated(observation: Observation, chance: float) -> Constants:
     means = _Means(observation)
     causes = {i: means.causes(i, standing) for i in standing}
     return Constants(observation, variances, *means.seen(standing), causes, limit)
+
+
+def without_wrong_units(record: Record) -> Observation:
+    """Scale down sensors that start out many times too high: their error would pass for their noise."""
+    constants = np.zeros(record.system.size)
+    observation = Observation(record, Errors(constants.copy()))
+    shown = (observation.weights > 0) & (observation.values > 0) & np.isfinite(record.readings)
+    ratios = np.where(shown, record.readings, np.nan) / np.where(shown, observation.values, 1)
+    first = median(np.take_along_axis(ratios, packed(shown)[:, :_FIRST_ROWS], axis=1))
+    gross = np.flatnonzero(first > _GROSS_RATIO)
+    constants[gross] = first[gross] - 1
+    errors = Errors(constants, tuple(gross.tolist()))
+    return Observation(record, errors) if len(gross) else observation
 
 
 class _Means:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from balgen.monitor.diagnosis.constants import Constants, calibrated
+from balgen.monitor.diagnosis.constants import Constants, calibrated, without_wrong_units
 from balgen.monitor.diagnosis.estimate import Estimate, sized
 from balgen.monitor.diagnosis.isolate import Cause, at_once, causes_of, likeliest_change, rivals_of
 from balgen.monitor.diagnosis.regroup import regrouped
@@ -46,10 +46,12 @@ class Fit:
 
 def fit(record: Record, rate: float) -> Fit:
     """Explain a record, with `rate` false faults a day."""
-    observation = learnt(record, Errors(np.zeros(record.system.size)))
+    observation = learnt(without_wrong_units(record))
     limits = evidence_limits(observation, rate)
     if stuck := tuple(find_stuck(observation, limits)):
-        observation = learnt(observation.record, replace(observation.errors, stuck=stuck))
+        observation = learnt(
+            Observation(observation.record, replace(observation.errors, stuck=stuck))
+        )
     # A record gets as many false standing errors as half a year gets false changes.
     chance = min(rate * YEAR / 2, 0.5)
     for number in range(_MOST_ROUNDS):
@@ -64,7 +66,7 @@ def fit(record: Record, rate: float) -> Fit:
             constants = calibrated(_settled(observation, begun, limits), chance)
         observation = constants.observation
         if _outline(observation.errors) != _outline(before):
-            observation = learnt(observation.record, observation.errors)
+            observation = learnt(observation)
         elif number:
             break
     estimate = sized(observation, observation.errors.changes, limits)

@@ -1,4 +1,4 @@
-"""When a live monitor fits the model anew, and which of its faults are news.
+"""When a live monitor fits the model anew, and which of its faults are new.
 
 A fit costs too much to repeat for every row. In between, the filter of the last fit runs on, and
 its innovations say when another is due. Nothing here looks ahead, so any way of cutting the data
@@ -21,7 +21,7 @@ from balgen.monitor.statistics.regression import Regression, likeliest_models
 from balgen.monitor.statistics.robust import OUTLIER, SHORTEST
 from balgen.monitor.statistics.series import Series
 
-MEMORY = 2048
+MOST_BLOCKS = 2048
 """How many blocks a fit goes back."""
 
 _GROWTH = 0.5  # of the blocks: so many more are a reason to learn the noise again
@@ -35,7 +35,7 @@ class Lookout:
     def __init__(self, fit: Fit) -> None:
         self.fit, observation = fit, fit.observation
         self.count, series = len(observation.days), observation.series
-        self.horizon = self.count + min(max(int(_GROWTH * self.count), 1), MEMORY // 2)
+        self.horizon = self.count + min(max(int(_GROWTH * self.count), 1), MOST_BLOCKS // 2)
         """The number of blocks at which a fit is due in any case."""
         self._lines = np.flatnonzero(series.counts >= SHORTEST)
         if not len(self._lines):
@@ -45,7 +45,7 @@ class Lookout:
         regression = Regression(self._learnt, models=self._models)
         self._level, self._scale = regression.coefficients[:, :1], regression.scale[:, None]
         # A break that nearly passed may have been taken for wander, which the filter then follows.
-        self._again = np.full(len(self._lines), series.values.shape[1] + MEMORY)
+        self._again = np.full(len(self._lines), series.values.shape[1] + MOST_BLOCKS)
         for k in promising(self._learnt, fit.limits[self._lines]):
             evidence, count = Regression(self._learnt[[k]]).evidence(), self._learnt.counts[k]
             age = count - evidence.max(axis=(0, 1)).argmax()
@@ -95,7 +95,7 @@ def untold(faults: Sequence[Fault], told: Sequence[Fault], step: float) -> Itera
         ]
         if same:
             left.remove(min(same, key=lambda new: abs(days(new.start) - start)))
-    # A change that has left the memory looks like an error that has always been there.
+    # A change that lies before the oldest block looks like an error that has always been there.
     known = {cause for old in told for cause in _causes(old)}
     return (new for new in left if not (new.standing and _causes(new) & known))
 

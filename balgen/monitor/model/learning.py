@@ -4,10 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from balgen.monitor.model.errors import Errors
 from balgen.monitor.model.noise import Sigmas, estimate_sigmas
 from balgen.monitor.model.observation import Observation
-from balgen.monitor.model.record import Record
 from balgen.monitor.model.solve import Linearisation
 from balgen.monitor.statistics.robust import Array, Mask, median
 
@@ -15,10 +13,9 @@ _NEGLIGIBLE = 0.02  # of a variable's mean weight
 _NOISE_AS_TOLERANCE = 0.01  # of the variance, so that perfect sensors leave no balance exact
 
 
-def learnt(record: Record, errors: Errors) -> Observation:
-    """The observation of a record with its typical values and sigmas as it shows them."""
-    observation = Observation(record, errors)
-    system = observation.system
+def learnt(observation: Observation) -> Observation:
+    """The same with the typical values and the sigmas that it shows."""
+    record, system = observation.record, observation.system
     # Not from the readings, which a wrong unit can put anywhere. Zeros are times of rest.
     rests = record.sizes(observation.readings) == 0
     rests &= ~rests.all(axis=1, keepdims=True)

@@ -78,7 +78,7 @@ class Tank:
         )
 
     def imbalance(self) -> Array:
-        """In − out − storage, by the filter's innovations: free of memory, and true on average."""
+        """In − out − storage, by the filter's innovations: uncorrelated, and true on average."""
         return self.response(self.feed, self.concentration)
 
     def response(self, feed: Array, concentration: Array) -> Array:

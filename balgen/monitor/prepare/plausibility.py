@@ -14,10 +14,9 @@ from balgen.data.times import to_json
 from balgen.errors import Notice
 from balgen.jsonable import Fields
 from balgen.monitor.statistics.cusum import runs
-from balgen.monitor.statistics.robust import robust_sd, thinned
+from balgen.monitor.statistics.robust import robust_sd, running_median, thinned
 from balgen.plant import PlantLike, load_plant
-from balgen.sentences import reasons
-from balgen.words import listed
+from balgen.sentences import data_notices, reasons
 
 Kind = Literal["out_of_range", "saturated", "stuck", "spike"]
 KINDS: tuple[Kind, ...] = ("out_of_range", "saturated", "stuck", "spike")
@@ -68,15 +67,11 @@ class Plausibility:
     @property
     def notices(self) -> tuple[Notice, ...]:
         """One warning for each kind of flag."""
-        fate = "Such readings are " + (
-            "left out." if self.left_out else "kept, unless you add --drop-flagged."
-        )
-        by_kind = {kind: [flag for flag in self.flags if flag.kind == kind] for kind in KINDS}
-        return tuple(
-            Notice(kind, f"{_spelled(flags)}. {fate}", tuple(flag.variable for flag in flags))
-            for kind, flags in by_kind.items()
-            if flags
-        )
+        by_kind = {
+            kind: {f.variable: (f, to_json(f.start)) for f in self.flags if f.kind == kind}
+            for kind in KINDS
+        }
+        return tuple(data_notices.flagged(k, f, self.left_out) for k, f in by_kind.items() if f)
 
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON holds it."""
@@ -201,8 +196,6 @@ def _peaks(values: np.ndarray, flat: np.ndarray, limits: tuple[float, float] | N
 
 def _spikes(values: np.ndarray, resting: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """True where one or two values leap away and back; and near every unusually large change."""
-    from scipy.ndimage import median_filter
-
     changes = np.diff(values, prepend=values[0])
     moves = thinned(changes[changes != 0], _SAMPLE)
     spikes = np.zeros(len(values), dtype=bool)
@@ -212,7 +205,7 @@ def _spikes(values: np.ndarray, resting: np.ndarray) -> tuple[np.ndarray, np.nda
     least = _SPIKE * robust_sd(np.concatenate([moves, -moves]))
     jumps = np.convolve(np.abs(changes) > 0.8 * least, np.ones(5), "same") > 0
 
-    usual = median_filter(values, size=5, mode="mirror")
+    usual = running_median(values[None], np.array([len(values)]))[0]
     leap = np.abs(values - usual)
     low, high = np.quantile(thinned(values, _SAMPLE), [0.05, 0.95])
     rows = np.flatnonzero(leap > max(least, (high - low) / 2, 0.1 * max(abs(low), abs(high))))
@@ -244,7 +237,3 @@ def _flag(column: pd.Series, kind: Kind, rows: np.ndarray) -> Flag:
     stretches = tuple((times[start], times[stop - 1]) for start, stop in sorted(longest))
     first, last = column.index[rows[[0, -1]]]
     return Flag(str(column.name), kind, len(rows), len(rows) / len(times), first, last, stretches)
-
-
-def _spelled(flags: list[Flag]) -> str:
-    return listed((f"{f.variable} has {f} (from {to_json(f.start)})" for f in flags), most=4)

@@ -16,6 +16,7 @@ from balgen.data.times import as_days, nearest, usual_step
 from balgen.errors import DataError, LimitError
 from balgen.jsonable import Fields
 from balgen.monitor.statistics.kalman import YEAR
+from balgen.sentences import data_notices
 from balgen.words import counted, listed
 
 Model = Literal["proportional", "linear", "seasonal"]
@@ -81,7 +82,7 @@ class ProxyFit:
         return int(self.series["filled"].sum())
 
     @property
-    def lasting_sd(self) -> float:
+    def long_run_sd(self) -> float:
         """The error that all filled values share, since they come from one fit."""
         filled = self.series["filled"]
         share = filled.sum() / self.series["value"].count()
@@ -127,7 +128,7 @@ def fit_proxy(samples: pd.Series, proxies: pd.DataFrame) -> ProxyFit:
         raise DataError(
             f"{name} has {counted(len(sampled), 'sample')}, and fewer than {FEWEST_SAMPLES} were "
             f"taken together with {listed(map(str, proxies))}",
-            "Add samples, or pair those of one day with --step 1d",
+            data_notices.PAIR_SAMPLES,
         )
     years = (days - days[sampled[0]]) / YEAR
     candidates = sorted(

@@ -16,7 +16,7 @@ from balgen.monitor.prepare.proxies import ProxyFit, fit_proxy
 from balgen.monitor.statistics.robust import Z95, thinned
 from balgen.plant import Plant, PlantLike, load_plant
 from balgen.plant.model import without_settings
-from balgen.words import counted, listed
+from balgen.sentences import data_notices
 
 POOR_RANGE = 0.25
 """The widest 2σ/μ that Spindler & Krampe accept."""
@@ -83,11 +83,7 @@ def prepare(
     # A mean hides a spike, so single readings are screened unless that would take very long.
     single = frame if readings.single is None else readings.single
     if readings.single is None and len(frame):
-        message = (
-            f"There are over {MAX_SCREENED:,} readings, so only their means are screened for "
-            "implausible values. --drop-flagged screens them all."
-        )
-        notices.append(Notice("means_screened", message))
+        notices.append(data_notices.means_screened(MAX_SCREENED))
     # The flag that says when an indicator holds, and the like, are no sensors.
     guarded = (name for soft in plant.soft_sensors.values() for name in soft.names)
     ranged = [name for name, sensor in plant.sensors.items() if sensor.range]
@@ -106,7 +102,7 @@ def prepare(
             try:
                 fits.append(fit_proxy(frame[name], frame[[*dict.fromkeys(sensor.proxy)]]))
             except DataError as error:
-                notices.append(Notice("proxy_not_fitted", f"Not filled: {error}", (name,)))
+                notices.append(data_notices.proxy_not_fitted(name, error))
     notices += _doubts(fits)
     frame = frame.assign(**{fit.variable: fit.series["value"] for fit in fits})
     plant = _with_errors_of(fits, plant)
@@ -116,7 +112,7 @@ def prepare(
 
 
 def usual_value(readings: pd.Series) -> float:
-    """The mean, with the wildest hundredth at each end pulled in; NaN without readings.
+    """The mean, with the outermost hundredth at each end pulled in; NaN without readings.
 
     >>> usual_value(pd.Series([2.0] * 199 + [1e30]))
     2.0
@@ -153,7 +149,7 @@ def _with_errors_of(fits: Sequence[ProxyFit], plant: Plant) -> Plant:
         mean, sensor = fit.series["value"].mean(), plant.sensors[fit.variable]
         settings = fields["streams"][variable.stream]["measured"][variable.quantity]
         if fit.filled:
-            settings["accuracy"] = math.hypot(variable.accuracy(mean), Z95 * fit.lasting_sd)
+            settings["accuracy"] = math.hypot(variable.accuracy(mean), Z95 * fit.long_run_sd)
             if sensor.sigma and sensor.sd(mean) < fit.best.sd:
                 settings["sigma"] = fit.best.sd
     return Plant.from_dict(fields)
@@ -163,27 +159,12 @@ def _doubts(fits: Sequence[ProxyFit]) -> Iterator[Notice]:
     used = [fit for fit in fits if fit.filled]
     for fit in used:
         name, best = fit.variable, fit.best
-        proxies = listed(best.proxies)
         if not best.relative_range <= POOR_RANGE:
-            message = (
-                f"{name} fits {proxies} poorly (2σ/μ = {best.relative_range:.0%}, R² = "
-                f"{best.r2:z.2f}), so its balances show large errors only. Measure it more often."
-            )
-            yield Notice("proxy_poor_fit", message, (name,))
+            yield data_notices.proxy_poor_fit(name, best.proxies, best.relative_range, best.r2)
         if best.n < _FEW_SAMPLES:
-            message = f"The fit of {name} rests on only {best.n} samples."
-            yield Notice("proxy_few_samples", message, (name,))
-        values, times = fit.series[["beyond_values", "beyond_times"]].sum()
-        ways = [f"{counted(values, 'value')} beyond the sampled range of {proxies}"] * bool(values)
-        ways += [f"{counted(times, 'value')} before or after the samples"] * bool(times)
-        if ways:
-            yield Notice("proxy_extrapolation", f"{name} is extrapolated: {listed(ways)}.", (name,))
+            yield data_notices.proxy_few_samples(name, best.n)
+        if any(beyond := fit.series[["beyond_values", "beyond_times"]].sum().tolist()):
+            yield data_notices.proxy_extrapolation(name, best.proxies, *beyond)
     if used:
         trends = [fit.variable for fit in used if fit.best.model == "seasonal"]
-        drift = f" The trend and season of {listed(trends, most=4)} also take up a slow drift."
-        names = tuple(fit.variable for fit in used)
-        message = (
-            f"Fitting hides a bias: a constant error in the proxy of {listed(names, 'or', most=4)} "
-            "goes into the fit, and one in the samples into every filled value."
-        )
-        yield Notice("proxy_hides_bias", message + drift * bool(trends), names)
+        yield data_notices.proxy_hides_bias([fit.variable for fit in used], trends)

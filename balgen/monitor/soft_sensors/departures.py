@@ -11,9 +11,10 @@ from balgen.monitor.statistics.robust import lag_one
 from balgen.monitor.statistics.runlength import MAX_ARL0, control_limit
 
 BAND = 3.0
+"""In standard deviations, as in Liu, Ratnaweera & Kvaal."""
 
 _RECORDS = 100  # of the data's length, between false periods
-_LARGEST_VALUE = 4.0
+_LARGEST_VALUE = 4.0  # in standard deviations, so that no single row makes a period
 _RESTLESS = 1.1  # the mean size of a sound error is 0.8
 _MARGIN = 1.5  # over the highest climb in training
 

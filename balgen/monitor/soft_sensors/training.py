@@ -23,14 +23,15 @@ from balgen.monitor.statistics.changes import breaks_of
 from balgen.monitor.statistics.regression import FAULT_SIZE
 from balgen.monitor.statistics.robust import RESOLUTION, robust_sd, thinned
 from balgen.plant.guards import SoftSensor
+from balgen.sentences import data_notices
 from balgen.words import counted, listed
 
 FEWEST_ROWS = 25
 LEAST_R2 = 0.25
 """A model that predicts unseen rows worse than this says nothing about its inputs."""
 
-_WILD = 8.0
-_MOST_DOUBT = 3.0
+_OUTLIER = 8.0  # in standard deviations: a model's misfit has long tails that it should learn from
+_MOST_DOUBT = 3.0  # times the usual error: beyond the known inputs, a gross fault must still show
 
 
 @dataclass(frozen=True)
@@ -160,17 +161,9 @@ def soft_sensor(
 
     cv_r2 = 1 - _rms(known - unseen) ** 2 / float(known.var())
     if cv_r2 < LEAST_R2:
-        message = (
-            f"The soft sensor {name} predicts {settings.reference} poorly (R² {cv_r2:z.2f} on "
-            "unseen rows), so it guards no sensor. Check its inputs, delay and training period."
-        )
-        notices.append(Notice("poor_soft_sensor", message, settings.names))
+        notices.append(data_notices.poor_soft_sensor(name, names[-1], cv_r2, settings.names))
     elif independent < FEWEST_ROWS:
-        message = (
-            f"The soft sensor {name} learns from what amounts to {independent:.0f} independent "
-            "rows, so a slow swing can pass for a period. Train it for longer."
-        )
-        notices.append(Notice("short_training", message, settings.names))
+        notices.append(data_notices.short_training(name, independent, settings.names))
     training = np.zeros(len(table), dtype=bool)
     training[rows] = True
     series = {"reference": reference, "predicted": predicted, "standardised": standardised}
@@ -240,26 +233,20 @@ def _trained(
 
     model, unseen = fitted(rows)
     misfit = table[rows, -1] - model.predict(table[rows, :-1])
-    kept, notices = np.abs(misfit - np.median(misfit)) <= _WILD * robust_sd(misfit), []
+    kept, notices = np.abs(misfit - np.median(misfit)) <= _OUTLIER * robust_sd(misfit), []
     change = _first_change(misfit) if misfit.std() > RESOLUTION * table[rows, -1].std() else None
     if change and change >= fewest and not settings.train:
         # The model has taken up some of the change, which blurs its date.
         kept[max(int(0.9 * change), fewest) :] = False
     elif change:
-        message = (
-            f"The error of the soft sensor {name} changes level at {to_json(times[rows[change]])}, "
-            "while it learns. If a sensor failed then, set 'train' to a sound period."
-        )
-        notices.append(Notice("unsteady_training", message, settings.names))
+        time = to_json(times[rows[change]])
+        notices.append(data_notices.unsteady_training(name, time, settings.names))
     if fewest <= kept.sum() < len(rows) and np.ptp(table[rows[kept], -1]):
         rows = rows[kept]
         model, unseen = fitted(rows)
     if not settings.train:
-        message = (
-            f"The soft sensor {name} has no 'train', so it takes the start of the data as sound: "
-            f"{to_json(times[rows[0]])} to {to_json(times[rows[-1]])}."
-        )
-        notices.insert(0, Notice("training_assumed", message, settings.names))
+        first, last = map(to_json, times[rows[[0, -1]]])
+        notices.insert(0, data_notices.training_assumed(name, first, last, settings.names))
     return rows, model, unseen, notices
 
 
@@ -270,8 +257,8 @@ def _first_change(error: np.ndarray) -> int | None:
     for start, stop in pairwise([*steps, len(error)]):
         before, level = error[:start], error[start:stop]
         # A slow swing, or a storm that the model misses, is no reason to give up the rest.
-        lasting = min(len(before), len(level)) > len(error) / 10
-        if lasting and abs(level.mean() - before.mean()) > 1.1 * before.std():
+        long = min(len(before), len(level)) > len(error) / 10
+        if long and abs(level.mean() - before.mean()) > 1.1 * before.std():
             return start
     return None
 

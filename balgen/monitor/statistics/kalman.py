@@ -88,13 +88,13 @@ class Filter:
         self.root = np.sqrt(precision) * used
         self.loading = self.root * (1 - self.carry)
 
-        lasting = (1 + phi) / (1 - phi) ** 2 / usual
+        long_run = (1 + phi) / (1 - phi) ** 2 / usual
         steps = np.maximum(self.elapsed / step, 1e-3)
-        yearly = (lasting / models.span**2 * YEAR / step / series.tolerances**2)[..., 0]
+        yearly = (long_run / models.span**2 * YEAR / step / series.tolerances**2)[..., 0]
         prior = np.exp(models.log_prior) * np.clip(np.maximum(yearly, 1) ** -2, _LEAST_ODDS, 1)
         self.log_prior = np.log(prior / prior.sum(axis=0))
         """Of each model for each series: wander beyond its tolerance is less likely still."""
-        self.growth = lasting / models.span**2 * steps
+        self.growth = long_run / models.span**2 * steps
         """The variance that the wander gains before each sample."""
         variance = _riccati(self.loading, self.growth) if self.growth.any() else self.growth
         self.variance = 1 + self.loading**2 * variance

@@ -45,26 +45,27 @@ def control_limit(k: float, arl0: float = 370.0) -> float:
             f"no chart with k = {k:g} has a run length of {arl0:g}",
             f"Choose arl0 between {shortest} and {MAX_ARL0:,.0f}, or a smaller k",
         )
-    from scipy.optimize import brentq
-
-    high = 4.0
-    while run_length(k, high) < arl0:
-        high *= 1.5
-    return float(brentq(lambda h: math.log(run_length(k, h) / arl0), 0.0, high, xtol=1e-7))
+    # The logarithm of the run length is nearly linear in h, so secants meet it in a few steps.
+    h, step, miss = 0.0, 4.0, math.log(run_length(k, 0.0) / arl0)
+    while abs(step) > 1e-7:
+        h, before, miss = h + step, miss, math.log(run_length(k, h + step) / arl0)
+        step = max(step * miss / (before - miss), -h / 2) if miss != before else 0.0
+    return h
 
 
 def _transitions(k: float, h: float, shift: float) -> tuple[np.ndarray, np.ndarray]:
     """The chances of the upper chart to move between zero and the nodes, and to signal."""
-    from scipy.special import ndtr
-
     nodes, weights = _quadrature(30 + 10 * int(h / 5))
     states = np.concatenate([[0.0], (nodes + 1) * h / 2])
     drifted = states + shift - k
     density = np.exp(-((states[1:] - drifted[:, None]) ** 2) / 2) / math.sqrt(2 * math.pi)
-    return np.column_stack([ndtr(-drifted), density * weights * h / 2]), ndtr(drifted - h)
+    return np.column_stack([_normal_cdf(-drifted), density * weights * h / 2]), _normal_cdf(
+        drifted - h
+    )
 
 
 _quadrature = cache(np.polynomial.legendre.leggauss)
+_normal_cdf = np.vectorize(lambda x: math.erfc(-x / math.sqrt(2)) / 2)
 
 
 def _one_side(k: float, h: float, shift: float) -> tuple[float, np.ndarray]:
