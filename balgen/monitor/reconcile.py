@@ -144,7 +144,8 @@ def _corrected(
         left = np.zeros(readings.shape)
         for i in sensors:
             gains = course.gains[i] * (1 + course.wander[i])
-            readings[i] = (readings[i] - course.shifts[i, blocks]) / gains[blocks]
+            shifts = course.shifts[i, blocks] * (readings[i] != 0)
+            readings[i] = (readings[i] - shifts) / gains[blocks]
             left[i] = course.fault_variances[i, blocks]
         calibration[sensors] = calibration_variances(fit, course)[sensors]
     return readings, left, calibration

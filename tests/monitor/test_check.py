@@ -67,7 +67,8 @@ def test_boulder(cli, plants, outside_data):
             sd,
         )
         [period] = b["periods"]
-        assert period["n"] == 151 and period["clear"] and period["ongoing"]
+        assert period["n"] == 151 and period["ongoing"]
+        assert b["within_accuracy"] == (name == "aeration_flow") != period["clear"]
     first, second = (w["variables"] for w in found["warnings"] if w["kind"] == "computed_column")
     assert "Q_overflow" in first and "Q_subnatant" in second
     assert not balances["gravity_thickener_flow"]["periods"] + balances["flotation_flow"]["periods"]
@@ -141,7 +142,7 @@ def test_a_faulty_sensor_is_named_and_can_fail_the_run(cli, tmp_path):
     save_plant(series_of(*"abcd"), files[0])
     (data := readings(names="abcd")).to_csv(files[1])
     sound = cli("check", *files, "--fail-on-fault")
-    assert sound.status == 0 and "No sensor is found faulty" in sound.out
+    assert sound.status == 0 and "No fault was found" in sound.out
     data.loc["2024-03-01":, "Q_b"] *= 1.2
     data.to_csv(files[1])
     assert [f["suspects"] for f in cli("check", *files, "--json").json["faults"]] == [["Q_b"]]
@@ -184,7 +185,8 @@ def test_a_reference_period():
         (lambda d: d[:2], "too_few_rows", "too_few_rows"),
         (lambda d: d[:9], "too_few_rows", "too_few_rows"),
         (lambda d: d[:10], "balanced", "short_record"),
-        (lambda d: d.assign(Q_a=d.Q_a[::2], Q_b=d.Q_b[1::2]), "too_few_rows", "too_few_rows"),
+        (lambda d: d.assign(Q_a=d.Q_a[::2], Q_b=d.Q_b[1::2]), "balanced", "samples_pooled"),
+        (lambda d: d.assign(Q_a=d.Q_a[:50], Q_b=d.Q_b[50:]), "too_few_rows", "too_few_rows"),
         (lambda d: d.assign(Q_a=np.nan), "too_few_rows", "too_few_rows"),
         (lambda d: d * 0, "too_few_rows", "too_few_rows"),
         (lambda d: d.assign(Q_a=0.0), "off_balance", "no_inflow"),

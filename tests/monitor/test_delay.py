@@ -211,5 +211,5 @@ def test_the_tanks_memory_raises_no_false_periods(truth):
 def test_a_fault_before_the_tank_is_dated_without_its_delay(truth):
     data = noisy(truth)
     data.loc[50:100, "C_load_gas"] *= 0.7
-    [period] = with_tank(check(digester(), data))[0].periods
+    [period] = [p for p in with_tank(check(digester(), data))[0].periods if p.clear]
     assert (period.start, period.end) == pytest.approx((50, 100), abs=7)

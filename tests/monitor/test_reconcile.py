@@ -15,6 +15,8 @@ from benchmarks.bench_diagnosis import by_slsqp
 from tests.oracle import random_fields
 
 BSM1, BROMMA = (load_plant(example_path(f"{name}.yaml")) for name in ("bsm1", "bromma"))
+FOUR_METERS = (0.08**2 + (0.04 / 1.96) ** 2) ** 0.5 / 2
+"""The standard error of their mean at a flow of one, from noise and calibration."""
 BYPASS = ["env a", "a b", "a c", "b d", "c d", "d env"]
 
 
@@ -172,11 +174,14 @@ def test_constants_are_exact_and_contradictions_are_marked():
     assert "not_converged" in {notice.kind for notice in result.warnings}
 
 
-def test_a_faulty_sensor_is_left_out_unless_it_is_kept():
+def test_a_faulty_sensor_is_corrected_unless_it_is_kept():
     data = simulate(BROMMA, days=300, faults=[Bias("Q_F", 100, 200, gain=0.5)])
     result, kept = (reconcile(BROMMA, data.readings, keep_faulty=keep) for keep in (False, True))
     sound = data.readings.drop(columns="Q_F").mean(axis=1)
-    assert result.values["Q_F"].loc[100:199].tolist() == pytest.approx(sound.loc[100:199].tolist())
+    assert result.values["Q_F"].loc[100:199].tolist() == pytest.approx(
+        sound.loc[100:199].tolist(), abs=0.1
+    )
+    assert abs((result.values - data.truth)["Q_F"].loc[100:199].mean()) < 0.02
     assert kept.values["Q_F"].tolist() == pytest.approx(data.readings.mean(axis=1).tolist())
     error = result.corrected["Q_F"] - data.truth["Q_F"].to_numpy()
     assert abs(error.loc[100:199].mean()) < 0.02
@@ -215,7 +220,7 @@ def test_sigmas_are_estimated_where_the_data_allows():
 
 def test_the_digester_keeps_its_delay_and_its_days_without_outflow(plants):
     files = plants / "digester.yaml", plants / "digester.csv"
-    slow, direct = (reconcile(*files, delay=delay) for delay in (None, "none"))
+    slow, direct = (reconcile(*files, delay=delay, keep_faulty=True) for delay in (None, "none"))
     assert slow.converged.all()
     assert slow.values["COD_DS"].isna().to_numpy().nonzero()[0].tolist() == [5, 40, 70]
     loads = direct.values.filter(like="load")
@@ -246,7 +251,7 @@ def test_command_writes_csv(cli, plants, data_file):
     flags = "--standard-errors", "--corrected", "--json"
     document = cli("reconcile", plants / "bromma.yaml", data_file, "-o", out, *flags).json
     assert document["faults"][0]["suspects"] == ["Q_A"]
-    assert pd.read_csv(out)["Q_In se"][0] == pytest.approx(0.04)
+    assert pd.read_csv(out)["Q_In se"][0] == pytest.approx(FOUR_METERS, rel=0.02)
     assert pd.read_csv(out)["Q_A corrected"].mean() == pytest.approx(table["Q_A"].mean(), abs=0.03)
 
 
@@ -259,7 +264,7 @@ def test_workbook_holds_dates_numbers_and_plain_text(cli, plants, data_file, mon
     book = openpyxl.load_workbook("out.xlsx")
     assert book.sheetnames[:3] == ["reconciled", "standard errors", "corrected readings"]
     assert book["reconciled"]["A2"].value == pd.Timestamp("2025-01-01")
-    assert book["standard errors"]["B2"].value == pytest.approx(0.04)
+    assert book["standard errors"]["B2"].value == pytest.approx(FOUR_METERS, rel=0.02)
     assert book["reconciled"]["B5"].value is None
     notes = [cell for (cell,) in book["notes"] if cell.value.startswith("=1+1")]
     assert [cell.data_type for cell in notes] == ["s"]

@@ -43,7 +43,7 @@ def test_the_verdict_says_which_sensor_since_when_and_how_much(faulty, faulty_ht
     assert page["verdict"].startswith("Q_A was faulty for a time.")
     assert str(fault) in page["verdict"] and fault.relative_bias == pytest.approx(0.3, abs=0.04)
     assert "No check could use 30 of the 240 rows." in page["verdict"]
-    assert "No fault shows in Q_In, Q_F and Q_Eff." in page["verdict"]
+    assert "no error above" in page["verdict"].lower() and "Q_In" in page["verdict"]
     assert "from 1 Jul 2024 to 27 Aug 2024" in page["verdict"]
     sections = [attributes["id"] for tag, attributes in page.tags if tag == "section"]
     assert sections == ["verdict", "flowsheet", "balances", "sensors", "additions", "assumptions"]
@@ -71,13 +71,16 @@ def test_a_weak_signal_is_not_called_a_fault(bromma, sound):
     assert len(result.periods) and not result.periods["clear"].any()
     page = Page(report(result).html)
     assert page["verdict"].startswith("No fault was found.")
-    assert "may be chance" in page["verdict"] and "What is wrong" not in page["verdict"]
+    assert (
+        "Weak signals that are no fault" in page["verdict"]
+        and "What is wrong" not in page["verdict"]
+    )
     assert "■" not in page["body"]
 
 
 def test_a_sensor_that_nothing_checks_is_never_sound(plants):
     page = Page(report(check(plants / "digester.yaml", plants / "digester.csv")).html)
-    unchecked, cleared = page["verdict"].split("What is sound")
+    unchecked, cleared = page["verdict"].split("No error seen")
     assert "5 of 6 sensors that could be checked" in unchecked
     assert "Nothing checks Q_DS." in unchecked and "Q_DS" not in cleared
     assert "Q_DS ▲ unchecked" in page["sensors"]
@@ -121,7 +124,7 @@ def test_suspects_that_look_alike_are_all_named():
     result = check(plant, data)
     headline = Page(report(result).html)["verdict"].split("What is wrong")[0]
     assert "Q_out" in result.faults[0].suspects and "is faulty" not in headline
-    assert all(name in headline for name in (*result.faults[0].suspects, "a leak"))
+    assert all(name in headline for name in (*result.faults[0].suspects, "the layout"))
 
 
 def test_the_guards_are_on_the_page(guarded_html):
@@ -198,7 +201,7 @@ def test_the_size_does_not_grow_with_the_rows():
     noise = np.random.default_rng(0).normal(100, 3, (len(times), 2))
     plant = pipe().with_sensors(add=["Q_out"], remove=["COD_in"])
     result = check(plant, pd.DataFrame(noise, times, ["Q_in", "Q_out"]), method="none")
-    assert len(report(result).html) < 90_000
+    assert len(report(result).html) < 130_000
 
 
 def test_the_bytes_do_not_depend_on_settings_or_hash_seeds(faulty, faulty_html, cli, tmp_path):

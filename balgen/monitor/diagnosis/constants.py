@@ -8,6 +8,7 @@ import numpy as np
 from balgen.monitor.diagnosis.isolate import CURVATURE, Cause, weighed
 from balgen.monitor.diagnosis.plausibility import log_plausibility, not_absurd
 from balgen.monitor.model.errors import Errors, corrected_size
+from balgen.monitor.model.learning import learnt
 from balgen.monitor.model.noise import ASSUMED
 from balgen.monitor.model.observation import Observation
 from balgen.monitor.model.record import Record
@@ -19,6 +20,7 @@ _MARGIN = 6.0  # in χ²: a cause is cleared at odds of 20 to 1
 _ODDS_IF_CHANGED = 3.0  # in logarithms: a sensor that changes was often being put right
 _MOST_ITERATIONS = 12
 _SETTLED = 0.01  # the relative step after which what is left is second order
+_RELEARN = 0.5  # the relative step beyond which much of the learnt noise was this error
 _DOUBT = 10.0  # Student's limit over the normal one, squared, is about one and this over n
 _MOST_AUTOCORRELATION = 0.9  # beyond it, a record holds too few independent values to say
 _FIRST_ROWS = 5  # their median passes over two outliers
@@ -48,8 +50,8 @@ def calibrated(observation: Observation, chance: float) -> Constants:
     """
     for _ in range(_MOST_ITERATIONS):
         means, errors = _Means(observation), observation.errors
-        # Sensors and leaks are about twice as many independent tests as there are balances.
-        limit = NormalDist().inv_cdf(chance / (4 * max(means.degrees, 1))) ** 2
+        # Each balance brings about three tests, of either sign: itself, a sensor and a leak.
+        limit = NormalDist().inv_cdf(chance / (6 * max(means.degrees, 1))) ** 2
         standing = [i for i in errors.standing if means.strength(i, errors.standing) > limit]
         while (found := means.worst(standing, limit)) is not None:
             standing.append(found)
@@ -57,7 +59,9 @@ def calibrated(observation: Observation, chance: float) -> Constants:
         moved = np.abs(constants - errors.constants) / np.abs(1 + errors.constants)
         errors = replace(errors, constants=constants, standing=tuple(standing))
         observation = Observation(observation.record, errors)
-        if not moved.max() > _SETTLED:
+        if moved.max() > _RELEARN:
+            observation = learnt(observation)
+        elif not moved.max() > _SETTLED:
             break
     means = _Means(observation)
     causes = {i: means.causes(i, standing) for i in standing}
@@ -96,7 +100,7 @@ class _Means:
             np.take_along_axis(table, series.rows, axis=1)
             for table in (observation.variances, observation.balances.information)
         )
-        shown = np.nan_to_num(variances * information)
+        shown = np.nan_to_num(variances * information) * (series.weights > 0)
         self.adjustments = mean(shown * series.values)
         deviations = (series.values - mean(series.values)[:, None]) * np.sqrt(series.weights)
         phi = np.clip(lag_one(deviations), 0, _MOST_AUTOCORRELATION)
@@ -132,10 +136,10 @@ class _Means:
     def worst(self, standing: list[int], limit: float) -> int | None:
         """The likeliest cause of what the accuracies do not explain, if that is beyond chance."""
         strengths, errors = self._tests(standing)
-        if not strengths.max() > limit:
+        if not self._misfit(standing) > limit or strengths.max() < Z95**2:
             return None
         # Gross errors leave so large a χ² that small departures from linearity outweigh all else.
-        least = max(min(strengths.max() - _MARGIN, 0.95 * strengths.max()), min(Z95**2, limit))
+        least = max(min(strengths.max() - _MARGIN, 0.95 * strengths.max()), Z95**2)
         near = np.flatnonzero(strengths > least)
         shares = {j: self._share(j, errors[j]) for j in near.tolist()}
         scale = max(strengths.max() / 100, 1)
@@ -149,13 +153,11 @@ class _Means:
         )
 
     def strength(self, variable: int, standing: tuple[int, ...]) -> float:
-        """The χ² of a standing error, or of a cause that is its equal."""
-        strengths = self._tests([i for i in standing if i != variable])[0]
-        return (
-            float(strengths.max())
-            if strengths[variable] > max(strengths.max() - _MARGIN, Z95**2)
-            else strengths[variable]
-        )
+        """The χ² without a standing error, if no other cause would do much better."""
+        others = [i for i in standing if i != variable]
+        strengths = self._tests(others)[0]
+        equal = strengths[variable] > max(strengths.max() - _MARGIN, Z95**2)
+        return self._misfit(others) if equal else float(strengths[variable])
 
     def causes(self, variable: int, standing: list[int]) -> list[Cause]:
         """What would explain a standing error about as well, and leave little of it."""
@@ -193,6 +195,17 @@ class _Means:
         checked = np.where(information > 0, information, np.nan)
         variances = np.maximum(1 / checked - self._priors(standing), 0)
         return np.nan_to_num(scores / checked), np.nan_to_num(variances, nan=np.inf)
+
+    def _misfit(self, standing: list[int]) -> float:
+        """The largest χ² of a variable or of a balance, which may be off by two errors."""
+        system, slopes = self.observation.system, self.observation.system.slopes(self.point)
+        errors = (self.adjustments + self._known(standing))[:, None] * self.sizes
+        unknown = np.isnan(self.readings)[:, None]
+        variances = (self._priors(standing) + self.noise)[:, None] * self.sizes**2
+        spreads = system.push(slopes**2, variances)
+        closed = (system.push(np.abs(slopes), 1.0 * unknown) == 0) & (spreads > 0)
+        alone = system.push(slopes, errors)[closed] ** 2 / spreads[closed]
+        return float(max(self._tests(standing)[0].max(), alone.max(initial=0)))
 
     def _odds(self, variable: int) -> float:
         return _ODDS_IF_CHANGED * bool(self.errors.of(variable))

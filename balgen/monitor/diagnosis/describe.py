@@ -45,7 +45,9 @@ class _History:
             fit.observation.values[variable],
             fit.observation.typical[variable, 0],
         )
-        self.read = np.flatnonzero(np.isfinite(fit.observation.readings[variable]))
+        self.read = np.flatnonzero(
+            np.isfinite(fit.observation.readings[variable]) & (self.values != 0)
+        )
 
     def faults(self) -> Iterator[Fault]:
         """A change is a fault, unless it ends one."""

@@ -126,8 +126,19 @@ def _proposals(
         series, days, own = observation.series[[i]], observation.days, observation.errors.of(i)
         known = regressors(observation, own, series)
         known += [course(at, [], days)[series.rows] for at in ignored]
-        if breaks := find_breaks(series, days, follow_up(limits[i]) if own else limits[i], known):
-            yield [likeliest_change(observation, i, at, breaks) for at in breaks]
+        limit, proportional = follow_up(limits[i]) if own else limits[i], True
+        breaks = find_breaks(series, days, limit, known)
+        if len(breaks) > 1:
+            # An offset is a changing share of a changing value, and looks like many steps.
+            sizes = observation.sizes[i, series.rows] / observation.typical[i] + 1e-9
+            absolute = replace(
+                series, values=series.values * sizes, weights=series.weights / sizes**2
+            )
+            fewer = find_breaks(absolute, days, limit, [sizes, *(x * sizes for x in known)])
+            if 0 < len(fewer) < len(breaks):
+                breaks, proportional = fewer, False
+        if changes := [likeliest_change(observation, i, at, breaks) for at in breaks]:
+            yield [replace(change, proportional=proportional) for change in changes]
 
 
 def _beginnings(constants: Constants, limits: Array) -> Iterator[Change]:

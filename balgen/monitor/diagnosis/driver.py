@@ -64,7 +64,7 @@ def diagnose(
     >>> faults = [Bias("Q_A", "2025-03-03", gain=0.4)]
     >>> data = simulate(plant, start="2025-01-01", faults=faults, seed=1)
     >>> print(*diagnose(plant, data.readings).faults)
-    Q_A has read 41% high since 3 March 2025
+    Q_A has read 40% high since 3 March 2025
     """
     if method not in METHODS:
         raise BalgenError(f"there is no method '{method}'", suggest(method, METHODS))

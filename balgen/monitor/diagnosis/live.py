@@ -82,7 +82,8 @@ def untold(faults: Sequence[Fault], told: Sequence[Fault], step: float) -> Itera
     def days(time: object) -> float:
         return float(as_days(pd.Index([time]))[0])
 
-    left = list(faults)
+    # A drift back towards normal is how a repair looks in its first samples.
+    left = [f for f in faults if not (f.follows and f.kind == "drift" and f.bias * f.current < 0)]
     for old in reversed(told):
         start, detected = days(old.start), days(old.detected)
         latest = detected + (0 if old.standing else detected - start + SHORTEST * step)

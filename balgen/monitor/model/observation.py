@@ -111,7 +111,7 @@ class Observation:
         if change.proportional:
             return course * self.values[i]
         gain = 1 if i in self.system.losses else self.errors.gain_and_offset(i, self.days)[0]
-        return course * self.typical[i] / gain
+        return course * self.typical[i] * self.record.moving[i] / gain
 
     def passed(self, change: Change, level: float = 0.0) -> float:
         """What the size of a change must grow by, to take one off a series that starts at `level`."""
@@ -156,7 +156,7 @@ class Observation:
         amplified = np.ones(readings.shape)
         for i in {*errors.standing, *(change.variable for change in errors.changes)}:
             gain, offset = errors.gain_and_offset(i, self.days)
-            readings[i] = record.readings[i] - offset * self.typical[i]
+            readings[i] = record.readings[i] - offset * self.typical[i] * record.moving[i]
             if i in self.system.losses:
                 readings[i] -= (gain - 1) * record.inflows[i - first_loss]
             else:

@@ -1,6 +1,7 @@
 """Readings as the model takes them: in blocks, with samples pooled, and with their noise."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -61,6 +62,11 @@ class Record:
     def days(self) -> Array:
         """The time of each block."""
         return self.blocks.last
+
+    @cached_property
+    def moving(self) -> Mask:
+        """False where a reading is exactly zero: a meter at rest cuts its offset off too."""
+        return self.sizes(self.readings) != 0
 
     @property
     def accuracies(self) -> Array:

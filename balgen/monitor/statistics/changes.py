@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from balgen.monitor.statistics.kalman import GRID, PLAIN
-from balgen.monitor.statistics.regression import Regression, batches, log_sum
+from balgen.monitor.statistics.regression import FAULT_SIZE, Regression, batches, log_sum
 from balgen.monitor.statistics.robust import RESOLUTION, SHORTEST, Array, robust_sd
 from balgen.monitor.statistics.series import Series
 
@@ -18,7 +18,7 @@ _PROMISING = 0.5  # of the limit: several breaks hide each other, since they pas
 _FOLLOW_UP = 0.6  # of the limit: faults end after weeks, where they come once in decades
 _PATIENCE = 3  # breaks that are tried beyond the best set so far
 _WINDOWS = np.unique(np.round(SHORTEST * 2 ** np.arange(0, 7, 0.5)).astype(int))
-_MOST_SAMPLES = 3000  # longer series are searched as means
+_MOST_SAMPLES = 3000  # more take long, and date no better
 _HISTORY = 500  # samples before a break: more would not sharpen the level much
 
 
@@ -101,12 +101,12 @@ def find_breaks(
     """
     found: list[Break] = []
     gains = [0.0]
+    fit, evidence = _scan(series, days, found, known)
     while len(found) < min(int(np.argmax(gains)) + _PATIENCE, _MOST_BREAKS):
-        fit, evidence = _scan(series, days, found, known)
         strength, needed = float(total(evidence)[0]), follow_up(limit) if found else limit
         burst, lengths = bursts(_deviations(series, fit.fitted))
         first = burst.argmax() + 1 - lengths[0, burst.argmax()]
-        if strength < needed < burst.max() / 2 and np.isfinite(evidence[0, 0, first]) and not found:
+        if strength < needed < burst.max() and np.isfinite(evidence[0, 0, first]) and not found:
             # Neither edge of a short fault counts for much until the other is known.
             found.append(Break(int(series.rows[0, first])))
             strength = float(evidence[0, 0, first])
@@ -114,7 +114,11 @@ def find_breaks(
             found.append(dated(series, evidence))
         else:
             break
-        gains.append(gains[-1] + strength - needed)
+        before, (fit, evidence) = fit, _scan(series, days, found, known)
+        # The scan does not know that a step ends a ramp, and may promise what no fit then gives.
+        gained = 2 * (fit.log_likelihood - before.log_likelihood)[0]
+        gained += 2 * np.log(series.counts[0] / FAULT_SIZE)
+        gains.append(gains[-1] + min(strength, gained) - needed)
     found = found[: np.argmax(gains)]
     # Each was dated while the later ones were still unknown.
     for at in list(found) if found[1:] else ():
@@ -125,9 +129,12 @@ def find_breaks(
     return sorted(found)
 
 
-def breaks_of(values: Array, limit: float) -> list[Break]:
-    """The breaks of evenly spaced relative errors without gaps, whose noise is not known."""
-    size = -(-len(values) // _MOST_SAMPLES)
+def breaks_of(values: Array, limit: float, most: int = _MOST_SAMPLES) -> list[Break]:
+    """The breaks of evenly spaced relative errors without gaps, whose noise is not known.
+
+    More than `most` values are searched as means.
+    """
+    size = -(-len(values) // most)
     means = values[: len(values) // size * size].reshape(-1, size).mean(axis=1)
     sd, rows = (
         max(robust_sd(np.diff(means)) / 2**0.5, RESOLUTION),
@@ -185,7 +192,8 @@ def _scan(
     series: Series, days: Array, found: list[Break], known: Sequence[Array]
 ) -> tuple[Regression, Array]:
     """The fit with some breaks, and the evidence for one more that leaves no level too short."""
-    columns = [*known, *(course(at, found, days)[series.rows] for at in found)]
+    courses = (course(at, found, days) for at in found)
+    columns = [*known, *(shape[series.rows] / (shape[-1] or 1) for shape in courses)]
     if found:
         # A step in mid-sample leaves one value between the two levels, which is no third level.
         fitted = Regression(series, columns, PLAIN).fitted * (series.weights > 0)

@@ -48,7 +48,9 @@ class Regression:
         self._scale = np.maximum(self._squares, self._least) / self._degrees
         deviance = self.filter.log_determinant + np.linalg.slogdet(gram)[1]
         joint = self.filter.log_prior - (deviance + self._degrees * np.log(self._scale)) / 2
-        self._log_posterior = joint - log_sum(joint, axis=0)
+        self.log_likelihood = log_sum(joint, axis=0)
+        """Of each series, with flat priors of the coefficients, but for a constant."""
+        self._log_posterior = joint - self.log_likelihood
         self.posterior = np.exp(self._log_posterior)
 
     @cached_property
@@ -101,7 +103,9 @@ class Regression:
         reach = np.cumsum(self.filter.elapsed[:, ::-1], axis=1)[:, ::-1] + _SINGULAR
         sizes = FAULT_SIZE / np.stack([np.ones_like(reach), reach])[:, None]
         place = np.arange(self.series.values.shape[1])
-        inside = (place >= SHORTEST) & (place <= self.series.counts[:, None] - SHORTEST)
+        # It takes two levels' worth of samples to tell a ramp from a step.
+        last = self.series.counts[:, None] - SHORTEST * np.array([1, 2])[:, None, None]
+        inside = (place >= SHORTEST) & (place <= last)
         return np.where(
             inside, 2 * log_sum(self._log_joint(*self._candidates, sizes), axis=1), -np.inf
         )
