@@ -14,7 +14,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from balgen import Monitor, check, control_limit, example_path, load_plant, reconcile
+from balgen import Monitor, check, classify, control_limit, example_path, load_plant, reconcile
 from balgen.data import ReadOptions, read
 from balgen.monitor.diagnosis import diagnose
 from benchmarks import baselines, scenarios
@@ -119,9 +119,9 @@ def _judged(make: Callable[..., Trial], plants: str, seed: int) -> pd.DataFrame:
     offsets = [
         s.offset_interval[0] <= last[s.name] <= s.offset_interval[1]
         for s in result.sensors
-        if getattr(s, "offset_interval", None)
+        if s.offset_interval
     ]
-    changes = [f for f in result.faults if f.start > 0 and not getattr(f, "standing", False)]
+    changes = [f for f in result.faults if not f.standing]
     true_names, rows = {bias.variable for bias in trial.faults}, []
     alarms = baselines.ewma(trial.plant, data.readings)
     for bias in trial.faults:
@@ -149,13 +149,14 @@ def _judged(make: Callable[..., Trial], plants: str, seed: int) -> pd.DataFrame:
 
 def laboratory() -> Iterator[Result]:
     """Weekly samples of phosphorus."""
-    ours, textbook = np.median(each(_weekly_delays), axis=0)
-    yield Result(
-        "Weekly samples, a step of 3 sigma in the balance: median days until watch raises it",
-        f"{ours:.0f}, against {textbook:.0f} for a CUSUM",
-        "1.5 times",
-        bool(ours <= 1.5 * textbook),
-    )
+    for sigma in ("balance", "sensor"):
+        ours, textbook = np.median(each(partial(_weekly_delays, sigma)), axis=0)
+        yield Result(
+            f"Weekly samples, a step of 3 sigma of the {sigma}: median days until watch raises it",
+            f"{ours:.0f}, against {textbook:.0f} for a CUSUM",
+            "1.5 times",
+            bool(ours <= 1.5 * textbook),
+        )
     for what, staggered in (("Weekly samples", False), ("Samples on different days", True)):
         make = partial(scenarios.laboratory, step=0.2, staggered=staggered)
         table = pd.concat(each(partial(_judged, make, "")))
@@ -163,7 +164,7 @@ def laboratory() -> Iterator[Result]:
         yield from _coverage(what, table)
 
 
-def _weekly_delays(seed: int) -> tuple[float, float]:
+def _weekly_delays(sigma: str, seed: int) -> tuple[float, float]:
     """The CUSUM has k = 0.5 and a run length of 370, and is told the true mean and spread."""
 
     def errors(trial: Trial) -> pd.Series:
@@ -173,7 +174,9 @@ def _weekly_delays(seed: int) -> tuple[float, float]:
         return ((inflow - sum(outflows)) / true).dropna()
 
     usual = errors(scenarios.laboratory(seed, 0))
-    trial = scenarios.laboratory(seed, 3 * usual.std())
+    trial = scenarios.laboratory(
+        seed, 3 * (usual.std() if sigma == "balance" else SHARES["concentration"])
+    )
     chart = ((errors(trial) - usual.mean()) / usual.std()).loc[180:]
     signal = baselines.cusum_signal(chart, 0.5, control_limit(0.5))
     found = Monitor(trial.plant).update(trial.data.readings)
@@ -212,8 +215,6 @@ def reconciled() -> Iterator[Result]:
 
 
 def _reconciled(make: Callable[..., Trial], plants: str, seed: int) -> pd.DataFrame:
-    from balgen import classify
-
     trial = make(PLANTS[plants](seed), seed)
     names, result = (
         list(classify(trial.plant).redundant),
@@ -256,9 +257,7 @@ def boulder() -> Iterator[Result]:
         "watch": lambda f: Monitor(plant).update(f),
     }
     for way, find in ways.items():
-        count = sum(
-            not getattr(f, "standing", f.start <= pd.Timestamp("2019-08-16")) for f in find(frame)
-        )
+        count = sum(not fault.standing for fault in find(frame))
         yield Result(f"Boulder as it is, {way}: changes", str(count), "0", not count)
         hits = []
         for name in ("Q_influent", "Q_settled", "Q_effluent"):

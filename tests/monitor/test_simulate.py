@@ -67,3 +67,39 @@ def test_faults_add_to_the_same_noise():
 def test_bad_options(options, text):
     with pytest.raises(BalgenError, match=text):
         simulate(BROMMA, **options)
+
+
+def meters():
+    streams = {"a": {"from": "env", "to": "u"}, "b": {"from": "u", "to": "env"}}
+    return Plant(
+        components=["P"], streams={k: s | {"measured": ["Q", "P"]} for k, s in streams.items()}
+    )
+
+
+def test_calibration_is_constant_and_wander_is_slow():
+    data = simulate(meters(), days=5000, sigma=0, calibration={"flow": 0.02}, wander={"P": 0.05})
+    errors = data.readings / data.truth - 1
+    assert np.allclose(errors, data.gain_errors[errors.columns])
+    assert np.ptp(errors["Q_a"]) < 1e-12 < abs(errors["Q_a"].mean())
+    assert errors["P_a"].std() == pytest.approx(0.05, rel=0.3)
+    assert errors["P_a"].autocorr() == pytest.approx(np.exp(-1 / 90), abs=0.01)
+
+
+def test_heavy_tails_keep_the_sigma():
+    data = simulate(meters(), days=20_000, sigma=0.02, tails=5)
+    errors = data.readings["Q_a"] / data.truth["Q_a"] - 1
+    assert errors.std() == pytest.approx(0.02, rel=0.05) and errors.kurt() > 2
+
+
+def test_samples_keep_their_schedule():
+    readings = simulate(meters(), days=15, sampling={"P": "1w", "P_b": ("1w", "2d")}).readings
+    days = {name: column.dropna().index.tolist() for name, column in readings.items()}
+    assert (days["P_a"], days["P_b"], len(days["Q_a"])) == ([0, 7, 14], [2, 9], 15)
+
+
+def test_a_tank_smooths_its_outlet_and_loses_nothing():
+    fields = meters().to_dict() | {"units": {"u": {"volume": 2000, "slow_outlet": "b"}}}
+    fields["streams"]["a"]["typical"] = {"Q": 100, "P": 5}
+    truth = simulate(Plant.from_dict(fields), days=2000, storage=True).truth
+    assert truth["P_b"].std() < truth["P_a"].std() * 0.8
+    assert truth.eval("Q_b * P_b").sum() == pytest.approx(truth.eval("Q_a * P_a").sum(), rel=0.01)

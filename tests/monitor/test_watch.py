@@ -5,8 +5,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from balgen.errors import BalgenError
 from balgen.monitor.diagnosis import diagnose
@@ -156,8 +154,8 @@ def test_a_state_of_version_1_still_opens(tmp_path):
     [
         (lambda text: text[:500], {}, "damaged"),
         (lambda text: "[]", {}, "not a state file"),
-        (lambda text: text.replace('"fitted":', '"fitted":99'), {}, "damaged"),
-        (lambda text: text.replace('"version":2', '"version":3'), {}, "Upgrade balgen"),
+        (lambda text: text.replace('"tested":60', '"tested":600'), {}, "damaged"),
+        (lambda text: text.replace('"version":1', '"version":3'), {}, "Upgrade balgen"),
         (lambda text: text.replace('"filters"', '"sand"'), {}, "other streams"),
         (lambda text: text, {"step": "1w"}, "other options"),
     ],

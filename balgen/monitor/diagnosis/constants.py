@@ -50,8 +50,8 @@ def calibrated(observation: Observation, chance: float) -> Constants:
     """
     for _ in range(_MOST_ITERATIONS):
         means, errors = _Means(observation), observation.errors
-        # Each balance brings about three tests, of either sign: itself, a sensor and a leak.
-        limit = NormalDist().inv_cdf(chance / (6 * max(means.degrees, 1))) ** 2
+        # Sensors, leaks and balances overlap: about two tests to a balance, of either sign.
+        limit = NormalDist().inv_cdf(chance / (4 * max(means.degrees, 1))) ** 2
         standing = [i for i in errors.standing if means.strength(i, errors.standing) > limit]
         while (found := means.worst(standing, limit)) is not None:
             standing.append(found)
@@ -69,7 +69,7 @@ def calibrated(observation: Observation, chance: float) -> Constants:
 
 
 def without_wrong_units(record: Record) -> Observation:
-    """Scale down sensors that start out many times too high: their error would pass for their noise."""
+    """Scale down sensors that start out many times too high, which would pass for noise."""
     constants = np.zeros(record.system.size)
     observation = Observation(record, Errors(constants.copy()))
     shown = (observation.weights > 0) & (observation.values > 0) & np.isfinite(record.readings)

@@ -1,4 +1,4 @@
-"""Sensors that give one value or next to nothing, whatever the true one does. No gain or offset mends those."""
+"""Sensors that give one value or next to nothing, whatever the true one does."""
 
 from collections.abc import Iterator
 

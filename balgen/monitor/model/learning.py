@@ -36,7 +36,7 @@ def learnt(observation: Observation) -> Observation:
 
 
 def _tolerances(observation: Observation) -> Array:
-    """The standard deviation that the accuracies give each variable's error as the others see it."""
+    """The standard deviation that the accuracies give each variable's series."""
     sizes, record = observation.sizes, observation.record
     variances = (
         record.accuracies[:, None] * sizes

@@ -114,7 +114,7 @@ class Observation:
         return course * self.typical[i] * self.record.moving[i] / gain
 
     def passed(self, change: Change, level: float = 0.0) -> float:
-        """What the size of a change must grow by, to take one off a series that starts at `level`."""
+        """What a change's size must grow by, to take one off a series that starts at `level`."""
         if not change.proportional or change.variable in self.system.losses:
             return 1.0
         course = self.errors.course(change, self.days)[change.at.start :]
@@ -150,7 +150,7 @@ class Observation:
         return other
 
     def _corrected(self) -> tuple[Array, Array, Array]:
-        """The readings without their errors; and what faults add to variances, and multiply them by."""
+        """The readings without their errors; what faults add to variances, and their factor."""
         record, errors, first_loss = self.record, self.errors, len(self.system.index)
         readings = record.readings / np.maximum(1 + errors.constants, LEAST_GAIN)[:, None]
         amplified = np.ones(readings.shape)

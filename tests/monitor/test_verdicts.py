@@ -1,0 +1,205 @@
+"""Verdicts on plants as they really are: a little off, sampled weekly, and changing."""
+
+import json
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from balgen import Bias, Monitor, Plant, check, example_path, load_plant, reconcile, simulate
+from balgen.data import ReadOptions, read
+from balgen.errors import PlantError
+from balgen.monitor.diagnosis import diagnose
+from balgen.plant.model import without_settings
+from balgen.report import plot_offset, report
+
+CASES = Path(__file__).parents[1] / "tables" / "verdicts"
+day = pd.Timestamp
+
+
+def files(name):
+    return CASES / name / "plant.yaml", CASES / name / "data.csv"
+
+
+@cache
+def checked(name):
+    return check(*files(name))
+
+
+def line(**sensor):
+    """Four flow meters in a row."""
+    ends = ["env", "u1", "u2", "u3", "env"]
+    streams = {
+        name: {"from": a, "to": b, "measured": {"Q": sensor}, "typical": {"Q": 100}}
+        for name, a, b in zip("abcd", ends, ends[1:], strict=False)
+    }
+    return Plant(streams=streams)
+
+
+def flows(*faults, **options):
+    settings = {"sigma": 0.02, "start": "2025-01-01", "days": 200} | options
+    return simulate(line(), faults=faults, **settings).readings
+
+
+def test_a_step_is_told_from_an_earlier_offset():
+    watched = Monitor(files("step-after-offset")[0]).update(files("step-after-offset")[1])
+    for (fault,) in (checked("step-after-offset").faults, watched):
+        assert (fault.suspects, fault.start, fault.standing) == (
+            ("Q_s2",),
+            day("2023-05-31"),
+            False,
+        )
+        assert fault.relative_bias == pytest.approx(0.15, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("name", "step"), [("tiny-offset", None), ("staggered-sound", None), ("staggered-sound", "1w")]
+)
+def test_a_sound_plant_has_no_fault(name, step):
+    result = check(*files(name), step=step)
+    assert result.faults == () and not any(balance.clearly_off for balance in result.balances)
+
+
+def test_one_step_stands_out_among_calibration_errors():
+    step, standing = checked("all-miscalibrated").faults
+    assert (step.suspects, step.start) == (("Q_1",), day("2023-05-01"))
+    assert (standing.suspects, standing.standing) == (("TSS_8",), True)  # truly 16.6% low
+
+
+def test_a_fault_that_changes_its_size_is_two():
+    second, first = checked("changes-size").faults
+    assert (first.end, second.start) == (day("2024-03-30"), day("2024-03-31"))
+    assert (first.current, second.current) == pytest.approx((0.4, 0.06), abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("name", "sensor"),
+    [("weekly-lab", "P_influent"), ("staggered-lab", "P_influent"), ("weekly-lab-cake", "Q_cake")],
+)
+def test_weekly_samples_show_a_step_within_six(name, sensor):
+    (fault,) = checked(name).faults
+    (live,) = Monitor(files(name)[0]).update(files(name)[1])
+    start = day("2025-07-01" if sensor == "Q_cake" else "2023-06-30")
+    assert sensor in fault.suspects and sensor in live.suspects
+    assert 0 <= (live.detected - start).days <= 42
+
+
+@pytest.mark.parametrize("start", [25, 41])
+def test_the_real_digester_does_not_clear_a_failing_gas_meter(start):
+    data = pd.read_csv(example_path("digester.csv"), index_col="day").astype(float)
+    data.loc[start:, "COD_load_gas"] *= 0.4
+    result = check(example_path("digester.yaml"), data)
+    assert "COD_load_gas" in result.faults[0].suspects and "one of these" in str(result.faults[0])
+    assert {s.name: s.verdict for s in result.sensors}["COD_load_gas"] == "suspect"
+
+
+@pytest.mark.parametrize("step", ["1d", None])
+def test_boulder_shows_a_step_and_no_other_change(outside_data, step):
+    plant = load_plant(example_path("boulder.yaml"))
+    data = read(plant, outside_data / "boulder_flow_hourly.csv", ReadOptions(step=step)).frame
+    assert all(fault.standing for fault in diagnose(plant, data).faults)
+    data.loc["2019-10-15":, "Q_effluent"] *= 1.1
+    (fault,) = (f for f in diagnose(plant, data).faults if not f.standing)
+    assert "Q_effluent" in fault.suspects and 0 <= (fault.detected - day("2019-10-15")).days <= 3
+
+
+@pytest.mark.parametrize(
+    ("accuracy", "faulty"), [(0, True), ("1%", True), ("4%", False), (4, False)]
+)
+def test_the_accuracy_decides_whether_an_offset_is_a_fault(accuracy, faulty):
+    result = check(line(accuracy=accuracy), flows(Bias("Q_b", "2025-01-01", gain=0.04)))
+    assert [fault.suspects for fault in result.faults] == [("Q_b",)] * faulty
+    assert result["u1_flow"].within_accuracy != faulty
+
+
+def test_an_accuracy_cannot_be_negative():
+    with pytest.raises(PlantError, match="accuracy"):
+        line(accuracy="-4%")
+
+
+def test_a_recalibration_ends_a_fault():
+    (fault,) = diagnose(line(), flows(Bias("Q_b", "2025-01-01", "2025-04-01", gain=0.2))).faults
+    assert (fault.suspects, fault.standing, fault.end) == (("Q_b",), True, day("2025-03-31"))
+
+
+def test_a_drift_gives_its_present_size():
+    data = flows(Bias("Q_b", "2025-03-01", drift=0.15), variation=0.02)
+    (fault,) = diagnose(line(), data).faults
+    assert fault.kind == "drift" and fault.current == pytest.approx(0.21, abs=0.02)
+    assert f"now reads {fault.current:.0%} high" in str(fault)
+
+
+def test_a_fault_within_one_day_gives_its_hours():
+    bias = Bias("Q_b", "2025-01-10 06:00", "2025-01-10 15:00", gain=0.3)
+    (fault,) = diagnose(line(), flows(bias, days=20, step="1h")).faults
+    assert "06:00" in str(fault) and "14:00" in str(fault)
+
+
+def test_a_gain_of_water_is_no_leak():
+    data = flows()
+    data.loc["2025-04-01":, ["Q_c", "Q_d"]] += 20
+    (fault,) = diagnose(line(), data).faults
+    assert fault.leaks == ("u2",) and "inflow" in str(fault) and "leak" not in str(fault)
+
+
+def test_an_offset_on_a_varying_flow_is_one_fault():
+    data = flows(Bias("Q_b", "2025-03-01", "2025-06-01", offset=30), variation=0.5)
+    (fault,) = diagnose(line(), data).faults
+    assert (fault.kind, fault.bias) == ("offset", pytest.approx(30, abs=1))
+
+
+def test_a_basin_that_cycles_is_judged_by_whole_days():
+    data = flows(days=30, step="1h")
+    data["Q_d"] += 20 * np.sin(2 * np.pi * data.index.hour / 24)
+    found = diagnose(line(), data)
+    assert found.faults == () and [notice.kind for notice in found.notices] == ["coarse_blocks"]
+
+
+def test_offsets_follow_the_truth_and_reconciling_removes_them():
+    data = simulate(
+        line(), days=200, sigma=0.02, calibration=0.02, faults=[Bias("Q_b", 100, gain=0.15)]
+    )
+    result, true = check(line(), data.readings), (data.readings / data.truth - 1).loc[100:].mean()
+    for sensor in result.sensors:
+        assert sensor.offset_interval[0] < true[sensor.name] < sensor.offset_interval[1]
+    assert plot_offset(result, "Q_b").get_ylim()[1] > 100 * true["Q_b"]
+    errors = [t - data.truth for t in (reconcile(line(), data.readings).values, data.readings)]
+    assert (errors[0] ** 2).mean().mean() < 0.25 * (errors[1] ** 2).mean().mean()
+
+
+def test_a_longer_record_clears_a_sensor_to_less():
+    short, long = (check(line(accuracy=0), flows(days=days)).sensors[1] for days in (20, 400))
+    assert long.cleared_to < short.cleared_to / 2
+
+
+def test_a_noisy_balance_clears_nothing():
+    for sensor in check(line(), flows(days=30, sigma=0.25)).sensors:
+        assert (sensor.verdict, sensor.cleared_to) == ("barely_checked", None)
+
+
+@pytest.mark.parametrize("name", ["tiny-offset", "step-after-offset"])
+def test_all_outputs_draw_one_conclusion(cli, tmp_path, name):
+    run = cli("check", *files(name), "--fail-on-fault", "-o", tmp_path)
+    faults = json.loads((tmp_path / "check.json").read_text())["faults"]
+    headline = "Q_s2 is faulty." if faults else "No fault was found"
+    assert run.status == len(faults) == (name != "tiny-offset")
+    assert headline in run.out and headline in report(checked(name)).html
+    assert "Q_s2" in pd.read_csv(tmp_path / "offsets.csv")
+
+
+def test_a_corrected_sigma_counts_at_once(tmp_path):
+    data, state = flows(Bias("Q_b", "2025-01-20", gain=0.1), days=26), tmp_path / "state"
+    blind = Monitor(line(sigma="200%"), state=state)
+    assert blind.update(data[:18]) == ()
+    blind.save()
+    (fault,) = Monitor(line(sigma="2%"), state=state).update(data)
+    assert (fault.suspects, fault.start) == (("Q_b",), day("2025-01-20"))
+
+
+def test_an_idle_line_is_no_change():
+    plant = without_settings(load_plant(example_path("bromma.yaml")), "sigma")
+    data = simulate(plant, sigma=0.02, calibration=0.015).readings
+    data.iloc[100:190] = 0.0
+    assert diagnose(plant, data).faults == ()
