@@ -115,11 +115,11 @@ def _on_data(result: "CheckResult") -> str:
 
 
 def to_recalibrate(result: "CheckResult") -> list["SensorResult"]:
-    """The sensors with an estimated error, those that are most surely off first."""
+    """The sensors with an estimated error, suspects first and then the most surely off."""
 
-    def sureness(sensor: "SensorResult") -> float:
+    def sureness(sensor: "SensorResult") -> tuple[bool, float]:
         low, high = sensor.offset_interval or (0, 0)
-        return max(low, -high)
+        return sensor.verdict in ("faulty", "suspect"), max(low, -high)
 
     return sorted((s for s in result.sensors if s.offset_interval), key=sureness, reverse=True)
 

@@ -1,7 +1,9 @@
 """The summary that opens a report, in plain words."""
 
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from typing import TYPE_CHECKING
 
 from balgen.placement.offers import where
@@ -27,7 +29,7 @@ if TYPE_CHECKING:
     from balgen.monitor.results import CheckResult
 
 _MOST_NAMES, _MOST_ITEMS, _MOST_LOCATED = 8, 6, 3
-_BANDS = (0.05, 0.1, 0.2)  # in which the sensors are grouped by the error that they are cleared of
+_BANDS = (0.05, 0.1)  # in which the sensors are grouped by the error that they are cleared of
 
 
 @dataclass(frozen=True)
@@ -147,13 +149,9 @@ def _unchecked(result: "CheckResult", timeline: Timeline) -> Iterator[str]:
 
 def _sound(result: "CheckResult", timeline: Timeline) -> Iterator[str]:
     sound = sorted((s.cleared_to or 0, s.name) for s in result.sensors if s.verdict == "sound")
-    for share in _BANDS:
-        names, sound = (
-            [name for size, name in sound if size <= share],
-            [s for s in sound if s[0] > share],
-        )
-        if names:
-            yield f"{cleared(share).capitalize()} in {_some(names)}."
+    for _, band in groupby(sound, lambda sensor: bisect_left(_BANDS, sensor[0])):
+        sizes, names = zip(*band, strict=True)
+        yield f"{cleared(sizes[-1]).capitalize()} in {_some(list(names))}."
     if fair := [b.name for b in result.balances if state(b)[1] == WITHIN_ACCURACY]:
         yield f"Off by no more than the sensors' accuracies explain: {listed(fair, most=3)}."
     if stretches := timeline.sound():

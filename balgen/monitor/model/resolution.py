@@ -50,7 +50,7 @@ def _has_daily_cycle(record: Record) -> bool:
     observation = Observation(record, Errors(np.zeros(record.system.size)))
     series, hours = observation.raw, hour_numbers(record.days).astype(int)
     for k in np.flatnonzero(series.counts > SHORTEST).tolist():
-        rows, values = (table[k, : series.counts[k]] for table in (series.rows, series.values))
+        rows, values = series.rows[k, : series.counts[k]], series.values[k, : series.counts[k]]
         days, hour = np.divmod(hours[rows], 24)
         days = np.unique(days, return_inverse=True)[1]
         table = np.ma.masked_all((days[-1] + 1, 24))
