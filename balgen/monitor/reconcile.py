@@ -28,7 +28,7 @@ from balgen.progress import track
 from balgen.sentences import notices
 from balgen.structure import classify
 
-_VALUES_AT_ONCE = 500_000
+_VALUES_AT_ONCE = 500_000  # keeps the working tables under 100 MB
 
 
 def reconcile(

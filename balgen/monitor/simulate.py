@@ -19,7 +19,7 @@ from balgen.plant.units import Kind
 T = TypeVar("T")
 Shares = float | Mapping[str, float]
 
-MAX_VALUES = 200_000_000
+MAX_VALUES = 200_000_000  # 1.6 GB for each table
 
 _SIGMA = 0.03  # between a good flow meter and a good analysis
 

@@ -25,7 +25,7 @@ from balgen.progress import track
 from balgen.sentences import notices
 from balgen.words import counted
 
-_VALUES_AT_ONCE = 1_000_000
+_VALUES_AT_ONCE = 1_000_000  # 8 MB for each derivative
 _SAMPLE = 20_000  # rows that give a mean well enough
 
 

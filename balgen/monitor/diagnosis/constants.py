@@ -18,7 +18,7 @@ from balgen.monitor.statistics.robust import Z95, Array, lag_one, median, packed
 _FREE = 10.0  # the relative variance of a constant that its accuracy no longer holds
 _MARGIN = 6.0  # in χ²: a cause is cleared at odds of 20 to 1
 _ODDS_IF_CHANGED = 3.0  # in logarithms: a sensor that changes was often being put right
-_MOST_ITERATIONS = 12
+_MOST_ITERATIONS = 12  # two are usual; a wrong unit takes more
 _SETTLED = 0.01  # the relative step after which what is left is second order
 _RELEARN = 0.5  # the relative step beyond which much of the learnt noise was this error
 _DOUBT = 10.0  # Student's limit over the normal one, squared, is about one and this over n

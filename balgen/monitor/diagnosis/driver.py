@@ -25,7 +25,7 @@ from balgen.sentences import notices
 Method = Literal["likelihood", "global", "cusum", "mc1"]
 METHODS: tuple[Method, ...] = get_args(Method)
 
-FEWEST_BLOCKS = 4
+FEWEST_BLOCKS = 4  # a level, and one more to show its noise
 
 _NOISIER = 1.5  # times a stated sigma: beyond what chance or a neighbour's noise would make of it
 

@@ -11,7 +11,7 @@ from balgen.monitor.model.observation import Observation
 from balgen.monitor.statistics.regression import Regression
 from balgen.monitor.statistics.robust import Z95, Array, median
 
-_MOST_ITERATIONS = 12
+_MOST_ITERATIONS = 12  # two or three are usual; gross errors take more
 _SETTLED = 0.25  # in standard errors
 _NEEDLESS = 0.1  # in χ²: what is left to a change that another one duplicates
 _NEARLY = 0.1  # of a size: after so small a step, its misfit is less than its noise

@@ -6,7 +6,7 @@ from balgen.errors import BalgenError, DataError
 from balgen.monitor.statistics.kalman import YEAR
 from balgen.plant import Plant
 
-_FEWEST_YEARS, _MOST_YEARS = 0.01, 10_000
+_FEWEST_YEARS, _MOST_YEARS = 0.01, 10_000  # beyond these, a number is a slip
 
 
 def false_fault_rate(years: float) -> float:

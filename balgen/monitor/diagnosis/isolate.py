@@ -19,7 +19,7 @@ MARGIN = 10.0
 CURVATURE = 0.002
 """The share of the χ² of errors of about 20% that linearised balances fail to explain."""
 
-_MOST_RIVALS = 40
+_MOST_RIVALS = 40  # bounds the work; more than stand around any unit
 _AT_ONCE = 2 * SHORTEST  # in samples: closer changes are sized by the same rows
 _PARALLEL = 1e-6  # what rounding leaves of a sensor's information if a twin is left out
 

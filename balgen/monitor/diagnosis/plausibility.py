@@ -11,7 +11,7 @@ from balgen.monitor.statistics.robust import SHORTEST, robust_sd
 _ODDS_OF_LEAK = -3.0  # in logarithms: sensors fail some twenty times as often as layouts
 _ABSURD = math.log(3)  # a factor of 3, and that many times what a rival would need
 _ROUGH_SIZE = 0.2  # of an error: how well the balances give its size at the start
-_JUMPS_TRIED = 3
+_JUMPS_TRIED = 3  # a sensor's largest jumps, as dates: storms make some too
 _TAILS = 5.0  # degrees of freedom: true values jump now and then
 
 

@@ -12,7 +12,7 @@ from balgen.monitor.diagnosis.plausibility import log_plausibility
 from balgen.monitor.model.errors import Change
 from balgen.monitor.statistics.robust import Array
 
-_MOST_CANDIDATES = 40
+_MOST_CANDIDATES = 40  # as many as a change has rivals
 _BEAM = 200  # sets of each size that are extended
 _FINALISTS = 30  # of each size, whose plausibility is worked out
 _INDEPENDENT = 0.01  # of its information, that a set must leave to each member

@@ -9,7 +9,7 @@ from balgen.monitor.model.observation import IDLE, Observation
 from balgen.monitor.statistics.cusum import runs
 from balgen.monitor.statistics.robust import SHORTEST, mean_square
 
-_SHORTEST_RUN = 2 * SHORTEST - 1
+_SHORTEST_RUN = 2 * SHORTEST - 1  # coarse readings repeat a few times by chance
 _NEARBY = 30  # samples that show a sensor's usual error and its scatter
 _FLICKER = 0.25  # of the typical value: five times the usual noise about zero
 _MISFIT = 4.0  # times the usual variance

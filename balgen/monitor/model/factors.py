@@ -15,7 +15,7 @@ from balgen.monitor.statistics.robust import Array, Mask
 
 Index = NDArray[np.intp]
 
-_ROUNDING = 1e-11
+_ROUNDING = 1e-11  # of a pivot: what elimination in double precision leaves of zero
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,7 @@ _LEAST_LEVEL = {True: 0.02, False: 0.5}
 # What the prior is worth, in rows: a stated sigma, and an assumed one.
 _PRIOR_ROWS = {True: 8.0, False: 2.0}
 _SETTLED = 0.04  # the change of a sigma at which the iteration stops
-_MOST_ITERATIONS = 25
+_MOST_ITERATIONS = 25  # about six are usual
 _MOST_ROWS = 3000  # give each sigma to about 1%
 
 

@@ -11,7 +11,7 @@ from balgen.monitor.prepare.blocks import Blocks, calendar_stops, hour_numbers
 from balgen.monitor.statistics.robust import SHORTEST, mean_square
 
 _DAILY = 0.9  # days between samples, from which they are taken for composites of a day
-_HOURS = (1, 2, 3, 6, 12, 24)
+_HOURS = (1, 2, 3, 6, 12, 24)  # each divides a day
 _MOST_BLOCKS, _MOST_VALUES = 4500, 1_500_000  # half a year of hours; a few hundred MB
 _QUIET_DAYS = 0.2  # the share of days that may lack a cycle: a fault has one only while it lasts
 

@@ -9,8 +9,8 @@ from balgen.monitor.model.factors import Array, Factors, Mask
 from balgen.monitor.model.generic import generic_roles
 from balgen.monitor.model.system import System
 
-_FULL_STEPS = 12
-_ZERO = 1e-10
+_FULL_STEPS = 12  # rows without gross errors settle in half as many
+_ZERO = 1e-10  # of a variable's size: less is what rounding leaves of zero
 
 
 @dataclass(frozen=True)

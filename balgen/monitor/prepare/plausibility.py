@@ -21,14 +21,14 @@ from balgen.sentences import data_notices, reasons
 Kind = Literal["out_of_range", "saturated", "stuck", "spike"]
 KINDS: tuple[Kind, ...] = ("out_of_range", "saturated", "stuck", "spike")
 
-FEWEST_READINGS = 20
-MAX_STRETCHES = 100
+FEWEST_READINGS = 20  # fewer do not show what is usual for a sensor
+MAX_STRETCHES = 100  # listed for one flag, to bound the output
 
 _SHORTEST_STUCK = 6  # readings, and times the usual length of a run
-_FEW_LEVELS = 5
+_FEW_LEVELS = 5  # distinct values: a pump has no more speeds
 _NEIGHBOURS = 20  # on each side
 _SPIKE = 5.0  # in standard deviations of a change from row to row: 7 of independent values
-_SAMPLE = 20_000
+_SAMPLE = 20_000  # readings that give the quantiles well enough
 
 
 @dataclass(frozen=True)

@@ -22,12 +22,12 @@ from balgen.words import counted, listed
 Model = Literal["proportional", "linear", "seasonal"]
 MODELS: tuple[Model, ...] = ("proportional", "linear", "seasonal")
 
-FEWEST_SAMPLES = 4
-MAX_PROXIES = 6
+FEWEST_SAMPLES = 4  # a line, and two more to show its scatter
+MAX_PROXIES = 6  # the candidates grow exponentially with them
 
 _SHORTEST_SEASON = 150  # days; the paper's shortest record has 24 weeks
 _INTERVALS = {"monthly": YEAR / 12, "quarterly": YEAR / 4}
-_TRIALS = 500
+_TRIALS = 500  # random choices of samples: they give a chance to 2%
 _WORSE = 1.1  # the paper's "only slightly" wider spread
 _BEYOND = 0.1  # of the span of the samples
 

@@ -21,8 +21,8 @@ from balgen.sentences import data_notices
 POOR_RANGE = 0.25
 """The widest 2σ/μ that Spindler & Krampe accept."""
 
-MAX_SCREENED = 5_000_000
-_FEW_SAMPLES = 8
+MAX_SCREENED = 5_000_000  # more would take longer to screen than to read
+_FEW_SAMPLES = 8  # fewer give the fit's scatter no better than 30%
 
 
 @dataclass(frozen=True, eq=False)

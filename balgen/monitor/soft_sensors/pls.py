@@ -8,11 +8,11 @@ import numpy as np
 from balgen import extras
 from balgen.monitor.statistics.robust import thinned
 
-FOLDS = 5
-MAX_COMPONENTS = 20
+FOLDS = 5  # blocks of time: fewer would leave too little to learn from
+MAX_COMPONENTS = 20  # bounds the work; a few are usual
 
 _MOST_VALUES = 1_000_000  # rows times terms in one fit
-_AS_GOOD = 1.01
+_AS_GOOD = 1.01  # times the least error: fewer components are preferred up to this
 
 
 @dataclass(frozen=True, eq=False)

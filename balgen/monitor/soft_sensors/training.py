@@ -26,7 +26,7 @@ from balgen.plant.guards import SoftSensor
 from balgen.sentences import data_notices
 from balgen.words import counted, listed
 
-FEWEST_ROWS = 25
+FEWEST_ROWS = 25  # five for each fold of the cross-validation
 LEAST_R2 = 0.25
 """A model that predicts unseen rows worse than this says nothing about its inputs."""
 

@@ -16,7 +16,7 @@ _PRIOR_SAMPLES = 6.0  # what the weights are worth as a guess of the noise's siz
 _LEAST_SCALE = 0.1  # of the weights' variance: a balance that closes better is computed
 _SINGULAR = 1e-9  # a ridge for regressors that repeat each other
 _COLLINEAR = 1e-4  # of a step's information: less than this is left only by rounding
-_VALUES_AT_ONCE = 30_000
+_VALUES_AT_ONCE = 30_000  # fit the processor's cache
 
 
 class Regression:

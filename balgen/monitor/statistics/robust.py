@@ -24,7 +24,7 @@ Z95 = 1.96
 
 _MAD = 1.4826  # a normal standard deviation, in median absolute deviations
 _WINSOR = 3.5  # in standard deviations; this takes 0.1% off a normal variance
-_WINDOW = 2 * SHORTEST - 1
+_WINDOW = 2 * SHORTEST - 1  # the shortest whose median passes over two outliers
 
 
 def median(series: Array) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 
 from balgen.errors import BalgenError
 
-MAX_K = 3.0
+MAX_K = 3.0  # with MIN_K, the range in which the quadrature is accurate
 MIN_K = 0.05
 MAX_ARL0 = 1e9
 

@@ -17,8 +17,8 @@ from balgen.monitor.model import Array
 from balgen.parallel import run_all
 from balgen.plant import PlantLike, load_plant
 
-_RUNS_TO_A_TASK = 10
-_FEWEST_RUNS, _MOST_RUNS = 20, 100_000
+_RUNS_TO_A_TASK = 10  # worth sending to a worker
+_FEWEST_RUNS, _MOST_RUNS = 20, 100_000  # give a run length to 20%, and to 0.3%
 _TOLERANCE = 0.25  # Schönenberger's criterion
 
 
