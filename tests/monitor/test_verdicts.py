@@ -95,14 +95,16 @@ def test_the_real_digester_does_not_clear_a_failing_gas_meter(start):
     assert {s.name: s.verdict for s in result.sensors}["COD_load_gas"] == "suspect"
 
 
-@pytest.mark.parametrize("step", ["1d", None])
-def test_boulder_shows_a_step_and_no_other_change(outside_data, step):
+@pytest.mark.parametrize(
+    ("step", "name"), [(None, "Q_effluent"), ("1d", "Q_influent"), ("1d", "Q_settled")]
+)
+def test_boulder_shows_a_step_and_no_other_change(outside_data, step, name):
     plant = load_plant(example_path("boulder.yaml"))
     data = read(plant, outside_data / "boulder_flow_hourly.csv", ReadOptions(step=step)).frame
     assert all(fault.standing for fault in diagnose(plant, data).faults)
-    data.loc["2019-10-15":, "Q_effluent"] *= 1.1
+    data.loc["2019-10-15":, name] *= 1.1
     (fault,) = (f for f in diagnose(plant, data).faults if not f.standing)
-    assert "Q_effluent" in fault.suspects and 0 <= (fault.detected - day("2019-10-15")).days <= 3
+    assert name in fault.suspects and 0 <= (fault.detected - day("2019-10-15")).days <= 3
 
 
 @pytest.mark.parametrize(

@@ -170,7 +170,7 @@ class _Means:
         rest = (scores[variable] - shared * errors) ** 2
         margin = max(_MARGIN, CURVATURE * strengths[variable])
         near = rest <= margin * np.maximum(left, 1e-6 * information[variable])
-        near &= strengths > strengths[variable] - margin
+        near &= strengths > max(strengths[variable] - margin, min(Z95**2, strengths[variable] / 2))
         shares = {variable: float(self.errors.constants[variable])}
         shares |= {
             j: self._share(j, errors[j]) for j in np.flatnonzero(near).tolist() if j != variable

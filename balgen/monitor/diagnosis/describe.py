@@ -23,6 +23,7 @@ Clock = Callable[[float], Any]
 
 # The mean of a ramp whose start is free is as uncertain as a step, which is by this much more.
 _RAMP_INFLATION = 4 / 3
+_LEFT_BY_REPAIR = 0.25  # of an error: a change that leaves more may be a new fault that hides it
 
 
 def faults_of(fit: Fit, clock: Clock) -> tuple[Fault, ...]:
@@ -91,10 +92,14 @@ class _History:
         noise = self.fit.variances[change] * reach**2 * ((1 + now) / (1 + change.size)) ** 2
         back = (now - usual) ** 2 < self.fit.limits[self.i] * noise
         accuracy = Z95 * self.observation.record.accuracies[self.i]
-        within = abs(now) < min(
-            max(accuracy, Z95 * self.fit.constants.variances[self.i] ** 0.5), abs(was)
-        )
-        return bool(back or within)
+        within = abs(now) < max(accuracy, Z95 * self.fit.constants.variances[self.i] ** 0.5)
+        mostly = abs(now) < _LEFT_BY_REPAIR * abs(was)
+        if self.i in self.errors.standing and not before.changes:
+            # Nobody has seen it sound, and a slight error may as well have been a neighbour's.
+            losses, causes = self.observation.system.losses, self.fit.constants.causes[self.i]
+            alone = all(cause.variable in losses for cause in causes[1:])
+            return bool((back or within) and mostly and (alone or abs(was) > 2 * accuracy))
+        return bool(back or (within and mostly))
 
     def _standing(self, stop: int | None) -> Fault:
         constants, rows = self.fit.constants, self._rows(slice(0, stop))

@@ -16,6 +16,7 @@ from balgen.monitor.statistics.robust import Array, find_outliers
 Delay = Literal["none", "storage", "retention", "published"]
 DELAYS: tuple[Delay, ...] = get_args(Delay)
 
+_CLEARLY_BETTER = 0.8  # times the misfit: a smaller gain comes by chance
 _LONGEST_ROW = 4  # in usual steps; a row stands for the time since the last one, up to this
 _STEADY = 0.02  # of its value: the least noise against which a tank's input is an outlier
 # The steady Kalman gain is the noise of the feed over that of the contents. With equal shares of
@@ -96,7 +97,7 @@ class Tank:
         # A real slug of load comes out again later, and a wrong reading does not.
         errors = [(t.outflow() - t.flow * t.concentration)[usual] for t in (sound, tamed)]
         misfits = [np.nansum(np.abs(error)) for error in errors]
-        return tamed if misfits[1] < 0.8 * misfits[0] else sound
+        return tamed if misfits[1] < _CLEARLY_BETTER * misfits[0] else sound
 
     def _contents(
         self, feed: Array, sampled: Array, filtered: bool, published: bool = False
