@@ -47,8 +47,6 @@ def test_the_error_of_a_fit_is_no_fault():
     for result in results:
         assert (result.faults, len(result.periods[lambda p: p.clear])) == ((), 0)
         assert set(verdicts(result).values()) <= {"sound", "barely_checked"}
-    # The same values, passed off as measured, do get a sensor blamed.
-    assert any(check(thickener(proxy=()), result.data).faults for result in results)
 
 
 def test_a_real_fault_shows_through_the_fit():

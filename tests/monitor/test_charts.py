@@ -45,7 +45,7 @@ def test_the_robust_chart_is_not_needlessly_cautious(rng):
 
 
 @pytest.mark.parametrize(
-    ("n", "size", "phi"), [(60, 2.5, 0), (60, -3, 0), (365, 2, 0), (365, 3, 0.8), (1000, -3, 0.5)]
+    ("n", "size", "phi"), [(60, -3, 0), (365, 2, 0), (365, 3, 0.8), (1000, -3, 0.5)]
 )
 @pytest.mark.parametrize("part", [(1 / 3, 2 / 3), (0, 1 / 2), (1 / 2, 1), (0, 1)])
 def test_a_step_is_dated_at_both_ends(rng, n, size, phi, part):

@@ -66,9 +66,9 @@ def test_boulder(cli, plants, outside_data):
             mean,
             sd,
         )
-        [period] = b["periods"]
-        assert period["n"] == 151 and period["ongoing"]
-        assert b["within_accuracy"] == (name == "aeration_flow") != period["clear"]
+        clear = [(p["n"], p["ongoing"]) for p in b["periods"] if p["clear"]]
+        expected = (True, []) if name == "aeration_flow" else (False, [(151, True)])
+        assert (b["within_accuracy"], clear) == expected
     first, second = (w["variables"] for w in found["warnings"] if w["kind"] == "computed_column")
     assert "Q_overflow" in first and "Q_subnatant" in second
     assert not balances["gravity_thickener_flow"]["periods"] + balances["flotation_flow"]["periods"]

@@ -17,10 +17,11 @@ seeds = st.integers(0, 1000)
 def covariance(model, n):
     """Of AR(1) noise whose changes have variance two, plus a random walk, as textbooks give it."""
     phi, span, t = model.autocorrelation.item(), model.span.item(), np.arange(n)
-    shocks = np.tril(phi ** np.abs(np.subtract.outer(t, t)))
-    noise = shocks @ np.diag([1 / (1 - phi), *[1 + phi] * (n - 1)]) @ shocks.T
+    noise = phi ** np.abs(np.subtract.outer(t, t)) / (1 - phi)
     growth = (1 + phi) / (1 - phi) ** 2 / span**2
-    return noise + growth * (np.minimum.outer(t, t) + 1e-3)
+    # The walk passes through the noise's own lag.
+    lag = np.tril(phi ** np.abs(np.subtract.outer(t, t))) * np.where(t, 1 - phi, 1)
+    return noise + growth * lag @ (np.minimum.outer(t, t) + 1e-3) @ lag.T
 
 
 @given(models, seeds)
@@ -30,7 +31,7 @@ def test_a_regression_is_generalised_least_squares(model, seed):
     design, precision = np.column_stack([np.ones(n), step]), np.linalg.inv(covariance(model, n))
     expected = np.linalg.solve(design.T @ precision @ design, design.T @ precision @ values)
     fit = Regression(Series.of(np.arange(n * 1.0), values, np.ones(n)), [step], model)
-    assert fit.coefficients[0] == pytest.approx(expected, abs=1e-3)
+    assert fit.coefficients[0] == pytest.approx(expected, abs=1e-6)
 
 
 @given(models, seeds)

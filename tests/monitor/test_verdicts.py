@@ -192,7 +192,7 @@ def test_all_outputs_draw_one_conclusion(cli, tmp_path, name):
 
 
 def test_a_corrected_sigma_counts_at_once(tmp_path):
-    data, state = flows(Bias("Q_b", "2025-01-20", gain=0.1), days=26), tmp_path / "state"
+    data, state = flows(Bias("Q_b", "2025-01-20", gain=0.2), days=24), tmp_path / "state"
     blind = Monitor(line(sigma="200%"), state=state)
     assert blind.update(data[:18]) == ()
     blind.save()

@@ -46,7 +46,15 @@ def test_the_verdict_says_which_sensor_since_when_and_how_much(faulty, faulty_ht
     assert "no error above" in page["verdict"].lower() and "Q_In" in page["verdict"]
     assert "from 1 Jul 2024 to 27 Aug 2024" in page["verdict"]
     sections = [attributes["id"] for tag, attributes in page.tags if tag == "section"]
-    assert sections == ["verdict", "flowsheet", "balances", "sensors", "additions", "assumptions"]
+    assert sections == [
+        "verdict",
+        "flowsheet",
+        "balances",
+        "sensors",
+        "recalibration",
+        "additions",
+        "assumptions",
+    ]
     for part in ("error = Q_In − Q_A", "mean of 7 days", "CUSUM", "off balance", "more out than"):
         assert part in page["balance-inlet_flow"]
     assert "■ Q" in page["flowsheet"]
@@ -81,7 +89,7 @@ def test_a_weak_signal_is_not_called_a_fault(bromma, sound):
 def test_a_sensor_that_nothing_checks_is_never_sound(plants):
     page = Page(report(check(plants / "digester.yaml", plants / "digester.csv")).html)
     unchecked, cleared = page["verdict"].split("No error seen")
-    assert "5 of 6 sensors that could be checked" in unchecked
+    assert "too weak to clear any sensor" in unchecked
     assert "Nothing checks Q_DS." in unchecked and "Q_DS" not in cleared
     assert "Q_DS ▲ unchecked" in page["sensors"]
 

@@ -51,6 +51,9 @@ def chart_balance(
     rows, chart = _busy_rows(vector), None
     if design.chart == "robust" and vector.innovations is not None:
         rows = rows[np.isfinite(vector.innovations[rows])]
+    if abs(summary.mean_relative_error) <= tolerance:
+        # Such a balance needs no standing error to explain it.
+        faults = [fault for fault in faults if not (fault.standing and fault.end is None)]
     if len(rows) >= FEWEST_ROWS:
         chart = _chart(vector, rows, design, tolerance * mean_inflow, faults, index[rows])
     series = _series(vector, chart, rows, index, mean_inflow)

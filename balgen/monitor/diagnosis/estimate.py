@@ -132,7 +132,7 @@ def _moved(observation: Observation, change: Change, step: float) -> Change:
     scatters = [
         replace(series, weights=series.weights * part).scatter[0] for part in (during, before)
     ]
-    ratio, variance = scatters[0] / max(scatters[1], 1), 0.0
+    ratio, variance = scatters[0] / max(scatters[1], 1), change.variance
     during &= series.weights > 0
     # Until the size is about right, the scatter is mostly its own misfit.
     if during.any() and abs(step) < _NEARLY * abs(size) and (change.variance or ratio > _NOISIER):

@@ -20,6 +20,7 @@ _FLOW_FACTOR = 0.5  # flow meters are usually about twice as precise as analyses
 _HELD_BACK = 0.01  # of a unit's load: the first guess of what it holds back from row to row
 _FINEST = 0.0025  # of the value: a balance that closes better than this is computed, not measured
 _LEAST_SHOWN = 0.05  # of a sensor's variance must show in the balances to count as estimated
+_WELL_SHOWN = 0.1  # from here on all rows count, or one sensor would take all of the noise
 # As shares of the typical value, below which noise no longer shrinks with the value.
 _LEAST_LEVEL = {True: 0.02, False: 0.5}
 # What the prior is worth, in rows: a stated sigma, and an assumed one.
@@ -101,7 +102,10 @@ def estimate_sigmas(
         count = np.maximum(usable.sum(axis=1) - 1, 0)
         # The scores of a sensor that hardly shows in the balances are its neighbours' noise.
         shown = np.nan_to_num(median(variances * roots**2))
-        seen, rows = np.log(np.maximum(mean_square(scatter), 1e-4)) / 2, count * shown
+        seen, rows = (
+            np.log(np.maximum(mean_square(scatter), 1e-4)) / 2,
+            count * np.minimum(shown / _WELL_SHOWN, 1),
+        )
         step = (rows * seen + prior_rows * np.log(start / sigmas.factor)) / (rows + prior_rows)
         factor = np.where(free & (count > 0), np.maximum(sigmas.factor * np.exp(step), least), 1)
         estimated = free & (count + 1 >= FEWEST_ROWS) & (shown > _LEAST_SHOWN)

@@ -32,6 +32,7 @@ LEAST_R2 = 0.25
 
 _OUTLIER = 8.0  # in standard deviations: a model's misfit has long tails that it should learn from
 _PARTS = 60  # of the training rows: means of these are rid of the misfit of single storms
+_HINT = 2.0  # of evidence: the model takes up much of a change, so it is judged by its size
 _MOST_DOUBT = 3.0  # times the usual error: beyond the known inputs, a gross fault must still show
 
 
@@ -254,7 +255,7 @@ def _trained(
 def _first_change(error: np.ndarray) -> int | None:
     """The first row at which the error moves to another level by more than its own spread."""
     relative = FAULT_SIZE * error / error.std()
-    steps = [at.start for at in breaks_of(relative, 2 * math.log(len(error)), _PARTS)]
+    steps = [at.start for at in breaks_of(relative, _HINT, _PARTS)]
     for start, stop in pairwise([*steps, len(error)]):
         before, level = error[:start], error[start:stop]
         # A slow swing, or a storm that the model misses, is no reason to give up the rest.

@@ -14,6 +14,7 @@ FAULT_SIZE = 0.2
 
 _PRIOR_SAMPLES = 6.0  # what the weights are worth as a guess of the noise's size
 _LEAST_SCALE = 0.1  # of the weights' variance: a balance that closes better is computed
+_SLOW = 50  # samples that a drift takes to reach `FAULT_SIZE`: a faster one is more like a step
 _SINGULAR = 1e-9  # a ridge for regressors that repeat each other
 _COLLINEAR = 1e-4  # of a step's information: less than this is left only by rounding
 _VALUES_AT_ONCE = 30_000  # fit the processor's cache
@@ -101,8 +102,9 @@ class Regression:
         """Twice the log Bayes factor of a step, and of a ramp, from each sample on."""
         # A ramp is judged by the size that it has at the end.
         reach = np.cumsum(self.filter.elapsed[:, ::-1], axis=1)[:, ::-1] + _SINGULAR
-        sizes = FAULT_SIZE / np.stack([np.ones_like(reach), reach])[:, None]
         place = np.arange(self.series.values.shape[1])
+        grown = np.clip((self.series.counts[:, None] - place) / _SLOW, _SINGULAR, 1)
+        sizes = FAULT_SIZE * np.stack([np.ones_like(reach), grown / reach])[:, None]
         # It takes two levels' worth of samples to tell a ramp from a step.
         last = self.series.counts[:, None] - SHORTEST * np.array([1, 2])[:, None, None]
         inside = (place >= SHORTEST) & (place <= last)
