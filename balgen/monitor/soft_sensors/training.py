@@ -255,13 +255,15 @@ def _trained(
 def _first_change(error: np.ndarray) -> int | None:
     """The first row at which the error moves to another level by more than its own spread."""
     relative = FAULT_SIZE * error / error.std()
-    steps = [at.start for at in breaks_of(relative, _HINT, _PARTS)]
-    for start, stop in pairwise([*steps, len(error)]):
-        before, level = error[:start], error[start:stop]
-        # A slow swing, or a storm that the model misses, is no reason to give up the rest.
-        long = min(len(before), len(level)) > len(error) / 10
-        if long and abs(level.mean() - before.mean()) > 1.1 * before.std():
-            return start
+    # Clear breaks first, since faint ones cut a long level to pieces.
+    for limit in (2 * math.log(len(error)), _HINT):
+        steps = [at.start for at in breaks_of(relative, limit, _PARTS)]
+        for start, stop in pairwise([*steps, len(error)]):
+            before, level = error[:start], error[start:stop]
+            # A slow swing, or a storm that the model misses, is no reason to give up the rest.
+            long = min(len(before), len(level)) > len(error) / 10
+            if long and abs(level.mean() - before.mean()) > 1.1 * before.std():
+                return start
     return None
 
 
