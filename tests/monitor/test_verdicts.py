@@ -139,6 +139,12 @@ def test_a_fault_within_one_day_gives_its_hours():
     assert "06:00" in str(fault) and "14:00" in str(fault)
 
 
+def test_a_fault_of_three_weeks_shows_in_two_months():
+    bias = Bias("Q_b", "2025-01-21", "2025-02-10", gain=0.1)
+    found = [diagnose(line(), flows(bias, days=60, seed=seed)).faults for seed in range(10)]
+    assert sum([fault.suspects for fault in faults] == [("Q_b",)] for faults in found) >= 9
+
+
 def test_a_gain_of_water_is_no_leak():
     data = flows()
     data.loc["2025-04-01":, ["Q_c", "Q_d"]] += 20

@@ -105,7 +105,10 @@ def find_breaks(
     while len(found) < min(int(np.argmax(gains)) + _PATIENCE, _MOST_BREAKS):
         strength, needed = float(total(evidence)[0]), follow_up(limit) if found else limit
         burst, lengths = bursts(_deviations(series, fit.fitted))
-        first = burst.argmax() + 1 - lengths[0, burst.argmax()]
+        # The windows' lengths are coarse, so the edge is where a step is likeliest nearby.
+        length = lengths[0, burst.argmax()]
+        near = np.abs(np.arange(burst.size) - (burst.argmax() + 1 - length)) <= length / 2
+        first = np.where(near, evidence[0, 0], -np.inf).argmax()
         if strength < needed < burst.max() and np.isfinite(evidence[0, 0, first]) and not found:
             # Neither edge of a short fault counts for much until the other is known.
             found.append(Break(int(series.rows[0, first])))
@@ -118,7 +121,7 @@ def find_breaks(
         # The scan does not know that a step ends a ramp, and may promise what no fit then gives.
         gained = 2 * (fit.log_likelihood - before.log_likelihood)[0]
         gained += 2 * np.log(series.counts[0] / FAULT_SIZE)
-        gains.append(gains[-1] + min(strength, gained) - needed)
+        gains.append(gains[-1] + min(strength, gained) + _return_bonus(fit, found) - needed)
     found = found[: np.argmax(gains)]
     # Each was dated while the later ones were still unknown.
     for at in list(found) if found[1:] else ():
@@ -179,6 +182,14 @@ def first_signal(series: Series, start: int, limit: float) -> int:
         else:
             quiet, stride = stop, 2 * stride
     return int(series.rows[0, loud - 1])
+
+
+def _return_bonus(fit: Regression, found: list[Break]) -> float:
+    """What a second step gains in evidence if it just undoes the first, and so has a known size."""
+    if len(found) != 2 or any(at.ramp for at in found):
+        return 0.0
+    left, variance = fit.coefficients[0, -2:].sum(), fit.variances[0, -1]
+    return max(float(np.log1p(FAULT_SIZE**2 / variance) - left**2 / variance), 0.0)
 
 
 def _deviations(series: Series, levels: Array | float) -> Array:
