@@ -55,6 +55,7 @@ def run() -> Iterator[Result]:
 
 def _python(tree: Path, *arguments: object) -> str:
     command, env = [sys.executable, *map(str, arguments)], os.environ | {"PYTHONPATH": str(tree)}
+    env.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package is compiled once
     return subprocess.check_output(command, cwd=tree, env=env, text=True)
 
 

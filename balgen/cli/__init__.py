@@ -3,6 +3,8 @@
 Commands import the library inside their functions, so that ``balgen --help`` starts at once.
 """
 
+import atexit
+import gc
 import sys
 from typing import Annotated
 
@@ -23,6 +25,9 @@ from balgen.cli import (
 )
 from balgen.errors import BalgenError
 from balgen.version import __version__
+
+# Python's default of 700 has it sweep the libraries' objects again and again while they load.
+_OBJECTS_PER_COLLECTION = 100_000
 
 app = typer.Typer(
     add_completion=False,
@@ -66,6 +71,8 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         # An old Windows code page lacks signs such as σ, which is no reason to stop.
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    atexit.register(gc.freeze)  # spares it a last sweep
     try:
         app(prog_name="balgen")
     except BalgenError as error:

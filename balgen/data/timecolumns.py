@@ -43,8 +43,8 @@ def date_columns(table: Table, taken: Collection[int]) -> list[int]:
     """The columns in which most filled cells are dates."""
     found = []
     for column in range(len(table.header.names)):
-        texts = table.column(column)
-        if column not in taken and any(map(looks_like_date, texts[:20])):
+        texts = [] if column in taken else table.column(column)
+        if any(map(looks_like_date, texts[:20])):
             numbers = sum(text.isdigit() for text in texts)
             # A meter's count has eight digits too, but is hardly ever a valid date throughout.
             needed = max(numbers if numbers > len(texts) / 2 else 0, len(texts) * 0.3)

@@ -56,16 +56,17 @@ def chart_balance(
         faults = [fault for fault in faults if not (fault.standing and fault.end is None)]
     if len(rows) >= FEWEST_ROWS:
         chart = _chart(vector, rows, design, tolerance * mean_inflow, faults, index[rows])
-    series = _series(vector, chart, rows, index, mean_inflow)
     k = chart.k if chart else design.k or 0.5
     h = control_limit(k, design.arl0)
-    periods = _periods(series.iloc[rows], chart, faults) if chart else ()
+    errors = np.column_stack([vector.error[rows], vector.error[rows] / mean_inflow])
+    periods = _periods(index[rows], errors, chart, faults) if chart else ()
+    inflow = vector.inflow[~np.isnan(vector.error + vector.inflow)]
     margin = _margin(vector.error[rows], chart) * len(rows) / max(summary.n, 1) / mean_inflow
     return BalanceResult(
         equation=equation,
         verdict=_verdict(vector, chart),
         **vars(summary),
-        mean_inflow=float(series.loc[series["error"].notna(), "inflow"].mean()),
+        mean_inflow=float(inflow.mean()) if len(inflow) else math.nan,
         confidence_interval=(
             summary.mean_relative_error - margin,
             summary.mean_relative_error + margin,
@@ -79,7 +80,7 @@ def chart_balance(
         steady_run_length=run_length(k, h, 2 * k, steady=True),
         periods=periods,
         delays=tuple(map(summarise, delayed.compared)),
-        series=series,
+        series=_series(vector, chart, rows, index, mean_inflow),
     )
 
 
@@ -91,15 +92,15 @@ def touches(fault: Fault, equation: Equation) -> bool:
 
 def summarise(vector: ErrorVector) -> Summary:
     """Mean, standard deviation and lag-1 autocorrelation of the relative error, outliers too."""
-    error = pd.Series(vector.error[np.isfinite(vector.error)])
-    varies = len(error) > 3 and np.ptp(error[1:]) > 0 and np.ptp(error[:-1]) > 0
-    size = _mean_inflow(vector)
+    error = vector.error[np.isfinite(vector.error)]
+    n, size = len(error), _mean_inflow(vector)
+    varies = n > 3 and np.ptp(error[1:]) > 0 and np.ptp(error[:-1]) > 0
     return Summary(
         delay=vector.delay,
-        n=len(error),
-        mean_relative_error=float(error.mean() / size),
-        relative_sd=float(error.std() / size),
-        autocorrelation=float(error.autocorr()) if varies else math.nan,
+        n=n,
+        mean_relative_error=float(error.mean() / size) if n else math.nan,
+        relative_sd=float(error.std(ddof=1) / size) if n > 1 else math.nan,
+        autocorrelation=float(np.corrcoef(error[1:], error[:-1])[0, 1]) if varies else math.nan,
     )
 
 
@@ -163,9 +164,11 @@ def _series(
     return pd.DataFrame(columns, index=index, copy=False)
 
 
-def _periods(charted: pd.DataFrame, chart: Chart, faults: Sequence[Fault]) -> tuple[Imbalance, ...]:
-    times, usual = charted.index, ~chart.outliers
-    errors = charted[["error", "relative_error"]].to_numpy()
+def _periods(
+    times: pd.Index, errors: np.ndarray, chart: Chart, faults: Sequence[Fault]
+) -> tuple[Imbalance, ...]:
+    """`errors` has two columns: the absolute and the relative error of the charted rows."""
+    usual = ~chart.outliers
     faulty = np.any(
         [np.zeros(len(times), bool), *(fault.during(times) for fault in faults)], axis=0
     )

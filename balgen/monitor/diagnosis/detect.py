@@ -54,9 +54,12 @@ def fit(record: Record, rate: float) -> Fit:
         )
     # A record gets as many false standing errors as half a year gets false changes.
     chance = min(rate * YEAR / 2, 0.5)
+    constants = None
     for number in range(_MOST_ROUNDS):
-        before = observation.errors
-        constants = calibrated(_search(observation, limits), chance)
+        before, searched = observation.errors, _search(observation, limits)
+        if constants and searched is constants.observation:
+            break
+        constants = calibrated(searched, chance)
         if begun := list(_beginnings(constants, limits)):
             limits[[change.variable for change in begun]] = follow_up(limits.min())
             errors = replace(
@@ -69,6 +72,7 @@ def fit(record: Record, rate: float) -> Fit:
             observation = learnt(observation)
         elif number:
             break
+    assert constants
     estimate = sized(observation, observation.errors.changes, limits)
     causes = {change: causes_of(estimate, change) for change in estimate.variances}
     return Fit(estimate.observation, estimate.variances, constants, causes, limits)
