@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from balgen import files
-from balgen.errors import BalgenError, Notice
+from balgen.errors import BalgenError, Notice, suggest
 from balgen.plant import Plant, example_path, load_plant
 from balgen.plant.starter import SCHEMA_FILE, commented_yaml, json_schema
 
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from balgen.data import Source
     from balgen.monitor.results import CheckResult
 
-_EXAMPLE = ("digester.yaml", "digester.csv")
+EXAMPLES = ("digester", "works")
 
 
 @dataclass(frozen=True)
@@ -28,19 +28,24 @@ class Demo:
     """What was done with each of the three."""
 
 
-def demo(folder: files.PathLike = "balgen-demo") -> Demo:
-    """Copy a real digester and its data into a folder, check it, and write its report there.
+def demo(folder: files.PathLike = "balgen-demo", *, example: str = "digester") -> Demo:
+    """Copy an example and its data into a folder, check it, and write its report there.
 
-    A file that the user has changed is kept, and checked as it is.
+    `example` is ``digester``, with real data, or ``works``, with simulated data. A file
+    that the user has changed is kept, and checked as it is.
     """
     from balgen.monitor.check import check
     from balgen.report import report
 
-    plant, data, page = (Path(folder, name) for name in (*_EXAMPLE, "report.html"))
+    if example not in EXAMPLES:
+        raise BalgenError(f"there is no example '{example}'", suggest(example, EXAMPLES))
+    names = (f"{example}.yaml", f"{example}.csv", "report.html")
+    plant, data, page = (Path(folder, name) for name in names)
     log = (_copy(plant), _copy(data))
-    result = check(plant, data)
+    result = check(plant, data, set="plain")
     # The report of an earlier demo names its two inputs, and is renewed.
-    if page.is_file() and " and ".join(_EXAMPLE).encode() not in _read(page):
+    marks = (f"{name}.yaml and {name}.csv".encode() for name in EXAMPLES)
+    if page.is_file() and not any(map(_read(page).__contains__, marks)):
         kept = f"Kept your {page}; move it to get the demo's report."
         return Demo(result, (plant, data), (*log, kept))
     report(result).save(page)

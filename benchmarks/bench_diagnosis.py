@@ -19,7 +19,7 @@ from balgen.monitor.prepare.blocks import Blocks, hourly_stops
 from balgen.monitor.reconcile import reconcile
 from balgen.monitor.simulate import Bias, simulate
 from balgen.plant import Plant, example_path, load_plant
-from balgen.structure.balances import Laws
+from balgen.plant.balances import Laws
 from benchmarks.harness import Result, in_turns, seconds
 
 TRUTH = Path(__file__).parents[2] / "shared" / "data" / "bsm1_truth.csv.gz"

@@ -14,10 +14,19 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from balgen import Monitor, check, classify, control_limit, example_path, load_plant, reconcile
+from balgen import (
+    Bias,
+    Monitor,
+    check,
+    classify,
+    control_limit,
+    example_path,
+    load_plant,
+    reconcile,
+)
 from balgen.data import ReadOptions, read
 from balgen.monitor.diagnosis import diagnose
-from benchmarks import baselines, scenarios
+from benchmarks import baselines, municipal, scenarios
 from benchmarks.harness import Result
 from benchmarks.scenarios import DAYS, SHARES, Trial
 
@@ -27,7 +36,7 @@ WITHIN_DAYS = 3
 
 
 def run() -> Iterator[Result]:
-    for study in (sound_plants, faults, laboratory, tanks, reconciled, digester, boulder):
+    for study in (sound_plants, faults, laboratory, tanks, reconciled, works, digester, boulder):
         yield from study()
 
 
@@ -77,8 +86,8 @@ _SOUND_ELSEWHERE = {
 def _false_faults(kind: str, plants: str, seed: int) -> tuple[int, float, int]:
     trial = _SOUND[kind](PLANTS[plants](seed), seed) if plants else _SOUND_ELSEWHERE[kind](seed)
     plant, readings = trial.plant, trial.data.readings
-    # Watching a year costs some twenty fits, so it gets every other seed.
-    live = np.nan if seed % 2 else len(Monitor(plant).update(readings))
+    # Watching a year costs some twenty fits, so it gets every fourth seed.
+    live = np.nan if seed % 4 else len(Monitor(plant).update(readings))
     return len(diagnose(plant, readings).faults), live, len(baselines.ewma(plant, readings))
 
 
@@ -232,6 +241,29 @@ def _reconciled(make: Callable[..., Trial], plants: str, seed: int) -> pd.DataFr
         accuracy=[2 * SHARES[trial.plant.variables[name].kind] for name in names],
         covered=(errors["after"].abs() <= 1.96 * result.standard_errors[names]).mean(),
     )
+
+
+def works() -> Iterator[Result]:
+    """The municipal works with its storms and schedules: sound, and with a step of 15% or 30%."""
+    false, named = zip(*each(_works), strict=True)
+    what = "False faults a year, the municipal works"
+    yield Result(what, f"{np.mean(false):.2f}", "at most 0.25", bool(np.mean(false) <= 0.25))
+    yield share("The municipal works, a step in one of eight sensors: named", list(named))
+
+
+_WORKS_STEPS = {
+    "Q_sewage": 0.15, "Q_effluent": -0.15, "Q_returns": 0.15, "Q_digested": -0.15,
+    "COD_settled": 0.3, "P_settled": -0.3, "O2_load_air1": 0.3, "COD_load_biogas": -0.3,
+}  # fmt: skip
+
+
+def _works(seed: int) -> tuple[int, bool]:
+    plant, (name, gain) = example_path("works.yaml"), [*_WORKS_STEPS.items()][seed % 8]
+    sound, faulty = (
+        diagnose(plant, read(plant, municipal.logbook(seed, faults)).frame).faults
+        for faults in ([], [Bias(name, "2025-07-01", gain=gain)])
+    )
+    return len(sound), any(name in fault.suspects and not fault.standing for fault in faulty)
 
 
 def digester() -> Iterator[Result]:

@@ -4,6 +4,7 @@ The laws are written out again from the plant's plain fields, a state is drawn i
 with sympy, and ranks are taken over the rationals.
 """
 
+import contextlib
 import random
 from functools import cache
 from itertools import combinations, pairwise
@@ -13,6 +14,7 @@ from hypothesis import strategies
 from sympy import QQ
 from sympy.polys.matrices import DomainMatrix
 
+from balgen.errors import PlantError
 from balgen.plant import Plant
 
 
@@ -41,6 +43,37 @@ def random_fields(seed, most_units=4):
     return {"components": components, "units": kinds, "streams": streams}
 
 
+def random_fields_with_laws(seed, most_units=3):
+    """The same with reactions, stored water, reversible streams, relations and an area."""
+    fields, draw = random_fields(seed, most_units), random.Random(f"laws {seed}")
+    streams, units, components = fields["streams"], fields["units"], fields["components"]
+    wet = [name for name, stream in streams.items() if stream.get("water", True)]
+    fields["reactions"] = {"r": {"A": -1, "B": 2.86}, "q": {"B": -1}} if components[1:] else {}
+    for settings in (settings for settings in units.values() if not settings):
+        settings["reactions"] = [name for name in fields["reactions"] if draw.random() < 0.4]
+        settings |= draw.choice([{}, {}, {"measured": ["V"]}, {"stores": True}, {"capacity": 9}])
+    streams[draw.choice(wet)]["reversible"] = True
+    fields |= {"areas": {"north": list(units)[:2]}, "relations": {}, "parameters": {}}
+    for name in ("x", "y"):
+        (a, b), c = draw.sample(wet, 2), draw.choice(components or [None])
+        texts = [f"Q_{a} = 0.3 * Q_{b}", f"Q_{a} = k{name} * Q_{b}", f"Q_{a} = Q_{b} / 3 + 7"]
+        texts += [
+            f"{c}_{a} = 1.5 * {c}_{b}",
+            f"Q_{a} * {c}_{a} = k{name} * Q_{b} * {c}_{b}",
+        ] * bool(c)
+        text, given = (
+            draw.choice(texts),
+            draw.choice([{}, {"value": 0.4, "sigma": 0.1}, {"value": 0.4}]),
+        )
+        trial = fields | {
+            "relations": fields["relations"] | {name: text},
+            "parameters": fields["parameters"] | ({f"k{name}": given} if "k" in text else {}),
+        }
+        with contextlib.suppress(PlantError):
+            fields = Plant.from_dict(trial) and trial
+    return fields
+
+
 seeds = strategies.integers(0, 10**6)
 
 
@@ -50,9 +83,21 @@ class Oracle:
         self.measured = [
             f"{q}_{name}" for name, s in fields["streams"].items() for q in s.get("measured", ())
         ]
+        self.measured += [
+            f"dV_{u}" for u, s in fields["units"].items() if "V" in s.get("measured", ())
+        ]
+        parameters = fields.get("parameters", {})
+        self.measured += [name for name, settings in parameters.items() if settings]
         flow_laws, other_laws = laws(fields)
-        self.state = _solution(flow_laws, {})
-        self.state |= _solution(other_laws, self.state)
+        # Each parameter that is not exact stands in one relation, which gives its value.
+        free = {sympy.Symbol(name) for name, s in parameters.items() if list(s) != ["value"]}
+        self.state = _solution([law for law in flow_laws if not law.free_symbols & free], {})
+        self.state |= _solution(
+            [law for law in other_laws if not law.free_symbols & free], self.state
+        )
+        for law in flow_laws + other_laws:
+            self.state |= _solution([law], self.state) if law.free_symbols & free else {}
+        self.state = dict.fromkeys(map(sympy.Symbol, parameters), sympy.Integer(1)) | self.state
         self.names = sorted(map(str, self.state))
         self.unknowns = [name for name in self.names if name not in self.measured]
         self._columns = {
@@ -113,9 +158,16 @@ def laws(fields):
     for unit, settings in fields["units"].items():
         signs = {name: (s["to"] == unit) - (s["from"] == unit) for name, s in streams.items()}
         wet = [name for name in streams if signs[name] and streams[name].get("water", True)]
-        flow_laws += [sum(signs[name] * sympy.Symbol(f"Q_{name}") for name in wet)] if wet else []
+        stores = settings.get("stores") or "V" in settings.get("measured", ())
+        rise = sympy.Symbol(f"dV_{unit}") if stores else 0
+        flow_laws += [sum(signs[n] * sympy.Symbol(f"Q_{n}") for n in wet) - rise] if wet else []
         for c in components:
-            other_laws.append(sum(sign * load(name, c) for name, sign in signs.items()))
+            formed = sum(
+                sympy.Rational(str(fields["reactions"][r].get(c, 0)))
+                * sympy.Symbol(f"{r}_rate_{unit}")
+                for r in settings.get("reactions", ())
+            )
+            other_laws.append(formed + sum(sign * load(name, c) for name, sign in signs.items()))
             if settings.get("kind") == "splitter":
                 other_laws += [
                     sympy.Symbol(f"{c}_{a}") - sympy.Symbol(f"{c}_{b}") for a, b in pairwise(wet)
@@ -124,6 +176,15 @@ def laws(fields):
         for c in components:
             if f"{c}_load" in stream.get("measured", ()) and stream.get("water", True):
                 other_laws.append(sympy.Symbol(f"{c}_load_{name}") - load(name, c))
+    exact = {
+        sympy.Symbol(name): sympy.Rational(str(settings["value"]))
+        for name, settings in fields.get("parameters", {}).items()
+        if list(settings) == ["value"]
+    }
+    for text in fields.get("relations", {}).values():
+        left, right = (sympy.sympify(side, rational=True) for side in text.split("="))
+        of_flows = not any(f"{c}_" in text for c in components)
+        (flow_laws if of_flows else other_laws).append((left - right).xreplace(exact))
     return flow_laws, [law for law in other_laws if law != 0]
 
 

@@ -7,7 +7,7 @@ import typer
 
 from balgen import files
 from balgen.cli import choosing
-from balgen.cli.common import AsJson, PlantFile, print_json, say, working_on
+from balgen.cli.common import AsJson, PlantFile, names, print_json, say, working_on
 from balgen.cli.reading import DataFiles, DropFlagged, reads_data
 from balgen.errors import BalgenError
 from balgen.words import listed
@@ -72,6 +72,7 @@ def check(
     data: DataFiles,
     output: Output = None,
     set: choosing.Set = "basis",
+    neglect: choosing.Neglect = None,
     delay: Delay = None,
     chart: Chart = "robust",
     k: K = None,
@@ -97,6 +98,7 @@ def check(
             plant_file,
             data,
             set=set,
+            neglect=names(neglect),
             delay=delay,
             chart=chart,
             k=k,

@@ -60,7 +60,7 @@ def _print_overview(balances: Sequence["BalanceResult"], most: int | None) -> No
     headers = ("Balance", "Rows", "Mean error", "Spread", "Finds", "Verdict")
     rows = [
         (
-            b.name,
+            b.name + f"\n  {b.equation.balance.place}" * ("_plus" in b.name),
             f"{b.n:,}",
             percent(b.mean_relative_error, "+"),
             percent(b.relative_sd),

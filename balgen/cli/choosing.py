@@ -15,11 +15,11 @@ if TYPE_CHECKING:
 _LIST = "NAME,..."
 
 Set = Annotated[
-    Literal["basis", "minimal", "spindler"],
+    Literal["plain", "basis", "minimal", "spindler"],
     typer.Option(
         "--set",
-        help="basis: few, and hold all the redundancy. minimal: all that cannot be shortened. "
-        "spindler: the published procedure.",
+        help="plain: as an engineer draws them up. basis: few, short and independent. "
+        "minimal: all that cannot be shortened. spindler: the published procedure.",
     ),
 ]
 Substitutions = Annotated[
@@ -31,7 +31,9 @@ Variables = Annotated[
 ]
 Units = Annotated[
     list[str] | None,
-    typer.Option("--unit", metavar=_LIST, help="Only equations on the sensors at these units."),
+    typer.Option(
+        "--unit", metavar=_LIST, help="Only equations on the sensors at these units or areas."
+    ),
 ]
 Components = Annotated[
     list[str] | None,

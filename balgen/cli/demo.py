@@ -1,7 +1,7 @@
 """``balgen demo``."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -12,13 +12,17 @@ def demo(
     folder: Annotated[
         Path, typer.Argument(metavar="[DIR]", help="The folder to copy the example into.")
     ] = Path("balgen-demo"),
+    example: Annotated[
+        Literal["digester", "works"],
+        typer.Option(help="digester has real data. works is a whole plant, with simulated data."),
+    ] = "digester",
     as_json: AsJson = False,
 ) -> None:
-    """Copy an example with real data into a folder, and check it."""
+    """Copy an example and its data into a folder, and check it."""
     from balgen import starting
     from balgen.cli.check_output import print_check
 
-    done = starting.demo(folder)
+    done = starting.demo(folder, example=example)
     if as_json:
         print_json(done.result.to_dict() | {"files": list(map(str, done.files))})
         return
@@ -26,5 +30,5 @@ def demo(
     say("\n" + "\n".join(done.log))
     plant, data = (f'"{path}"' if " " in str(path) else str(path) for path in done.files[:2])
     say("\nNext, edit the plant and the data to match your own, or try:")
-    say(f"  balgen check {plant} {data} -o results")
+    say(f"  balgen check {plant} {data} --set plain -o results")
     say(f"  balgen classify {plant}")

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from balgen.cli import choosing
-from balgen.cli.common import AsJson, PlantFile, print_json, say, working_on
+from balgen.cli.common import AsJson, PlantFile, names, print_json, say, working_on
 from balgen.errors import BalgenError
 
 _PICTURES = (".svg", ".png", ".pdf")
@@ -28,6 +28,7 @@ def draw(
         str | None, typer.Option(metavar="NAME", help="Outline this equation's subsystem.")
     ] = None,
     set: choosing.Set = "basis",
+    neglect: choosing.Neglect = None,
     as_json: AsJson = False,
 ) -> None:
     """Draw the flowsheet, with each sensor marked by its class."""
@@ -43,7 +44,7 @@ def draw(
         if suffix in _PAGES:
             report(plant_file, set=set).save(output)
         else:
-            draw(plant_file, equation=equation, set=set).save(output)
+            draw(plant_file, equation=equation, set=set, neglect=names(neglect)).save(output)
     if as_json:
         print_json({"files": [str(output)]})
     else:

@@ -9,7 +9,7 @@ from functools import partial
 
 import sympy
 
-from balgen.equations.terms import Terms, grouped
+from balgen.terms import Number, Terms, grouped
 
 add = partial(sympy.Add, evaluate=False)
 times = partial(sympy.Mul, evaluate=False)
@@ -26,7 +26,7 @@ class Divide(sympy.Function):
 
 def minus(value: sympy.Expr) -> sympy.Expr:
     """The value with a minus sign before it."""
-    return -value if value.is_Integer else times(-1, value)
+    return -value if value.is_Rational else times(-1, value)
 
 
 def difference(first: sympy.Expr, second: sympy.Expr) -> sympy.Expr:
@@ -43,7 +43,7 @@ def difference(first: sympy.Expr, second: sympy.Expr) -> sympy.Expr:
 def expanded(terms: Terms, scope: Scope = sympy.Symbol) -> sympy.Expr:
     """A polynomial term by term."""
     return _sum(
-        (factor, times(*[abs(factor)] * (abs(factor) != 1), *map(scope, product)))
+        (factor, times(*[sympy.Rational(abs(factor))] * (abs(factor) != 1), *map(scope, product)))
         for factor, product in terms
     )
 
@@ -52,12 +52,12 @@ def collected(terms: Terms, scope: Scope = sympy.Symbol) -> sympy.Expr:
     """A polynomial with each flow written once, as in ``Q_1*(P_1 - P_2)``."""
     return _sum(
         (sign, times(*map(scope, lead), expanded(rest, scope)))
-        if rest[1:]
-        else (sign, expanded(((rest[0][0], lead + rest[0][1]),), scope))
+        if rest[1:] and lead
+        else (sign, expanded(tuple((n, lead + product) for n, product in rest), scope))
         for sign, lead, rest in grouped(terms)
     )
 
 
-def _sum(parts: Iterable[tuple[int, sympy.Expr]]) -> sympy.Expr:
+def _sum(parts: Iterable[tuple[Number, sympy.Expr]]) -> sympy.Expr:
     ordered = sorted(parts, key=lambda part: part[0] < 0)
     return add(*(minus(value) if sign < 0 else value for sign, value in ordered))

@@ -30,6 +30,15 @@ class Arithmetic(CodePrinter):
     def _print_Symbol(self, symbol: sympy.Symbol) -> str:
         return self.spell(symbol.name)
 
+    def _print_Integer(self, number: sympy.Integer) -> str:
+        return str(number) if abs(number) < 2**31 else repr(float(number))
+
+    def _print_Rational(self, number: sympy.Rational) -> str:
+        # Some languages divide whole numbers without a remainder.
+        return repr(number.p / number.q)
+
+    _print_Half = _print_Rational
+
     def _print_Divide(self, quotient: Divide) -> str:
         above, below = quotient.args
         if self.divide:
@@ -55,6 +64,8 @@ class Language:
     ignores_case: bool = False
     longest: int = 1000
     """The most bytes in a name."""
+    bare: bool = True
+    """False if a name without _, as a parameter's may be, could be a word of the language."""
 
     def reserves(self, name: str) -> bool:
         """Whether a name is not free for a variable, an equation or the module."""
@@ -74,6 +85,7 @@ class Names:
         self._taken = set(map(self._key, taken))
         self._given: dict[str, str] = {}
         names = list(names)
+        self._bare = {name for name in names if not (language.bare or "_" in name)}
         for name in names:
             if name not in self._given and self._spelled(name) == name:
                 self._claim(name, name)
@@ -93,6 +105,7 @@ class Names:
             self._given[name] = wanted
 
     def _spelled(self, name: str, suffix: str = "") -> str:
+        name += "_value" * (name in self._bare)
         if self._language.ascii and not name.isascii():
             letters = unicodedata.normalize("NFD", name.replace("ß", "ss"))
             bare = (c for c in letters if not unicodedata.combining(c))

@@ -14,15 +14,18 @@ from balgen.codegen.expressions import collected, difference
 from balgen.codegen.language import Language, Names, one_line
 from balgen.equations import Calculation, Equation
 from balgen.equations.formula import poles
-from balgen.equations.terms import sides
 from balgen.plant import Plant
+from balgen.plant.units import Kind
 from balgen.progress import track
+from balgen.terms import sides
 from balgen.version import __version__
-from balgen.words import counted
+from balgen.words import counted, listed
 
 # A two-sided chart with these finds a shift of one standard deviation soonest, and gives one false
 # signal in 370 values.
 K, H = 0.5, 4.7738
+
+_KINDS: tuple[Kind, ...] = ("flow", "concentration", "load")
 
 
 @dataclass(frozen=True)
@@ -131,7 +134,10 @@ class Listing:
         plant, equations = self.job.plant, self.job.equations
         chosen = f" from the {name} set" if (name := getattr(equations, "set", "")) else ""
         if any(variable.unit for variable in plant.variables.values()):
-            units = "Readings are in the units listed. Balances are in m³/d, kg/m³ and kg/d."
+            components = plant.components or (None,)
+            base = (plant.base.unit(kind, c) for kind in _KINDS for c in components)
+            bases = listed(dict.fromkeys(filter(None, base)))
+            units = f"Readings are in the units listed. Balances are in {bases}."
         else:
             units = "The plant states no units, so load = flow × concentration."
         return [
@@ -163,13 +169,14 @@ class Listing:
 
     def _quantity(self, name: str) -> Quantity:
         variable = self.job.plant.variables[name]
-        stream = self.job.plant.streams[variable.stream]
+        stream = self.job.plant.streams.get(variable.stream)
         value = variable.sensor.value if variable.sensor else None
         unit = one_line(variable.unit)
         parts = (
             "" if self.id(name) == name else f"stands for {name}",
-            one_line(stream.label),
-            f"{stream.source} to {stream.target}",
+            one_line(stream.label) if stream else "",
+            f"{stream.source} to {stream.target}" if stream and not variable.place else "",
+            variable.meaning + " per day" * (variable.kind == "flow" and bool(variable.place)),
             unit if value is None else f"constant at {value:.15g} {unit}".rstrip(),
         )
         described = ", ".join(filter(None, parts))

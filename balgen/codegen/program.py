@@ -9,8 +9,7 @@ import sympy
 
 from balgen.codegen.expressions import Divide, Scope, add, collected, expanded
 from balgen.equations import Calculation, Equation, Formula
-from balgen.equations.terms import ONE, Terms, plain
-from balgen.structure.balances import Term
+from balgen.terms import ONE, Number, Term, Terms
 
 # Longer sums are added up in parts. That keeps them within every compiler's depth of nesting and
 # within the 8,192 characters of an Excel formula.
@@ -43,14 +42,14 @@ class Routine:
 
 def single(equation: Equation) -> Routine:
     """The inflow and the outflow of one equation, with its unknowns under their own names."""
-    steps = _Steps()
+    steps = _Steps(equation.variables)
     steps.solve(equation.formulas)
     return steps.giving(steps.sides(equation))
 
 
 def solution(calculation: Calculation) -> Routine:
     """One observable unknown."""
-    steps = _Steps()
+    steps = _Steps(calculation.variables)
     steps.solve(calculation.formulas)
     return steps.giving([sympy.Symbol(calculation.variable)])
 
@@ -84,7 +83,8 @@ def without_repeats(routines: Sequence[Routine]) -> list[Routine]:
         uses[value] += 1
         waiting += value.args if uses[value] == 1 else ()
 
-    steps = _Steps(step.name for routine in routines for step in routine.steps)
+    taken = (name for r in routines for name in (*r.inputs, *(step.name for step in r.steps)))
+    steps = _Steps(taken)
     known: dict[sympy.Expr, sympy.Expr] = {}
 
     def shortened(value: sympy.Expr) -> sympy.Expr:
@@ -109,11 +109,11 @@ def without_repeats(routines: Sequence[Routine]) -> list[Routine]:
 
 def gradient(equation: Equation) -> Routine:
     """The derivative of the error by each of its variables, by the chain rule from the back."""
-    steps = _Steps()
+    steps = _Steps(equation.variables)
     steps.solve(equation.formulas)
-    slopes: dict[str, Counter[Term]] = defaultdict(Counter)
+    slopes: dict[str, dict[Term, Number]] = defaultdict(lambda: defaultdict(int))
 
-    def pass_on(terms: Iterable[tuple[int, Term]], weight: int, by: Term) -> None:
+    def pass_on(terms: Iterable[tuple[Number, Term]], weight: Number, by: Term) -> None:
         for factor, product in terms:
             for i, name in enumerate(product):
                 slopes[name][by + product[:i] + product[i + 1 :]] += weight * factor
@@ -135,7 +135,7 @@ def gradient(equation: Equation) -> Routine:
 
 
 class _Steps:
-    """A routine in the making. Partial results are t1, t2, ...; every variable's name has a _."""
+    """A routine in the making. Partial results are t1, t2, ..., unless a name is `taken`."""
 
     def __init__(self, taken: Iterable[str] = ()) -> None:
         self.done: list[Step] = []
@@ -176,8 +176,8 @@ class _Steps:
             self.assign(value, formula.variable, formula.origin)
 
     def sides(self, equation: Equation, scope: Scope = sympy.Symbol) -> list[sympy.Expr]:
-        both = (equation.balance.inflows, equation.balance.outflows)
-        return [self.total(plain(side), scope, expanded) for side in both]
+        written = collected if equation.balance.kind == "linked" else expanded
+        return [self.total(side, scope, written) for side in equation.balance.sides]
 
     def giving(self, results: Sequence[sympy.Expr]) -> Routine:
         """The steps since the last routine, and these results."""

@@ -1,7 +1,7 @@
 """From columns to variables on common times: sums, delays, constants and steps."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
@@ -9,9 +9,10 @@ import pandas as pd
 
 from balgen.data.options import ReadOptions
 from balgen.data.stamps import DAY, HOUR, MINUTE, SECOND
-from balgen.data.steps import Step, Trace, average, nearest
+from balgen.data.steps import Step, Trace, average, last_of, nearest
 from balgen.data.times import to_index
 from balgen.errors import DataError, Notice
+from balgen.plant.arithmetic import Arithmetic
 from balgen.words import counted, listed
 
 
@@ -20,12 +21,24 @@ class Recipe:
     """How one column of the result is made."""
 
     columns: tuple[str, ...] = ()
-    """The columns that are summed."""
+    """The columns that are summed, or that `formula` holds."""
     constant: float = np.nan
     delay: float = 0.0
     """In days."""
     flow: str = ""
     """For a concentration, the flow that weights it."""
+    formula: Arithmetic | None = None
+    state: bool = False
+    """Whether a step takes its last reading, as of a level, and not the mean."""
+
+    def combined(self, columns: Sequence[np.ndarray]) -> np.ndarray:
+        """Its values, from those of its columns. They are NaN where a formula has none."""
+        if not self.formula:
+            return reduce(np.add, columns)
+        named = dict(zip(self.columns, columns, strict=True))
+        with np.errstate(all="ignore"):
+            values = self.formula.evaluate(lambda term: named[term.name])
+        return np.where(np.isfinite(values), values, np.nan)
 
 
 def align(
@@ -43,6 +56,7 @@ def align(
     }
     ticks = _union([trace.ticks for trace in traces.values()])
     delays = _delays(parts, recipes, notices)
+    notices += _undefined(parts, recipes)
     step = Step.parse(options.step) if options.step else None
     if step and step.months and not dated:
         raise DataError("the times are plain numbers, which have no months", "Use --step 30d")
@@ -56,7 +70,10 @@ def align(
         columns = _averaged(parts, recipes, delays, ticks, step, dated, options, notices)
     else:
         ready = ticks <= complete
-        columns = {name: _sum_at(ticks, parts[name], delays.get(name, 0)) for name in parts}
+        columns = {
+            name: recipes[name].combined(_moved_to(ticks, parts[name], delays.get(name, 0)))
+            for name in parts
+        }
     if options.growing:
         ticks = ticks[ready]
     values = np.empty((len(recipes), len(ticks)))
@@ -126,8 +143,8 @@ def _duration(ticks: int) -> str:
     return f"{ticks / size:.3g} {unit}" if ticks else "0"
 
 
-def _sum_at(ticks: np.ndarray, parts: list[Trace], delay: int) -> np.ndarray:
-    """The sum of columns, each reading moved to the row nearest to its time less the delay."""
+def _moved_to(ticks: np.ndarray, parts: list[Trace], delay: int) -> list[np.ndarray]:
+    """The columns, each reading moved to the row nearest to its time less the delay."""
     columns = []
     for part in parts:
         if delay:
@@ -138,7 +155,24 @@ def _sum_at(ticks: np.ndarray, parts: list[Trace], delay: int) -> np.ndarray:
         else:
             column = part.at(ticks)
         columns.append(column)
-    return reduce(np.add, columns)
+    return columns
+
+
+def _row_by_row(recipe: Recipe, parts: list[Trace]) -> Trace:
+    """A recipe at the times of its first column, with the nearest readings of the others."""
+    first, *others = parts
+    columns = [first.values, *(other.at(first.ticks, other.interval) for other in others)]
+    return Trace(first.ticks, recipe.combined(columns))
+
+
+def _undefined(parts: Mapping[str, list[Trace]], recipes: Mapping[str, Recipe]) -> Iterator[Notice]:
+    for name in (name for name in parts if recipes[name].formula):
+        columns = [part.at(parts[name][0].ticks) for part in parts[name]]
+        lost = np.isnan(recipes[name].combined(columns)) & np.isfinite(columns).all(axis=0)
+        if lost.any():
+            rows = counted(int(lost.sum()), "row")
+            text = f"The formula of {name} has no value in {rows}, as where it divides by zero."
+            yield Notice("formula_undefined", text, (name,))
 
 
 def _averaged(
@@ -157,13 +191,18 @@ def _averaged(
 
     columns, thin, unweighted = {}, {}, []
     for name in parts:
-        flow, weight = None, recipes[name].flow
-        if weight in parts:
-            first, *others = moved(weight)
-            added = (other.at(first.ticks, other.interval) for other in others)
-            flow = Trace(first.ticks, sum(added, first.values))
-        means = [average(part, step, dated, options.coverage, flow) for part in moved(name)]
-        columns[name] = reduce(np.add, [mean.at(starts) for mean, _ in means])
+        recipe, traces, weight = recipes[name], moved(name), recipes[name].flow
+        flow = _row_by_row(recipes[weight], moved(weight)) if weight in parts else None
+        # The mean of a product is not that of its factors, so columns that come together go first.
+        if recipe.formula and len({(t.interval, t.is_daily) for t in traces}) == 1:
+            recipe, traces = replace(recipe, formula=None), [_row_by_row(recipe, traces)]
+        means = [
+            last_of(trace, step, dated, options.coverage)
+            if recipe.state
+            else average(trace, step, dated, options.coverage, flow)
+            for trace in traces
+        ]
+        columns[name] = recipe.combined([mean.at(starts) for mean, _ in means])
         if count := max(count for _, count in means):
             thin[name] = count
         constant = weight in recipes and not recipes[weight].columns

@@ -14,14 +14,14 @@ from balgen.data.join import join
 from balgen.data.layout import find_layouts
 from balgen.data.names import Wanted, key, split_unit
 from balgen.data.options import ReadOptions
+from balgen.data.rises import with_rises
 from balgen.data.sources import Source, tables_in
 from balgen.data.stamps import MINUTE
 from balgen.data.steps import Step
 from balgen.data.table import Table
 from balgen.data.times import to_json
-from balgen.errors import DataError, Notice, suggest
-from balgen.plant import FLOW, Plant, PlantLike, load_plant
-from balgen.plant.units import to_base
+from balgen.errors import DataError, Notice, PlantError, suggest
+from balgen.plant import FLOW, Plant, PlantLike, Sensor, Variable, load_plant
 from balgen.words import listed
 
 Sources: TypeAlias = Source | Sequence[Source]
@@ -79,7 +79,8 @@ def read(
     """
     plant = load_plant(plant)
     recipes = _recipes(plant, extra)
-    wanted = Wanted(column for recipe in recipes.values() for column in recipe.columns)
+    columns = (column for recipe in recipes.values() for column in recipe.columns)
+    wanted = Wanted([*columns, *(name for name, recipe in recipes.items() if recipe.formula)])
     if not wanted.names:
         raise DataError("the plant has no sensors to read", "List them under 'measured'")
     listing = list(sources) if isinstance(sources, list | tuple) else [sources]
@@ -96,13 +97,16 @@ def read(
     timed = [e for e in extracts if e.values and len(e.ticks)]
     if options.growing and not timed and not any(table.sample for table in tables):
         return Readings(pd.DataFrame(columns=list(recipes), index=pd.Index([], float), dtype=float))
+    recipes |= _worked_out(recipes, extracts, notices)
     notices += _missing(recipes, tables, extracts, options)
     if not timed:
         raise tables[0].error("there are no rows of data under the column names", "Export it again")
     notices += _other_units(plant, recipes, timed)
     traces = join(timed, options, notices)
     notices = [_by_variable(notice, recipes) for notice in notices]
-    frame = align(traces, recipes, timed[0].dated, options, notices)
+    frame = with_rises(
+        plant, align(traces, recipes, timed[0].dated, options, notices), options.step
+    )
     notices += _gaps(frame, recipes, set(traces), options)
     single: pd.DataFrame | None = frame
     if options.step and not 0 < Step.parse(options.step).ticks <= MINUTE:
@@ -118,19 +122,39 @@ def _recipes(plant: Plant, extra: Iterable[str]) -> dict[str, Recipe]:
     for name, sensor in plant.sensors.items():
         variable = plant.variables[name]
         flow = f"{FLOW}_{variable.stream}" if variable.kind == "concentration" else ""
-        if sensor.value is None:
-            recipes[name] = Recipe(sensor.column or (name,), delay=sensor.delay_days, flow=flow)
-        else:
-            recipes[name] = Recipe(constant=sensor.value)
+        recipes[name] = Recipe() if variable.gauge else replace(_recipe(name, sensor), flow=flow)
+    for gauge in plant.gauges.values():
+        recipes[gauge.name] = replace(_recipe(gauge.name, gauge.sensor), state=True)
     # A proxy is read from the same water as its sensor, so it is delayed and weighted alike.
     like = {
         proxy: recipes[name] for name, sensor in plant.sensors.items() for proxy in sensor.proxy
     }
     for name in [extra] if isinstance(extra, str) else extra:
-        recipes.setdefault(
-            name, replace(like.get(name, Recipe()), columns=(name,), constant=np.nan)
-        )
+        other = like.get(name, Recipe())
+        recipes.setdefault(name, Recipe((name,), delay=other.delay, flow=other.flow))
     return recipes
+
+
+def _recipe(name: str, sensor: Sensor) -> Recipe:
+    if sensor.value is not None:
+        return Recipe(constant=sensor.value)
+    formula = sensor.arithmetic
+    columns = formula.names if formula else sensor.column or (name,)
+    return Recipe(columns, delay=sensor.delay_days, formula=formula)
+
+
+def _worked_out(
+    recipes: Mapping[str, Recipe], extracts: list[Extract], notices: list[Notice]
+) -> dict[str, Recipe]:
+    """Recipes for data that holds a formula's result in place of its columns, as balgen's does."""
+    found = {name for extract in extracts for name in extract.values}
+    done = [n for n, r in recipes.items() if r.formula and n in found and not found >= {*r.columns}]
+    if done:
+        text = (
+            f"{listed(done, most=5)}: read as it stands, since its formula's columns are missing."
+        )
+        notices.append(Notice("formula_not_used", text, tuple(done)))
+    return {name: replace(recipes[name], columns=(name,), formula=None) for name in done}
 
 
 def _extracts(
@@ -207,13 +231,12 @@ def _other_units(
     unstated: dict[str, dict[float, tuple[str, str]]] = {}
     for name in plant.sensors:
         variable = plant.variables[name]
-        for column in recipes[name].columns:
+        for column in () if recipes[name].formula else recipes[name].columns:
             stated = {u: e.table for e in extracts for u in sorted(e.units.get(column, ()))}
             for unit, table in stated.items():
                 if unit == variable.unit:
                     continue
-                spellings = (unit, unit.lower())
-                scale = next(filter(None, (to_base(u, variable.kind) for u in spellings)), None)
+                scale = _scale(plant, variable, unit)
                 if scale and not variable.unit:
                     unstated.setdefault(variable.kind, {}).setdefault(scale, (column, unit))
                 elif scale and not np.isclose(scale, variable.scale, rtol=1e-6, atol=0):
@@ -227,6 +250,17 @@ def _other_units(
             marked = listed(f"'{column}' is marked {unit}" for column, unit in units.values())
             text = f"{marked}, but they are taken as one unit. Set 'unit' in the plant file."
             yield Notice("unit_mismatch", text, tuple(column for column, _ in units.values()))
+
+
+def _scale(plant: Plant, variable: Variable, unit: str) -> float | None:
+    """The scale that a variable would have in another unit, if that is one of its kind."""
+    if not variable.stream:
+        return None
+    density = plant.streams[variable.stream].density
+    try:
+        return plant.base.scale(unit, variable.kind, variable.component, density)
+    except PlantError:
+        return None
 
 
 def _by_variable(notice: Notice, recipes: Mapping[str, Recipe]) -> Notice:

@@ -138,6 +138,18 @@ def average(
     return Trace(starts, means), int(thin.sum())
 
 
+def last_of(trace: Trace, step: Step, dated: bool, coverage: float) -> tuple[Trace, int]:
+    """The state at the end of each step, and the number of steps whose readings end too soon."""
+    trace = trace.filled()
+    if not len(trace.ticks):
+        return trace, 0
+    starts = step.start(trace.ticks, dated)
+    lasts = np.flatnonzero(np.diff(starts, append=starts[-1] + 1))
+    starts, reached = starts[lasts], trace.ticks[lasts] + min(trace.interval, DAY)
+    early = reached - starts < coverage * (step.end(starts) - starts)
+    return Trace(starts, np.where(early, np.nan, trace.values[lasts])), int(early.sum())
+
+
 def _flow_during(trace: Trace, flow: Trace, dated: bool) -> np.ndarray:
     """The flow that each reading stands for: that of its day if it has no time of day."""
     if trace.is_daily or flow.is_daily:

@@ -22,6 +22,8 @@ _HEADINGS = {
     "label": ("label", "description"),
     "water": ("water",),
     "carries": ("carries",),
+    "reversible": ("reversible",),
+    "density": ("density",),
 }
 _OUTSIDE = ("", "-", ENV, "environment", "outside")
 _YES, _NO = ("x", "y", "yes", "true", "1", "✓"), ("", "-", "n", "no", "false", "0")
@@ -99,10 +101,15 @@ def _stream(row: Mapping[str, str], marked: list[str], spelling: dict[str, str])
 
     measured = quantities(row.get("measured", ""))
     measured += [quantity(name) for name in marked if row[name].lower() in _YES]
-    water = row.get("water", "").lower() or "yes"
+
+    def is_set(text: str) -> bool | str:
+        return text.lower() in _YES if text.lower() in _YES + _NO else text.lower()
+
     return {
         "label": row.get("label") or _label(row["stream"]),
-        "water": water in _YES if water in _YES + _NO else water,
+        "water": is_set(row.get("water") or "yes"),
+        "reversible": is_set(row.get("reversible", "")),
+        "density": row.get("density") or None,
         "carries": quantities(row.get("carries", "")) or None,
         "measured": list(dict.fromkeys(measured)),
     }

@@ -1,4 +1,4 @@
-"""Elimination, the three sets of equations, and what they can detect."""
+"""Elimination, the sets of equations, and what they can detect."""
 
 from balgen.equations.equation import Equation, Equations
 from balgen.equations.formula import Formula

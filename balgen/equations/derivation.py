@@ -3,20 +3,20 @@
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 
-from balgen.equations.elimination import Ring, by_resultants, solve
+from balgen.equations.elimination import Ring, by_resultants, in_decimals, solve
 from balgen.equations.equation import Equation
 from balgen.equations.formula import Formula, needed_for
+from balgen.equations.linking import linked
 from balgen.equations.subsystem import balances_behind, variables_in
-from balgen.equations.terms import Terms, sides
+from balgen.modular import Row
 from balgen.plant import Plant
-from balgen.plant.units import BASE_UNIT
+from balgen.plant.balances import NAMED_UNITS
 from balgen.structure import Balance, Linearised
-from balgen.structure.modular import Row
 from balgen.structure.short import in_order
+from balgen.terms import Terms, sides
 
 # A load balance is charted in preference, since flow balances give formulas without division.
-_PREFERENCE = ("load", "product", "flow", "splitter")
-_NAMED_UNITS = 3
+_PREFERENCE = ("load", "product", "flow", "relation", "splitter")
 
 
 def equation_of(system: Linearised, check: Row) -> Equation:
@@ -35,16 +35,18 @@ def ring_of(system: Linearised, balances: Sequence[Balance]) -> Ring:
 
 
 def equation_from(
-    system: Linearised, balances: Sequence[Balance], known: Collection[str]
+    system: Linearised, balances: Sequence[Balance], known: Collection[str], minimal: bool = True
 ) -> Equation:
     """Use all balances but one, the first if possible, to eliminate what is not `known`."""
     point = _point(system, balances)
     unknowns = {name for name in point if name not in known}
-    main, formulas = _solved(system, balances, unknowns) if unknowns else (balances[0], [])
+    sums = linked(system.laws, balances, known)
+    left = unknowns.intersection(variables_in(sums))
+    main, formulas = _solved(system, sums, left) if left else (sums[0], [])
     variables = tuple(sorted(point.keys() - unknowns, key=system.laws.order.__getitem__))
     unit = _unit(system.plant, main)
     used = needed_for(main.variables, formulas)
-    return Equation(_name(main), variables, main, used, (*balances,), unit, True, point)
+    return Equation(_name(main), variables, main, used, (*balances,), unit, minimal, point)
 
 
 def named_apart(equations: Iterable[Equation], plant: Plant) -> tuple[Equation, ...]:
@@ -75,18 +77,17 @@ def _solved(
 
 def _multiplied_out(system: Linearised, balances: Sequence[Balance], terms: Terms) -> Balance:
     """A polynomial as a balance: what it adds against what it subtracts."""
-    inflows, outflows = (
-        tuple(product for count, product in side for _ in range(count)) for side in sides(terms)
-    )
-    units = system.laws.in_plant_order({unit for balance in balances for unit in balance.units})
-    held = [system.plant.variables[name] for product in inflows + outflows for name in product]
+    laws, (terms,) = system.laws, in_decimals(terms)
+    units = {unit for balance in balances for unit in balance.units}
+    held = [system.plant.variables[name] for _, product in terms for name in product]
     components = {variable.component for variable in held} - {None}
     component = components.pop() if len(components) == 1 else None
-    if len(held) == 2 and component and all(v.kind == "concentration" for v in held):
-        entering = {v for t in balances[0].inflows for v in system.laws.alike.get(t[-1], t)}
-        before, after = sorted(inflows + outflows, key=lambda t: t[0] not in entering)
-        return Balance("passage", component, units, (before,), (after,))
-    return Balance("combined", component, units, inflows, outflows)
+    equal = sorted((factor, len(product)) for factor, product in terms) == [(-1, 1), (1, 1)]
+    if equal and units and component and all(v.kind == "concentration" for v in held):
+        entering = {v for t in balances[0].inflows if t for v in laws.alike.get(t[-1], t)}
+        before, after = sorted((t for _, t in terms), key=lambda t: t[0] not in entering)
+        return laws.located("passage", component, units, ((1, before),), ((1, after),))
+    return laws.located("combined", component, units, *sides(terms))
 
 
 def _point(system: Linearised, balances: Sequence[Balance]) -> dict[str, int]:
@@ -94,18 +95,20 @@ def _point(system: Linearised, balances: Sequence[Balance]) -> dict[str, int]:
 
 
 def _unit(plant: Plant, balance: Balance) -> str:
-    if not all(plant.variables[name].unit for name in balance.variables):
+    variables = [plant.variables[name] for name in balance.variables]
+    if not all(variable.unit for variable in variables if variable.stream):
         return ""
-    kinds = tuple(plant.variables[name].kind for name in balance.terms[0][1])
-    if kinds == ("flow", "concentration"):
-        return BASE_UNIT["load"]
-    return " × ".join(BASE_UNIT[kind] for kind in kinds)
+    first = [plant.variables[name] for name in next(p for _, p in balance.terms if p)]
+    measures = [variable for variable in first if variable.stream]
+    if sorted(variable.kind for variable in measures) == ["concentration", "flow"]:
+        return plant.base.unit("load", measures[0].component or measures[1].component)
+    return " × ".join(plant.base.unit(v.kind, v.component) for v in measures) or first[0].unit
 
 
 def _name(balance: Balance) -> str:
-    units = balance.units
-    if len(units) > _NAMED_UNITS:
+    units = (balance.label,) if balance.label else balance.units
+    if len(units) > NAMED_UNITS:
         units = (units[0], f"plus{len(units) - 1}")
-    place = "_".join(units) or f"stream_{balance.stream}"
-    what = balance.component or balance.kind
+    place = "_".join(units) or (f"stream_{balance.stream}" if balance.stream else "relations")
+    what = "_".join(c for _, (c,) in balance.weights) or balance.component or balance.kind
     return f"{place}_{what}" if place[0].isalpha() else f"unit_{place}_{what}"

@@ -1,15 +1,18 @@
 """Symbolic elimination, one unknown at a time, steered by the plant's random state."""
 
+from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
+from math import lcm
 
 import flint
 
 from balgen.equations.formula import Formula
-from balgen.equations.terms import Terms, evaluate, negated
 from balgen.errors import LimitError
+from balgen.modular import PRIME
 from balgen.structure import Balance
-from balgen.structure.modular import PRIME
+from balgen.terms import Number, Term, Terms, exact, exactly, is_decimal, negated
 
 MAX_TERMS = 10_000
 _MAX_PRODUCT = 200 * MAX_TERMS
@@ -27,9 +30,12 @@ class Ring:
         self._context = flint.fmpz_mpoly_ctx.get(("x", len(point)), "lex")
         self._variables = dict(zip(point, self._context.gens(), strict=True))
 
-    def poly(self, terms: Iterable[tuple[int, tuple[str, ...]]]) -> Poly:
-        """The polynomial with these terms."""
-        return self._context.constant(0) + evaluate(tuple(terms), self._variables)
+    def poly(self, terms: Iterable[tuple[Number, Term]]) -> Poly:
+        """The polynomial with these terms, multiplied up to whole factors."""
+        terms = tuple(terms)
+        scale = lcm(*(factor.denominator for factor, _ in terms))
+        whole = tuple((int(factor * scale), product) for factor, product in terms)
+        return self._context.constant(0) + exactly(whole, self._variables)
 
     def terms(self, poly: Poly) -> Terms:
         """The terms of a polynomial."""
@@ -133,8 +139,21 @@ def solve(
 def formula_from(poly: Poly, name: str, sources: tuple[Balance, ...], ring: Ring) -> Formula:
     """Solve a polynomial that is linear in `name`."""
     above, below = ring.split(poly, name)
-    poles = tuple(ring.terms(factor) for factor, _ in below.factor()[1])
-    return Formula(name, ring.terms(above), ring.terms(below), sources, poles)
+    poles = tuple(in_decimals(ring.terms(factor))[0] for factor, _ in below.factor()[1])
+    denominator, numerator = in_decimals(ring.terms(below), ring.terms(above))
+    return Formula(name, numerator, denominator, sources, poles)
+
+
+def in_decimals(*parts: Terms) -> list[Terms]:
+    """Polynomials over one common factor, so that they read 1 and 4.57 in place of 100 and 457."""
+    counts = Counter(max(factor, -factor) for terms in parts for factor, _ in terms)
+    if list(counts) == [1]:
+        return list(parts)
+    fitting = (
+        n for n, _ in counts.most_common() if all(is_decimal(Fraction(m, n)) for m in counts)
+    )
+    scale = next(fitting, 1)
+    return [tuple((exact(Fraction(n, scale)), product) for n, product in terms) for terms in parts]
 
 
 def _simplest_pivot(laws: list[_Law], unsolved: set[str], ring: Ring) -> tuple[int, str] | None:

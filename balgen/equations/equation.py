@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any, overload
 
 from balgen.equations.elimination import Ring, polynomial_of
 from balgen.equations.formula import Formula, conditions, derivation, poles, substituted
-from balgen.equations.terms import LATEX, TEXT, Style, Terms, expanded, plain, sides, to_sympy
 from balgen.errors import BalgenError, suggest
 from balgen.structure import Balance
+from balgen.terms import LATEX, TEXT, Style, Terms, expanded, grouped, sides, spelled, to_sympy
 from balgen.words import counted, listed, rounded
 
 if TYPE_CHECKING:
@@ -82,7 +82,7 @@ class Equation:
     @cached_property
     def inflow(self) -> "sympy.Expr":
         """What enters the subsystem, in measured variables and base units."""
-        return substituted(to_sympy(plain(self.balance.inflows), group=False), self.formulas)
+        return substituted(to_sympy(self.balance.sides[0], group=False), self.formulas)
 
     @property
     def conditions(self) -> tuple["sympy.Ne", ...]:
@@ -99,15 +99,17 @@ class Equation:
     @property
     def title(self) -> str:
         """What is balanced, and in which unit."""
-        return f"{self.balance}, in {self.unit}" if self.unit else str(self.balance)
+        return f"{self.balance.title}, in {self.unit}" if self.unit else self.balance.title
 
     def spelled(self, style: Style = TEXT) -> str:
         """In − out as text or LaTeX."""
-        both = (self.balance.inflows, self.balance.outflows)
-        return " - ".join(
-            f"({expanded(plain(side), style)})" if side[1:] else expanded(plain(side), style)
-            for side in both
-        )
+        linked = self.balance.kind == "linked"
+        texts = []
+        for side in self.balance.sides:
+            text = (spelled if linked else expanded)(side, style)
+            several = (grouped(side) if linked else side)[1:] or text.startswith("-")
+            texts.append(f"({text})" if several else text)
+        return " - ".join(texts)
 
     def lines(self) -> list[str]:
         """The equation and its derivation as text."""
@@ -116,9 +118,13 @@ class Equation:
     def remarks(self) -> list[str]:
         """What its formulas do not show: unknowns that cancel, and what it leaves out."""
         remarks = [str(neglected) for neglected in self.neglected]
-        if self.unknowns and not self.formulas:
+        solved = {formula.variable for formula in self.formulas}
+        gone = [name for name in self.unknowns if name not in solved]
+        if gone and self.balance.kind == "linked":
+            remarks.insert(0, "the reactions conserve this sum, so their rates cancel")
+        elif gone and not solved:
             sources = listed(map(str, self.sources))
-            remarks.insert(0, f"after eliminating {listed(self.unknowns)} from {sources}")
+            remarks.insert(0, f"after eliminating {listed(gone)} from {sources}")
         return remarks
 
     def latex(self) -> str:
@@ -134,6 +140,7 @@ class Equation:
         """Its entry in the JSON of ``balgen equations``."""
         return {
             "name": self.name,
+            "title": self.title,
             "polynomial": expanded(self.terms),
             "variables": list(self.variables),
             "minimal": self.minimal,
@@ -171,6 +178,8 @@ class Equations(Sequence[Equation]):
     equations: tuple[Equation, ...]
     set: str
     degree_of_redundancy: int
+    replaced: tuple[str, ...] = ()
+    """The sensors that some equation replaces by a formula."""
 
     @overload
     def __getitem__(self, key: int | str) -> Equation: ...
@@ -194,8 +203,13 @@ class Equations(Sequence[Equation]):
     def summary(self) -> str:
         """How many there are or, if none, why."""
         degree = f"The degree of redundancy is {self.degree_of_redundancy}"
+        why = (
+            f"\nFormulas replace the measured {listed(self.replaced, most=3)}, so that each "
+            "equation needs few sensors. The set 'plain' replaces none."
+        )
         if self.equations:
-            return f"{counted(len(self), 'equation')} in the set '{self.set}'. {degree}."
+            count = counted(len(self), "equation")
+            return f"{count} in the set '{self.set}'. {degree}." + why * bool(self.replaced)
         if self.degree_of_redundancy:
             return f"No equation of the set '{self.set}' fits. {degree}: see the unfiltered basis."
         return (

@@ -44,8 +44,11 @@ def make_filter(
 ) -> Filter:
     """The filter for these options of `derive`."""
     plant = system.plant
-    holding = known_names(variables, plant.sensors, "measured variable")
-    places = known_names(units, plant.units, "unit")
+    rises = {gauge.name: name for name, gauge in plant.gauges.items()}
+    names = [rises.get(name, name) for name in as_names(variables)]
+    holding = known_names(names, plant.sensors, "measured variable")
+    places = known_names(units, {**plant.units, **plant.areas}, "unit")
+    places = [unit for place in places for unit in plant.areas.get(place, [place])]
     quantities = known_names(components, (FLOW, *plant.components), "component")
     if max_size is not None and max_size < 1:
         raise BalgenError(f"no equation has at most {max_size} sensors", "Give a size of 2 or more")
@@ -53,7 +56,7 @@ def make_filter(
     wanted = {
         v for v in near if not quantities or (plant.variables[v].component or FLOW) in quantities
     }
-    flows = {name for name in near if plant.variables[name].kind == "flow"}
+    flows = {name for name in near if not plant.variables[name].component}
     return Filter(frozenset(wanted | flows), frozenset(wanted), frozenset(holding), max_size)
 
 

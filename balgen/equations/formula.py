@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from balgen.equations.terms import (
+from balgen.structure import Balance
+from balgen.terms import (
     TEXT,
     Style,
     Terms,
@@ -16,7 +17,6 @@ from balgen.equations.terms import (
     spelled,
     to_sympy,
 )
-from balgen.structure import Balance
 from balgen.words import listed
 
 if TYPE_CHECKING:

@@ -14,9 +14,9 @@ import numpy as np
 
 from balgen.equations.equation import Equation
 from balgen.equations.formula import poles, with_unknowns
-from balgen.equations.terms import evaluate
 from balgen.errors import BalgenError
 from balgen.plant import Plant, Sensor
+from balgen.terms import evaluate
 from balgen.words import listed
 
 if TYPE_CHECKING:

@@ -1,6 +1,7 @@
-"""The three sets of equations, and the driver that derives one."""
+"""The four sets of equations, and the driver that derives one."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING, TypeAlias
 
 from balgen.equations import spindler
@@ -8,14 +9,15 @@ from balgen.equations.approximate import approximations, without_streams
 from balgen.equations.derivation import equation_of, named_apart
 from balgen.equations.equation import Equation, Equations
 from balgen.equations.filters import Filter, known_names, make_filter
+from balgen.equations.plain import plain_equations
 from balgen.equations.practical import Detectability, OperatingPoint
-from balgen.errors import BalgenError
+from balgen.errors import BalgenError, LimitError, suggest
 from balgen.limits import MAX_EQUATIONS
-from balgen.plant import PlantLike, load_plant
+from balgen.modular import Row
+from balgen.plant import Plant, PlantLike, load_plant
 from balgen.progress import bounded, track
 from balgen.structure import Linearised
 from balgen.structure.minimal import minimal_checks
-from balgen.structure.modular import Row
 from balgen.structure.short import independent, short_checks
 
 if TYPE_CHECKING:
@@ -23,7 +25,9 @@ if TYPE_CHECKING:
 
 Typical: TypeAlias = "Mapping[str, float] | pd.Series | pd.DataFrame | None"
 
-SETS = ("basis", "minimal", "spindler")
+SETS = ("plain", "basis", "minimal", "spindler")
+
+_SEARCHED = 2000  # equations of a set that was not asked for: a few seconds' worth
 
 
 def derive(
@@ -42,10 +46,10 @@ def derive(
 ) -> Equations:
     """Derive the redundancy equations of a plant.
 
-    `set` is ``basis`` (short, independent equations that hold all the redundancy), ``minimal``
-    (every equation whose sensors include no other's) or ``spindler`` (the published procedure,
-    with at most `substitutions` formulas from other subsystems). The last two raise `LimitError`
-    if there are more than `limit`.
+    `set` is ``plain`` (the balances as an engineer draws them up), ``basis`` (short, independent
+    equations), ``minimal`` (every equation whose sensors include no other's) or ``spindler`` (the
+    published procedure, with at most `substitutions` formulas from other subsystems). The first
+    two hold all the redundancy. The last two raise `LimitError` if there are more than `limit`.
 
     Only equations are kept that hold all of `variables`, need no sensors but those at `units`, are
     about `components` (``Q`` for water), and have at most `max_size` sensors. Each ``STREAM:UNIT``
@@ -67,6 +71,8 @@ def derive(
     point = OperatingPoint(system.plant, typical, sigma)
 
     def equations_of(system: Linearised) -> Sequence[Equation]:
+        if set == "plain":
+            return plain_equations(system)
         if set == "basis":
             return _equations(system, [c for c in _basis(system, point) if wanted.fits(c)])
         if set == "minimal":
@@ -78,8 +84,32 @@ def derive(
     if neglect:
         simplified = Linearised(without_streams(system.plant, neglect))
         equations += approximations(system, equations_of(simplified), point.base_values)
-    kept = (e for e in named_apart(equations, system.plant) if wanted.admits(e.variables))
-    return Equations(tuple(kept), set, len(system.independent_checks.rows))
+    kept = tuple(e for e in named_apart(equations, system.plant) if wanted.admits(e.variables))
+    solved = dict.fromkeys(formula.variable for e in kept for formula in e.formulas)
+    replaced = tuple(name for name in solved if name in system.plant.sensors)
+    return Equations(kept, set, len(system.independent_checks.rows), replaced)
+
+
+def equation_named(plant: Plant, name: str, set: str, neglect: Iterable[str] = ()) -> Equation:
+    """The equation of that name in `set`, or else in a set from which another command took it."""
+    first = derive(plant, set, neglect=neglect)
+
+    def others() -> Iterator[Iterable[Equation]]:
+        yield first
+        yield from (derive(plant, other, neglect=neglect) for other in SETS[:2] if other != set)
+        # With data to go by, a basis chooses among these.
+        system = Linearised(plant)
+        yield named_apart(_equations(system, short_checks(system, every_flow=True)), plant)
+        for other in SETS[2:]:
+            with suppress(LimitError):
+                yield derive(plant, other, neglect=neglect, limit=_SEARCHED)
+
+    if found := next((e for some in others() for e in some if e.name == name), None):
+        return found
+    remedy = suggest(name, [e.name for e in first]) if first else first.summary
+    if "_approx" in name and not neglect:
+        remedy = "Give the same --neglect that it was derived with"
+    raise BalgenError(f"there is no equation '{name}'", remedy)
 
 
 def detectability(

@@ -12,11 +12,11 @@ from itertools import combinations, product
 from balgen.equations.derivation import by_preference, equation_from, equation_of
 from balgen.equations.equation import Equation
 from balgen.equations.subsystem import with_equalities
-from balgen.equations.terms import names_in, negated
+from balgen.modular import PRIME, Echelon, Row, eliminate, modular, named, scaled, tagged
 from balgen.progress import bounded
 from balgen.structure import Balance, Linearised, subsystems
 from balgen.structure.classification import classes_of
-from balgen.structure.modular import PRIME, Echelon, Row, eliminate, modular, named, scaled, tagged
+from balgen.terms import names_in, negated
 
 REMEDY = "Use --set basis, which holds all the redundancy; lower --substitutions; or raise --limit"
 
@@ -87,7 +87,7 @@ class _Search:
             only_splits = all(plant.units[unit].kind == "splitter" for unit in subsystem.units)
             components = (None,) if only_splits else (None, *plant.components)
             yield [b for c in components if (b := laws.around(subsystem.units, c)).terms]
-        yield from ([law] for law in laws.products.values())
+        yield from ([law] for law in (*laws.products.values(), *plant.relation_laws))
         for group in dict.fromkeys(laws.alike.values()):
             sampled = [name for name in group if name in plant.sensors]
             yield from ([laws.equality(*pair)] for pair in combinations(sampled, 2))
@@ -123,11 +123,10 @@ class _Search:
 
     def _own_balances(self) -> Iterator[tuple[Balance, ...]]:
         for place in self._places:
-            flows = sum(
-                self.system.plant.variables[v].kind == "flow" for v in self._unknowns(place)
-            )
-            # Only unknown flows tie the balances of different components to each other.
-            for count in range(1, min(len(place), flows + 1) + 1):
+            unknowns = map(self.system.plant.variables.__getitem__, self._unknowns(place))
+            # Only unknown flows and rates tie the balances of different components to each other.
+            ties = sum(v.kind == "flow" or len(v.yields) > 1 for v in unknowns)
+            for count in range(1, min(len(place), ties + 1) + 1):
                 yield from combinations(place, count)
 
     def _borrow(self, unknowns: list[str], count: int, cost: int) -> Iterator[list[Balance]]:

@@ -7,9 +7,9 @@ as one subsystem, because the streams between them cancel. What is left to elimi
 from collections import Counter, defaultdict, deque
 from collections.abc import Collection, Iterator, Sequence
 
+from balgen.modular import PRIME, Row, eliminate, named, tagged
 from balgen.plant import ENV
 from balgen.structure import Balance, Linearised
-from balgen.structure.modular import PRIME, Row, eliminate, named, tagged
 
 Factors = dict[str, int]
 
@@ -21,12 +21,12 @@ def balances_behind(system: Linearised, check: Row) -> list[Balance]:
         return [laws.equality(first, others[0])]
 
     factors: dict[str | None, Factors] = defaultdict(dict)
-    products = []
+    ties = []
     for law, factor in system.multipliers(check):
         if law.kind in ("flow", "load"):
             factors[law.component][law.units[0]] = factor
-        elif law.kind == "product":
-            products.append(law)
+        elif law.kind in ("product", "relation"):
+            ties.append(law)
     for component in filter(None, list(factors)):
         _take_in_splitters(system, check, component, factors)
     balances = [
@@ -34,13 +34,14 @@ def balances_behind(system: Linearised, check: Row) -> list[Balance]:
         for component in (None, *system.plant.components)
         for units in _regions(system, component, factors[component])
     ]
-    if len(balances) == 1 and balances[0].kind == "flow" and not products:
+    if len(balances) == 1 and balances[0].kind == "flow" and not ties:
         return balances
     # Taking in a splitter can call on the measured load of any of its streams.
     splitters = (u for b in balances for u in b.units if system.plant.units[u].kind == "splitter")
-    at_splitters = (v for u in splitters for s in laws.streams_at(u) for v in laws.variables_of[s])
-    products += [laws.products[name] for name in at_splitters if name in laws.products]
-    balances = with_equalities(system, [*balances, *dict.fromkeys(products)], check)
+    streams = (stream for unit in splitters for stream in laws.streams_at(unit))
+    at_splitters = (v.name for stream in streams for v in system.plant.variables_of[stream])
+    ties += [laws.products[name] for name in at_splitters if name in laws.products]
+    balances = with_equalities(system, [*balances, *dict.fromkeys(ties)], check)
     if len(balances) == 1:
         return balances
     unknowns = [name for name in variables_in(balances) if name not in check]

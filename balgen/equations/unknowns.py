@@ -14,14 +14,15 @@ from balgen.equations.formula import (
     substituted,
     with_unknowns,
 )
+from balgen.equations.linking import linked
 from balgen.equations.subsystem import balances_behind, variables_in
-from balgen.equations.terms import LATEX, Terms, spelled, to_sympy
+from balgen.modular import Row
 from balgen.plant import PlantLike, load_plant
 from balgen.progress import track
 from balgen.structure import Linearised
 from balgen.structure.classification import classes_of
-from balgen.structure.modular import Row
 from balgen.structure.short import in_order, sensors_at
+from balgen.terms import LATEX, Terms, spelled, to_sympy
 
 if TYPE_CHECKING:
     import sympy
@@ -96,16 +97,21 @@ def formulas(plant: PlantLike) -> dict[str, Calculation]:
 
 def calculation(system: Linearised, name: str) -> Calculation:
     """How to calculate one observable unknown."""
-    stream = system.plant.streams[system.plant.variables[name].stream]
-    ends = (end for end in (stream.source, stream.target) if end in system.plant.units)
-    groups = [*(sensors_at(system, [end]) for end in ends), system.solved.reduce({name: 1})]
-    groups.append(system.solved_by_flows.reduce({name: 1}).keys() & system.plant.sensors.keys())
-    checks = [check for group in groups for check in _fixing(system, name, group)]
-    # A formula in flows alone never divides, so it beats a shorter one that does.
-    checks.sort(key=lambda c: (any(system.plant.variables[v].kind != "flow" for v in c), len(c)))
-    found = (_calculation(system, name, check) for check in checks)
+    found = (_calculation(system, name, check) for check in fixing_checks(system, name))
     first = next(found)
     return next((other for other in found if not other.root_of), first) if first.root_of else first
+
+
+def fixing_checks(system: Linearised, name: str) -> list[Row]:
+    """Minimal checks on an observable unknown and some sensors, the simplest first."""
+    plant = system.plant
+    stream = plant.streams.get(plant.variables[name].stream)
+    ends = (end for end in (stream.source, stream.target) if end in plant.units) if stream else ()
+    groups = [*(sensors_at(system, [end]) for end in ends), system.solved.reduce({name: 1})]
+    groups.append(system.solved_by_flows.reduce({name: 1}).keys() & plant.sensors.keys())
+    checks = [check for group in groups for check in _fixing(system, name, group)]
+    # A formula in flows alone never divides, so it beats a shorter one that does.
+    return sorted(checks, key=lambda c: (any(plant.variables[v].component for v in c), len(c)))
 
 
 def _fixing(system: Linearised, name: str, sensors: Iterable[str]) -> list[Row]:
@@ -116,6 +122,7 @@ def _fixing(system: Linearised, name: str, sensors: Iterable[str]) -> list[Row]:
 def _calculation(system: Linearised, name: str, check: Row) -> Calculation:
     sensors = tuple(sorted(check.keys() - {name}, key=system.laws.order.__getitem__))
     balances = balances_behind(system, check)
+    balances = linked(system.laws, balances, check)
     ring, others = ring_of(system, balances), set(variables_in(balances)) - check.keys()
     steps = solve(balances, {name, *others}, ring)
     if steps is None:

@@ -9,10 +9,10 @@ import networkx as nx
 
 from balgen.equations.sets import derive
 from balgen.equations.unknowns import calculation
+from balgen.modular import PRIME, Echelon, Row, eliminate, named, randoms
 from balgen.plant import ENV, Plant, PlantLike, load_plant
 from balgen.structure import Linearised
 from balgen.structure.classification import Class, classes_of
-from balgen.structure.modular import PRIME, Echelon, Row, eliminate, named, randoms
 from balgen.words import listed
 
 _MOST = 10
@@ -51,6 +51,7 @@ def explain(plant: PlantLike, variable: str) -> Explanation:
     ('TSS_load_13', 'TSS_load_14')
     """
     system = Linearised(load_plant(plant))
+    variable = system.plant.variable(variable).name
     subject = _described(system.plant, variable)
     classes = classes_of(system)
     found = classes.variables[variable]
@@ -96,6 +97,8 @@ def _not_fixed(system: Linearised, variable: str, found: Class, subject: str) ->
 
 def _described(plant: Plant, name: str) -> str:
     variable = plant.variable(name)
+    if not variable.stream or variable.place:
+        return f"{name}, {'the' if variable.stream else 'a'} {variable.meaning},"
     stream = plant.streams[variable.stream]
     what = " ".join(filter(None, (variable.component, variable.kind)))
     label = f" ({stream.label})" if stream.label else ""
@@ -120,16 +123,17 @@ def _hidden_by(system: Linearised, variable: str) -> tuple[str, ...]:
 def _nearest_first(system: Linearised, variable: str) -> list[str]:
     """The other unknowns; the same component first, since a change in flow drags more along."""
     plant, own = system.plant, system.plant.variables[variable]
-    start = plant.streams[own.stream]
     inside = nx.Graph(plant.graph.subgraph(plant.units))
-    steps: Mapping[str, float] = nx.multi_source_dijkstra_path_length(
-        inside, {start.source, start.target} - {ENV}
-    )
+
+    def ends(name: str) -> set[str]:
+        stream = plant.streams.get(plant.variables[name].stream)
+        return {stream.source, stream.target} - {ENV} if stream else set(plant.units)
+
+    steps: Mapping[str, float] = nx.multi_source_dijkstra_path_length(inside, ends(variable))
 
     def distance(name: str) -> tuple[bool, float]:
         other = plant.variables[name]
-        stream = plant.streams[other.stream]
-        near = min(steps.get(end, len(plant.units)) for end in (stream.source, stream.target))
+        near = min(steps.get(end, len(plant.units)) for end in ends(name))
         return other.component != own.component, -1 if other.stream == own.stream else near
 
     return sorted((name for name in system.unknowns if name != variable), key=distance)

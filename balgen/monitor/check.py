@@ -1,11 +1,12 @@
 """Check a plant's data: prepare, fit the model, chart, guard and judge."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, Literal
 
 from balgen import files
 from balgen.data import ReadOptions, Sources
 from balgen.equations import derive
+from balgen.equations.approximate import neglecting
 from balgen.monitor.charts.balance import ChartKind, Design
 from balgen.monitor.charts.driver import chart_all, check_chart, reference_rows, usual_arl0
 from balgen.monitor.diagnosis.driver import Analysis, Method, diagnose
@@ -17,6 +18,8 @@ from balgen.monitor.results import CheckResult
 from balgen.monitor.sensors import judge
 from balgen.monitor.soft_sensors.driver import soft_sensors_of
 from balgen.plant import Plant, PlantLike, load_plant
+from balgen.sentences import notices
+from balgen.words import as_names
 
 _USUAL_SIGMA = "5%"  # only to choose between equivalent equations
 
@@ -26,6 +29,7 @@ def check(
     data: Sources,
     *,
     set: str = "basis",
+    neglect: Iterable[str] = (),
     delay: Delay | None = None,
     chart: ChartKind = "robust",
     k: float | None = None,
@@ -44,8 +48,10 @@ def check(
     ----------
     plant : Plant or path
     data : path, DataFrame or a list of them
-    set : {"basis", "minimal", "spindler"}
+    set : {"basis", "plain", "minimal", "spindler"}
         The equations to chart.
+    neglect : iterable of str
+        Small streams to leave out of the balances, each as ``STREAM`` or ``STREAM:UNIT``.
     delay : {"none", "storage", "retention", "published"}, optional
         How to allow for tanks (default: retention where a unit has a slow outlet).
     chart : {"robust", "plain"}
@@ -82,16 +88,18 @@ def check(
     plant, options = load_plant(plant), ReadOptions(**reading)
     prepared = prepare(plant, data, options, drop_flagged=drop_flagged, extra=_other_columns(plant))
     plant, frame = prepared.plant, prepared.frame
-    equations = derive(plant, set, typical=prepared.means[list(plant.measured)], sigma=_USUAL_SIGMA)
+    neglect, typical = list(as_names(neglect)), prepared.means[list(plant.measured)]
+    equations = derive(plant, set, neglect=neglect, typical=typical, sigma=_USUAL_SIGMA)
     normal = reference_rows(reference, frame.index)
 
-    analysis = Analysis.of(plant, frame, delay, rate)
+    analysis = Analysis.of(plant, frame, delay, rate, neglecting(plant, neglect))
     model = diagnosis = analysis.diagnosis
     if method not in ("likelihood", "none"):
         diagnosis = diagnose(
             plant, frame, method=method, false_fault_years=false_fault_years, delay=delay
         )
-    design = Design(chart, k, arl0 or usual_arl0(frame.index, chart), normal, diagnosis.faults)
+    arl0 = arl0 or usual_arl0(frame.index, chart)
+    design = Design(chart, k, arl0, normal, diagnosis.faults, analysis.capacities)
     balances, about_charts = chart_all(
         plant, equations, analysis.frames(plant, frame), delay, design
     )
@@ -112,6 +120,7 @@ def check(
         sensors=judge(prepared, balances, named, model, soft_sensors),
         warnings=(
             *prepared.notices,
+            *([notices.neglected(neglect)] if neglect else []),
             *about_charts,
             *(named.notices if named else ()),
             *about_soft,

@@ -84,6 +84,11 @@ class Fault:
     """Whether it is a change in a sensor that had a fault already."""
     relative_biases: tuple[float, ...] = ()
     """The `relative_bias` that each of `suspects`, and then each of `leaks`, would have."""
+    relations: tuple[str, ...] = ()
+    """The plant's relations that would explain it as well, by not holding."""
+    column: str | None = None
+    """A column of the data that would explain it, through all the sensors in `sharing`."""
+    sharing: tuple[str, ...] = ()
 
     @property
     def message(self) -> str:
@@ -92,8 +97,9 @@ class Fault:
 
     @property
     def is_certain(self) -> bool:
-        """Whether one sensor alone explains it."""
-        return len(self.suspects) == 1 and not self.leaks
+        """Whether one sensor alone explains it, or one column that several share."""
+        alone = len(self.suspects) == 1 or (bool(self.sharing) and self.suspects == self.sharing)
+        return alone and not (self.leaks or self.relations)
 
     def during(self, times: pd.Index) -> np.ndarray:
         """True for the times from `start` to `end`."""

@@ -9,18 +9,20 @@ import pandas as pd
 
 from balgen import files
 from balgen.data import ReadOptions, Sources
-from balgen.data.times import as_days, to_json
+from balgen.data.times import as_days, to_json, usual_step
 from balgen.errors import Notice
 from balgen.monitor.diagnosis.driver import Analysis
 from balgen.monitor.diagnosis.inputs import false_fault_rate
 from balgen.monitor.diagnosis.offsets import calibration_variances
 from balgen.monitor.findings import Fault
 from balgen.monitor.model import Array, System, solve, solve_non_negative
-from balgen.monitor.model.holdup import Holdup, slow_outlets
+from balgen.monitor.model.basins import Basins
+from balgen.monitor.model.holdup import Holdup, followed_outlets
 from balgen.monitor.model.noise import ASSUMED, FEWEST_ROWS, Sigmas, completed_sigmas
 from balgen.monitor.model.storage import Delay, check_delay
+from balgen.monitor.model.usual import usual_values
 from balgen.monitor.prepare.blocks import Blocks
-from balgen.monitor.prepare.readings import prepare
+from balgen.monitor.prepare.readings import below_zero, prepare
 from balgen.monitor.reconcile_result import Reconciliation
 from balgen.monitor.statistics.robust import OUTLIER
 from balgen.plant import Plant, PlantLike
@@ -44,8 +46,8 @@ def reconcile(
     """Reconcile each row of a plant's data.
 
     Each reading is corrected by its sensor's estimated error. The result then minimises
-    Σ ((value − reading) ÷ sigma)² subject to all flow and load balances, with no negative flow or
-    concentration. Its standard errors include what the balances leave of the calibration errors.
+    Σ ((value − reading) ÷ sigma)² subject to all flow and load balances, with nothing negative
+    that cannot be. Its standard errors include what the balances leave of the calibration errors.
 
     Parameters
     ----------
@@ -85,11 +87,18 @@ def reconciled(
 ) -> Reconciliation:
     """`reconcile`, for data that is read and analysed already."""
     faults = analysis.diagnosis.faults
-    lossy = any(unit.volume for unit in plant.units.values()) or any(not f.suspects for f in faults)
-    system = System(plant, losses=lossy)
-    readings, left, calibration = _corrected(system, frame, analysis)
+    holds = any(unit.volume or unit.capacity or unit.has_rise for unit in plant.units.values())
+    system, single = (
+        System(plant, losses=holds or any(not f.suspects for f in faults)),
+        Blocks.of(plant, frame),
+    )
+    readings, left, calibration = _corrected(system, single, analysis)
+    basins = Basins.of(system, usual_values(system, readings), followed_outlets(system, delay))
+    for i, load in (stored := basins.stored(readings)).items():
+        readings[i] = load
     _enter_losses(system, readings, frame.index, faults, delay)
-    sigmas = completed_sigmas(system, readings)
+    counts = system.counts(single.counts) if plant.gauges else np.broadcast_to(1.0, readings.shape)
+    sigmas = completed_sigmas(system, readings, counts, basins.doubt(usual_step(single.last)))
 
     names = [name for name, kind in classify(plant).variables.items() if kind != "unobservable"]
     shown = [system.index[name] for name in names]
@@ -99,7 +108,8 @@ def reconciled(
     for first in track(starts, "Reconciling", len(starts)):
         rows = slice(first, first + starts.step)
         part = readings[:, rows]
-        variances = sigmas.variances(part)
+        variances = sigmas.variances(part) / counts[:, rows]
+        basins.add_variances(variances, {i: load[rows] for i, load in stored.items()})
         if calibration.any():
             variances += left[:, rows] * np.nan_to_num(part) ** 2
         solution = solve_non_negative(system, part, variances)
@@ -114,7 +124,13 @@ def reconciled(
 
     table, corrected = _sigma_table(system, sigmas), frame.copy(deep=False)
     for fault in (fault for fault in faults if fault.suspects):
-        corrected[fault.suspects[0]] = fault.corrected(corrected[fault.suspects[0]])
+        lead = fault.suspects[0]
+        corrected[lead] = fault.corrected(corrected[lead])
+        for name, share in zip(fault.suspects[1:], fault.relative_biases[1:], strict=False):
+            if {lead, name} <= {*fault.sharing}:
+                corrected[name] = replace(fault, gain=share).corrected(corrected[name])
+    # A reading below zero strains its row too, and has a warning of its own.
+    strained &= ~(frame[list(below_zero(plant, frame))] < 0).any(axis=1).to_numpy()
     troubles = frame.index[~converged], frame.index[strained & converged]
     return Reconciliation(
         values=pd.DataFrame(values.T, frame.index, names, copy=False),
@@ -127,20 +143,16 @@ def reconciled(
     )
 
 
-def _corrected(
-    system: System, frame: pd.DataFrame, analysis: Analysis
-) -> tuple[Array, Array, Array]:
+def _corrected(system: System, single: Blocks, analysis: Analysis) -> tuple[Array, Array, Array]:
     """The readings without their estimated errors, and two relative variances.
 
     The first is what is not known of the faults, by row. The second is that of each calibration.
     """
-    readings = system.arrange(Blocks.of(system.plant, frame).values)
+    readings = system.arrange(single.values)
     left, calibration = np.broadcast_to(0.0, readings.shape), np.zeros(system.size)
     fit, course, sensors = analysis.fit, analysis.course, system.measured
-    if fit and course and (len(frame) >= FEWEST_ROWS or analysis.diagnosis.faults):
-        blocks = (
-            np.searchsorted(fit.observation.record.blocks.first, as_days(frame.index), "right") - 1
-        )
+    if fit and course and (len(single) >= FEWEST_ROWS or analysis.diagnosis.faults):
+        blocks = np.searchsorted(fit.observation.record.blocks.first, single.first, "right") - 1
         left = np.zeros(readings.shape)
         for i in sensors:
             gains = course.gains[i] * (1 + course.wander[i])
@@ -171,8 +183,10 @@ def _enter_losses(
         readings[i] = tank.stored() if delay == "storage" else tank.feed - outflow
     for fault in (fault for fault in faults if not fault.suspects):
         for i, law in system.losses.items():
-            leaks = law.units[0] == fault.leaks[0] and fault.component in (None, law.component)
-            if leaks and i not in system.spills:
+            leaks = law.units == fault.leaks[:1] and fault.component in (None, law.component)
+            if (
+                leaks if law.units else (law.label,) == fault.relations[:1]
+            ) and i < system.spills.start:
                 readings[i, fault.during(times)] = np.nan
 
 
@@ -200,8 +214,12 @@ def _notices(
         yield notices.sigma_estimated(names)
     if names := list(sigmas.index[sigmas["source"] == "assumed"]):
         yield notices.sigma_assumed(names, ASSUMED)
-    yield from (notices.suspect_chosen(fault.suspects) for fault in faults if fault.suspects[1:])
-    if tanks := dict.fromkeys(system.losses[i].units[0] for i in slow_outlets(system, delay)):
+    yield from (
+        notices.suspect_chosen(fault.suspects)
+        for fault in faults
+        if {*fault.suspects[1:]} - {*fault.sharing}
+    )
+    if tanks := dict.fromkeys(system.losses[i].units[0] for i in followed_outlets(system, delay)):
         yield notices.delay_applied(list(tanks))
     if len(failed):
         yield notices.not_converged(len(failed), to_json(failed[0]))

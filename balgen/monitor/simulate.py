@@ -8,6 +8,7 @@ from typing import Any, TypeVar, get_args
 import numpy as np
 import pandas as pd
 
+from balgen.data.rises import with_rises
 from balgen.data.times import as_days, to_time, usual_step
 from balgen.errors import BalgenError, LimitError, suggest
 from balgen.monitor.model import Array, Mask
@@ -46,7 +47,7 @@ class Simulation:
     truth: pd.DataFrame
     """Every variable, without error."""
     readings: pd.DataFrame
-    """The measured variables, with noise and faults."""
+    """The measured variables, volumes and levels, with noise and faults."""
     gain_errors: pd.DataFrame = field(default_factory=pd.DataFrame)
     """Each sensor's calibration error and wander, as a share of the true value."""
 
@@ -97,7 +98,8 @@ def simulate(
     sampling : mapping, optional
         The time between readings, as ``"1w"``, or with that of the first, as ``("1w", "2d")``.
     storage : bool
-        Whether a unit with a `volume` and a `slow_outlet` holds loads back, as a stirred tank.
+        Whether a unit with a `volume` and a `slow_outlet` holds loads back, as a stirred tank,
+        and one with a `capacity` fills and empties.
     truth : DataFrame, optional
         Your own true values and times, in place of simulated ones.
     seed : int or iterable of int
@@ -130,6 +132,8 @@ def simulate(
     ).spawn(3)
     if truth is None:
         truth = true_values(plant, _times(plant, days, step, start), variation, process, storage)
+    truth = truth.assign(**with_rises(plant, truth).drop(columns=list(truth)))
+    gauges = {name: gauge for name, gauge in plant.gauges.items() if gauge.name in truth}
     if missing := [name for name in plant.measured if name not in truth]:
         raise BalgenError(f"the true values lack {missing[0]}", "Give a column for each sensor")
 
@@ -143,14 +147,21 @@ def simulate(
             sd = sensor.sd(true[name]) if sensor.sigma else sigmas[name] * true[name].abs()
             readings[name] += sd * autoregressive(noise, autocorrelation, len(true), tails)
     readings += gains * true
+    for name, gauge in gauges.items():
+        true[gauge.name] = level = truth[gauge.name].astype(float)
+        sd = gauge.sensor.sd(level) if gauge.sensor.sigma else sigmas[name] * level.diff().std()
+        readings[gauge.name] = level * (1 + gains[name]) + sd * noise.standard_normal(len(true))
+    read_from = {name: gauge.name for name, gauge in gauges.items()}
     for bias in faults:
         if bias.variable not in readings:
             cause = f"there is no sensor '{bias.variable}' to give a fault"
             raise BalgenError(cause, suggest(bias.variable, plant.measured))
-        readings[bias.variable] += _error(bias, true[bias.variable])
+        name = read_from.get(bias.variable, bias.variable)
+        readings[name] += _error(bias, true[name])
     for name, schedule in _by_sensor(plant, sampling or {}).items():
+        name = read_from.get(name, name)
         readings[name] = readings[name].where(_sampled(times, schedule))
-    return Simulation(truth, readings, gains)
+    return Simulation(truth, with_rises(plant, readings), gains)
 
 
 def _by_sensor(plant: Plant, table: Mapping[str, T]) -> dict[str, T]:

@@ -5,15 +5,19 @@ import math
 import numpy as np
 import pandas as pd
 
-from balgen.data.times import as_days
-from balgen.equations.terms import evaluate
+from balgen.data.times import as_days, usual_step
 from balgen.errors import BalgenError
 from balgen.monitor.model import Array, Mask, System, solve, solve_non_negative
 from balgen.monitor.model.holdup import slow_outlets
 from balgen.monitor.model.storage import Tank
+from balgen.monitor.statistics.kalman import recurrence
 from balgen.plant import FLOW, Plant
+from balgen.terms import evaluate
 
-_USUAL = {"flow": 1000.0, "concentration": 0.5, "load": 100.0}  # in base units
+_USUAL = {"flow": 1000.0, "concentration": 0.5, "load": 100.0, "parameter": 0.5}  # in base units
+_FILLING_DAYS = 0.5  # a basin fills or empties for hours on end
+_BASIN_SWING = 0.2  # of the flow through it
+_TURNING = 8.0  # a reversible flow moves so many times as far, which turns it in a fifth of rows
 _SLOW_DAYS = 5.0  # about as long as a spell of weather
 
 
@@ -50,12 +54,60 @@ def true_values(
             for kind in system.kinds
         ]
     )
-    free = np.array([[not v.sensor or v.sensor.value is None] for v in plant.variables.values()])
-    wishes = _usual_state(system, free) * np.exp(variation * shifts * free)
+    variables = plant.variables.values()
+    rises = [v.name for v in variables if v.place and v.kind == "flow"]
+    fixed = [name for name, s in plant.sensors.items() if s.value is not None] + rises
+    free = np.array([[name not in fixed] for name in plant.variables])
+    usual = _usual_state(system, free)
+    wishes = usual * np.exp(variation * shifts * free)
+    contents = {}
+    for i, variable in enumerate(variables):
+        if variable.name in rises:
+            through = _throughput(system, usual, variable.place)
+            contents[variable.name] = _contents(random, days, variation * through)
+            wishes[i] = np.diff(contents[variable.name]) / usual_step(days)
+        elif variable.signed and variable.kind == "flow":
+            wishes[i] = usual[i] * (1 + _TURNING * variation * shifts[i] * free[i])
     values = _balanced(system, wishes, free)
     if storage:
+        values = _with_basins(System(plant, losses=True), values, free, days, random)
         values = _with_storage(System(plant, losses=True), values, free, days)
-    return pd.DataFrame((values / system.scale).T, times, list(plant.variables))
+    truth = pd.DataFrame((values / system.scale).T, times, list(plant.variables))
+    for name, gauge in plant.gauges.items():
+        truth[gauge.name] = gauge.reading(contents[name][1:] / plant.variables[name].scale)
+    return truth
+
+
+def _throughput(system: System, values: Array, unit: str) -> float:
+    """The mean of the largest flow at a unit."""
+    (law,) = (law for law in system.laws if law.kind == "flow" and law.units == (unit,))
+    return float(np.abs(values[[system.index[name] for name in law.variables]]).mean(axis=1).max())
+
+
+def _contents(random: np.random.Generator, days: Array, swing: float) -> Array:
+    """What a basin holds before the first row and after each, with rises of about `swing` a day."""
+    step = usual_step(days)
+    rises = autoregressive(random, math.exp(-step / _FILLING_DAYS), len(days)) * swing * step
+    contents = recurrence(np.full(len(days), math.exp(-step / _SLOW_DAYS)), rises)
+    return np.append(0, contents) - min(contents.min(), 0)
+
+
+def _with_basins(
+    system: System, steady: Array, free: Mask, days: Array, random: np.random.Generator
+) -> Array:
+    """Let each unit with a `capacity` fill and empty, with water like that of its first outlet."""
+    plant, count = system.plant, len(steady)
+    values = np.pad(steady, ((0, system.size - count), (0, 0)))
+    # A spill takes its loads along, and comes after the loss of water alone.
+    water = {law.units[0]: i for i, law in system.losses.items() if law.kind == "flow"}
+    for unit, i in water.items():
+        if plant.units[unit].capacity and not plant.units[unit].has_rise:
+            contents = _contents(random, days, _BASIN_SWING * _throughput(system, steady, unit))
+            contents *= min(plant.base.held(plant.units[unit].capacity or 0) / contents.max(), 1)
+            values[i] = np.diff(contents) / usual_step(days)
+    if not values[count:].any():
+        return steady
+    return _balanced(system, values, np.pad(free, ((0, system.size - count), (0, 0))))[:count]
 
 
 def _balanced(system: System, wishes: Array, free: Mask) -> Array:
@@ -73,6 +125,11 @@ def _with_storage(system: System, steady: Array, free: Mask, days: Array) -> Arr
     """Give each tank's outlet the contents of a stirred tank, and balance the rest anew."""
     outlets, count = slow_outlets(system, None), len(steady)
     values = np.pad(steady, ((0, system.size - count), (0, 0)))
+    # What basins have taken up stays as it is.
+    errors = system.errors(system.slopes(values), values, values)
+    for i, law in system.losses.items():
+        if i < system.spills.start and law.units and system.plant.units[law.units[0]].capacity:
+            values[i] = errors[system.laws.index(law)]
     free = np.pad(free, ((0, system.size - count), (0, 0)))
     free &= np.array([[kind != "flow"] for kind, _ in system.kinds])
     for loss, outlet in outlets.items():
@@ -80,7 +137,7 @@ def _with_storage(system: System, steady: Array, free: Mask, days: Array) -> Arr
         flow, contents = named[f"{FLOW}_{outlet}"], f"{law.component}_{outlet}"
         feed = flow * named[contents] + evaluate(tuple(law.terms), named)
         start = np.full(len(days), feed.mean() / flow.mean())
-        volume = system.plant.units[law.units[0]].volume or 0.0
+        volume = system.plant.base.held(system.plant.units[law.units[0]].volume or 0)
         load = Tank(volume, days, feed, flow, start).outflow()
         values[system.index[contents]] = load / flow
         values[list(outlets)] = np.nan

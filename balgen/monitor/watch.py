@@ -12,13 +12,14 @@ import pandas as pd
 
 from balgen import files
 from balgen.data import ReadOptions, Sources, read
+from balgen.data.rises import with_rises
 from balgen.data.times import as_days, clock_of, to_json, usual_step
 from balgen.errors import BalgenError, DataError, Notice
 from balgen.monitor.diagnosis.describe import faults_of
 from balgen.monitor.diagnosis.detect import fit
 from balgen.monitor.diagnosis.driver import FEWEST_BLOCKS, model_notices
 from balgen.monitor.diagnosis.inputs import false_fault_rate
-from balgen.monitor.diagnosis.live import MOST_BLOCKS, Lookout, untold
+from balgen.monitor.diagnosis.live import MOST_BLOCKS, Lookout, may_be_wander, untold
 from balgen.monitor.findings import Fault
 from balgen.monitor.model.generic import checking_system
 from balgen.monitor.model.record import Record
@@ -69,6 +70,10 @@ class Monitor:
         self._rate = false_fault_rate(false_fault_years)
         self._lookout: Lookout | None = None
         self._setup = setup_of(self._plant, self._options.step, delay)
+        gauges = self._plant.gauges.values()
+        self._delays = [
+            s.delay_days for s in (*self._plant.sensors.values(), *(g.sensor for g in gauges))
+        ]
         empty = pd.DataFrame(columns=self._plant.measured, index=pd.Index([], float), dtype=float)
         self._state = State(empty, empty, Blocks.of(self._plant, empty))
         if state is not None and Path(state).exists():
@@ -107,7 +112,7 @@ class Monitor:
             # The first waiting row is the one that closed the last block.
             waiting, done = _joined(state.waiting, rows), min(len(state.waiting), 1)
             stops = hourly_stops(as_days(waiting.index))[done:]
-            new = Blocks.of(self._plant, waiting.iloc[done:])
+            new = Blocks.of(self._plant, waiting)[done:]
             state.blocks += new.averaged(self._plant, stops - done)
             state.waiting = waiting.iloc[stops[-1] - 1 :] if len(stops) else waiting
             while self._checks and (stop := self._next_fit()):
@@ -174,20 +179,21 @@ class Monitor:
         state, options = self._state, self._options
         if not len(rows):
             return rows
-        if not options.step and not any(sensor.delay for sensor in self._plant.sensors.values()):
-            state.recent = rows.iloc[-1:]
-            return rows
+        if not options.step and not any(self._delays):
+            recent = _joined(state.recent, rows)
+            state.recent = recent.iloc[-_CONTEXT if self._plant.gauges else -1 :]
+            return with_rises(self._plant, recent).iloc[-len(rows) :]
         recent = _joined(state.recent, rows)
         aligning = ReadOptions(step=options.step, coverage=options.coverage, growing=True)
         if not isinstance(recent.index, pd.DatetimeIndex):
             aligning = replace(aligning, time_format="days")
         readings = read(
-            without_settings(self._plant, "column"), recent.rename_axis("time"), aligning
+            without_settings(self._plant, "column", "formula"), recent.rename_axis("time"), aligning
         )
         self._note(*(n for n in readings.notices if n.kind in ("delay_rounded", "low_coverage")))
         ready = readings.frame
         if len(ready):
-            reach = max(abs(sensor.delay_days) for sensor in self._plant.sensors.values())
+            reach = max(map(abs, self._delays))
             old = as_days(recent.index) < as_days(ready.index)[-1] - 2 * reach
             past = recent.notna() & old[:, None]
             recent = recent[~old | (past & (past[::-1].cumsum()[::-1] <= _CONTEXT)).any(axis=1)]
@@ -232,9 +238,11 @@ class Monitor:
             fit(Record.of(self._system, blocks, self._delay), self._rate),
             clock_of(state.waiting.index),
         )
-        fresh = untold(faults_of(fitted, clock), state.faults, usual_step(blocks.last))
-        state.faults += [replace(fault, detected=clock(blocks.last[-1])) for fault in fresh]
-        self._lookout = Lookout(fitted)
+        fresh = list(untold(faults_of(fitted, clock), state.faults, usual_step(blocks.last)))
+        held = [fault for fault in fresh if may_be_wander(fault, self._plant, blocks.last[-1])]
+        now = clock(blocks.last[-1])
+        state.faults += [replace(fault, detected=now) for fault in fresh if fault not in held]
+        self._lookout = Lookout(fitted, held)
         self._note(*model_notices(fitted))
 
     def _note(self, *found: Notice, again: bool = False) -> None:

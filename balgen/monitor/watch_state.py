@@ -173,7 +173,8 @@ def _rows(frame: pd.DataFrame) -> dict[str, Any]:
 
 def _frame(rows: _Rows, sensors: list[str]) -> pd.DataFrame:
     times = pd.Index(list(map(_time, rows.times)), dtype=None if rows.times else float)
-    return pd.DataFrame({name: np.array(rows.values[name], float) for name in sensors}, times)
+    names = dict.fromkeys([*sensors, *rows.values])
+    return pd.DataFrame({name: np.array(rows.values[name], float) for name in names}, times)
 
 
 def _time(stored: Any) -> Any:

@@ -12,11 +12,10 @@ from balgen.limits import MAX_SUBSYSTEMS
 from balgen.placement.offers import Names, offers_for, where
 from balgen.placement.results import Plain, frame_of
 from balgen.plant import PlantLike, load_plant
+from balgen.plant.balances import flux
 from balgen.progress import track
 from balgen.structure import Balance, Linearised, Subsystem, subsystems
-from balgen.structure.balances import term
 from balgen.structure.classification import classes_of
-from balgen.words import as_names
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -72,7 +71,7 @@ def scan(
     for_sale = {
         v for offer in offers_for(plant, system.unknowns, impossible) for v in offer.measures
     }
-    wanted = {plant.variable(name).name for name in as_names(variables)}
+    wanted = set(plant.names(variables))
 
     def sampled(name: str) -> str:
         """At a splitter, one sample serves all streams."""
@@ -81,15 +80,17 @@ def scan(
         return [*named, *measured, *(v for v in (*alike[1:], name) if v in for_sale), name][0]
 
     terms = {
-        (stream, c): tuple(map(sampled, term(plant, stream, c) or ()))
+        (stream, c): [(n, tuple(map(sampled, product))) for n, product in flux(plant, stream, c)]
         for stream in plant.streams
         for c in (None, *plant.components)
     }
 
     def held(part: Subsystem, c: str | None) -> set[str]:
         """The variables of a balance, less a concentration that cancels, as at a splitter."""
-        ins, outs = (tuple(terms[s, c] for s in side) for side in (part.inflows, part.outflows))
-        return set(system.gradient(Balance("load" if c else "flow", c, part.units, ins, outs)))
+        ins, outs = (
+            tuple(t for s in side for t in terms[s, c]) for side in (part.inflows, part.outflows)
+        )
+        return set(system.gradient(Balance.of("load" if c else "flow", c, part.units, ins, outs)))
 
     try:
         parts = list(subsystems(plant, limit=limit))

@@ -31,6 +31,10 @@ def offers_for(
         if name not in known:
             raise BalgenError(f"there is no variable or quantity '{name}'", suggest(name, known))
         barred[name] = True
+    # No instrument reads a rate or a parameter, unless the plant names its price.
+    for v in variables.values():
+        if v.meaning and v.kind != "flow" and stated(section.costs, v, None) is None:
+            barred[v.name] = True
     possible = {v: variables[v] for v in unknowns if not stated(barred, variables[v], False)}
     offers = [Offer(name, (name,), stated(section.costs, v, 1.0)) for name, v in possible.items()]
     for name, bundle in section.bundles.items():
@@ -61,10 +65,13 @@ def where(plant: Plant, names: Iterable[str]) -> str:
     'flow and TSS of stream 6 (effluent), out of settler'
     """
     quantities: dict[str, list[str]] = {}
+    places = []
     for v in map(plant.variable, names):
+        if v.meaning:
+            places.append(v.meaning if v.stream else f"parameter {v.name}")
+            continue
         word = "flow" if v.kind == "flow" else f"{v.component}{' load' * (v.kind == 'load')}"
         quantities.setdefault(v.stream, []).append(word)
-    places = []
     for name, what in quantities.items():
         stream = plant.streams[name]
         label = f" ({stream.label})" if stream.label else ""

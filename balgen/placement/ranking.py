@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from balgen.equations.practical import Bias
 from balgen.equations.sets import Typical
 from balgen.errors import Notice
+from balgen.modular import eliminate
 from balgen.placement.blind import blind_spots
 from balgen.placement.offers import Names, Offer, in_order, offers_for, weights_of, where
 from balgen.placement.practical import Biases, Rater, useful
@@ -17,7 +18,6 @@ from balgen.plant.candidates import stated
 from balgen.progress import track
 from balgen.structure import Linearised
 from balgen.structure.classification import classes_of
-from balgen.structure.modular import eliminate
 
 if TYPE_CHECKING:
     import pandas as pd

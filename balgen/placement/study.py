@@ -18,7 +18,7 @@ from balgen.placement.search import Found, meeting, within_budget
 from balgen.plant import Plant, PlantLike, load_plant
 from balgen.plant.candidates import PARTS, in_steps
 from balgen.structure import Linearised
-from balgen.words import as_names, listed
+from balgen.words import listed
 
 MAX_APART = 30
 
@@ -57,8 +57,8 @@ def place(
     (('COD_4', 'COD_12'), 57, True)
     """
     plant = load_plant(plant)
-    deadline, apart = time.time() + time_limit, as_names(tell_apart)
-    demand = _demand(plant, as_names(make_redundant), as_names(make_observable), apart)
+    deadline, apart = time.time() + time_limit, plant.names(tell_apart)
+    demand = _demand(plant.names(make_redundant), plant.names(make_observable), apart)
     _check_options(budget, bool(demand), pareto, alternatives, time_limit)
     rater, sensors = Rater.of(plant, typical, sigma), {} if from_scratch else plant.sensors
     offers = offers_for(plant, (v for v in plant.variables if v not in sensors), impossible)
@@ -98,10 +98,8 @@ def _check_options(
         raise BalgenError(f"{alternatives} alternatives cannot be listed", "Give 0 or more")
 
 
-def _demand(plant: Plant, redundant: Names, known: Names, apart: Names) -> list[Fact]:
+def _demand(redundant: Names, known: Names, apart: Names) -> list[Fact]:
     """Two sensors are told apart just if each stays redundant when the other is left out."""
-    for name in (*redundant, *known, *apart):
-        plant.variable(name)
     if apart and not 2 <= len(apart) <= MAX_APART:
         cause = f"--tell-apart names {len(apart)} of the sensors"
         raise BalgenError(cause, f"Name from 2 to {MAX_APART}, as in --tell-apart A,B")

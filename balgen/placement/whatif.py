@@ -11,7 +11,6 @@ from balgen.placement.offers import Names
 from balgen.placement.practical import Biases, Rater, theory_only
 from balgen.plant import Plant, PlantLike, load_plant
 from balgen.structure import Classification, classify
-from balgen.words import as_names
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -89,7 +88,8 @@ def what_if(
     >>> what_if(example_path("bsm1.yaml"), add=["TSS_load_14"]).changed["TSS_6"]
     ('nonredundant', 'redundant')
     """
-    plant, add, remove = load_plant(plant), as_names(add), as_names(remove)
+    plant = load_plant(plant)
+    add, remove = plant.names(add), plant.names(remove)
     for name in add:
         if plant.variable(name).sensor:
             raise BalgenError(f"{name} is measured already", "Add only what is not measured yet")

@@ -2,7 +2,8 @@
 
 from balgen.plant.file import PlantLike, example_path, load_plant, save_plant, to_yaml
 from balgen.plant.model import Plant
-from balgen.plant.parts import ENV, FLOW, Sensor, Stream, Unit, Variable
+from balgen.plant.parts import ENV, FLOW, Sensor, Stream, Unit
+from balgen.plant.variables import Variable
 
 __all__ = [
     "ENV",

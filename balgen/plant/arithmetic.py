@@ -68,14 +68,14 @@ class Arithmetic:
         return stack[0]
 
 
-def parse(text: str) -> Arithmetic:
-    """Read a formula, or raise the error of a plant file's field."""
+def parse(text: str, *, constant: bool = False) -> Arithmetic:
+    """Read a formula, which may be `constant`, or raise the error of a plant file's field."""
     if len(text) > MAX_LENGTH:
         raise invalid(f"the formula is longer than {MAX_LENGTH:,} characters", "Shorten it")
     parser = _Parser(text.strip().removeprefix("="))
     formula = Arithmetic(tuple(parser.sum(depth=0)))
     parser.expect("")
-    if not formula.names:
+    if not (formula.names or constant):
         raise invalid("the formula names no variable or column", "Write it as Q_in * COD_in")
     return formula
 

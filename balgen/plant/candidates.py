@@ -7,8 +7,9 @@ from typing import Annotated, TypeVar
 from pydantic import Field
 
 from balgen.errors import PlantError, suggest
-from balgen.plant.parts import Sensor, Variable
+from balgen.plant.parts import Sensor
 from balgen.plant.schema import Name, Part, Several, Text
+from balgen.plant.variables import Variable
 
 T = TypeVar("T")
 
@@ -48,9 +49,9 @@ class Candidates(Part):
             return
         # A water stream's load is a variable only while it is measured, but may be named anyway.
         loads = [(f"{v.component}_load", v.stream) for v in variables.values() if v.component]
-        pairs = [*((v.quantity, v.stream) for v in variables.values()), *loads]
-        names = dict.fromkeys(f"{quantity}_{stream}" for quantity, stream in pairs)
-        known = dict.fromkeys(quantity for quantity, _ in pairs) | names
+        names = dict.fromkeys([*variables, *(f"{quantity}_{stream}" for quantity, stream in loads)])
+        quantities = [*(v.quantity for v in variables.values()), *(load for load, _ in loads)]
+        known = dict.fromkeys(quantities) | names
         for name, keys in self._names():
             if name not in known:
                 cause = f"there is no variable or quantity '{name}'"

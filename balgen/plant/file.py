@@ -52,9 +52,12 @@ def save_plant(plant: Plant, path: files.PathLike, inputs: Iterable[object] = ()
 def to_yaml(plant: Plant) -> str:
     """The text of a plant file, with one line for each unit and stream."""
     fields = plant.to_dict()
-    for stream in fields["streams"].values():
-        if "measured" in stream and not any(stream["measured"].values()):
-            stream["measured"] = list(stream["measured"])
+    for part in (*fields["units"].values(), *fields["streams"].values()):
+        if "measured" in part and not any(part["measured"].values()):
+            part["measured"] = list(part["measured"])
+    if "relations" in fields:
+        fields["relations"] = CommentedMap(fields["relations"])
+        fields["relations"].fa.set_block_style()
     for section in ("units", "streams"):
         for name, entry in fields[section].items():
             fields[section][name] = CommentedMap(entry)
@@ -174,6 +177,7 @@ class _Reader:
         if keys[:1] == ("units",) and keys[1:] and keys[:2] not in self.lines:
             return self.units.get(str(keys[1]))
         if keys[:1] == ("streams",) and keys[1:] and keys[:2] not in self.lines:
-            keys = ("units", str(keys[1]).removesuffix("_reaction"), "reacts")
+            unit, _, implied = str(keys[1]).rpartition("_")
+            keys = ("units", unit, {"reaction": "reacts", "rates": "reactions"}.get(implied, ""))
         known = (keys[:n] for n in range(len(keys), 0, -1) if keys[:n] in self.lines)
         return self.lines[found] if (found := next(known, None)) else None

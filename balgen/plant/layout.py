@@ -7,7 +7,7 @@ import networkx as nx
 
 from balgen.errors import PlantError, suggest
 from balgen.plant.parts import ENV, FLOW, Stream, Unit
-from balgen.plant.variables import carried
+from balgen.plant.variables import carried, check_quantities
 from balgen.words import listed
 
 MAX_STREAMS = 50_000
@@ -32,6 +32,23 @@ def check_names(
             if end != ENV and end not in units:
                 remedy = suggest(end, [ENV, *units], "Add it under 'units'")
                 raise PlantError(f"there is no unit '{end}'", remedy, "streams", name, key)
+        check_quantities(name, stream, components)
+
+
+def check_groups(
+    areas: Mapping[str, Sequence[str]],
+    units: Mapping[str, Unit],
+    energy: Sequence[str],
+    components: Sequence[str],
+) -> None:
+    """Refuse areas, and a list of enthalpies, that name what the plant does not have."""
+    _check_listed(energy, components, "energy")
+    for name, members in areas.items():
+        if name in (ENV, *units) or not members:
+            cause = f"the area '{name}' is empty, or has the name of a unit"
+            raise PlantError(cause, "Write it as  water_line: [tank, settler]", "areas", name)
+        for member in (member for member in members if member not in units):
+            raise PlantError(f"there is no unit '{member}'", suggest(member, units), "areas", name)
 
 
 def _check_components(components: Sequence[str]) -> None:
@@ -93,8 +110,9 @@ def _check_unit(
     outlets: Mapping[str, Stream],
     names: list[str],
 ) -> None:
+    two_way = any(stream.reversible for stream in (*inlets.values(), *outlets.values()))
     for side, key, present in (("inlet", "to", inlets), ("outlet", "from", outlets)):
-        if not present:
+        if not (present or two_way):
             add = f"Add a stream with '{key}: {name}'"
             near = suggest(name, [other for other in (ENV, *names) if other != name], add)
             remedy = add if near == add else f"{add}. Or is it misspelt? {near}"
@@ -116,9 +134,13 @@ def _check_splitter(
         cause = f"splitter '{name}' has {len(inlets)} inlets, {listed(inlets)}"
         remedy = "Join them in a unit before it, or remove 'kind: splitter'"
         raise PlantError(cause, remedy, "streams", list(inlets)[1])
-    if unit.reacts:
-        cause = f"nothing can react in splitter '{name}', whose streams are all alike"
-        raise PlantError(cause, "Remove 'reacts' or 'kind: splitter'", "units", name, "reacts")
+    if not inlets:
+        raise PlantError(f"splitter '{name}' has no inlet", "Turn one stream round", "units", name)
+    for key in ("reacts", "reactions", "measured", "capacity", "stores"):
+        if getattr(unit, key):
+            does = "react" if key.startswith("react") else "be stored"
+            cause = f"nothing can {does} in splitter '{name}', whose streams are all alike"
+            raise PlantError(cause, f"Remove '{key}' or 'kind: splitter'", "units", name, key)
     (inlet,) = inlets.values()
     for key, stream in {**inlets, **outlets}.items():
         if not stream.water:
@@ -132,8 +154,8 @@ def _check_splitter(
 def _check_passage(streams: Mapping[str, Stream], component: str | None) -> None:
     """Refuse a stream that lies on no round trip through the plant and the outside world."""
     ends = {name: (stream.source, stream.target) for name, stream in streams.items()}
-    # A reaction or a store may run either way; water does not.
-    backwards = [ends[name][::-1] for name, stream in streams.items() if not stream.water]
+    # A reaction or a store may run either way; water does only where it is told to.
+    backwards = [ends[name][::-1] for name, s in streams.items() if s.reversible or not s.water]
     loops = nx.strongly_connected_components(nx.DiGraph([*ends.values(), *backwards]))
     loop_of = {unit: i for i, loop in enumerate(loops) for unit in loop}
     parallel = Counter(frozenset(pair) for pair in ends.values())

@@ -8,13 +8,21 @@ import networkx as nx
 from pydantic import ValidationError, model_validator
 
 from balgen.errors import Notice, PlantError, suggest
+from balgen.plant.balances import Balance
+from balgen.plant.base import Base
 from balgen.plant.candidates import Candidates, stated
 from balgen.plant.guards import Indicator, SoftSensor
-from balgen.plant.layout import check_layout, check_names
-from balgen.plant.parts import ENV, Sensor, Stream, Unit, Variable
+from balgen.plant.layout import check_groups, check_layout, check_names
+from balgen.plant.parts import ENV, RISE, Parameter, Sensor, Stream, Unit
+from balgen.plant.reactions import check_reactions, reaction_notices, reaction_streams
+from balgen.plant.relations import relation_laws
 from balgen.plant.schema import Name, Part, Several, Text, explain
-from balgen.plant.variables import carried, list_variables
+from balgen.plant.state import check_solvable
+from balgen.plant.storage import Gauge, storage_streams
+from balgen.plant.variables import Variable, carried, list_variables
 from balgen.words import as_names, listed
+
+_LIGHTEST = 25.0  # kg/m³: less is a gas, or a liquid's density in t/m³
 
 
 class Plant(Part):
@@ -35,7 +43,7 @@ class Plant(Part):
     units: Mapping[Name, Unit] = {}
     """The units (default: those that the streams name)."""
     streams: Mapping[Name, Stream]
-    """The streams. A unit's `reacts` adds one called <unit>_reaction."""
+    """The streams. A unit's `reacts`, `reactions` and stored water each add one."""
     soft_sensors: Mapping[Name, SoftSensor] = {}
     """Models that predict a trusted sensor from suspect ones."""
     indicators: Mapping[Name, Indicator] = {}
@@ -43,26 +51,72 @@ class Plant(Part):
     placement: Candidates = Candidates()
     """Costs and wishes for sensor placement."""
 
+    energy: Several[Name] = ()
+    """Those of the components that are specific enthalpies."""
+    reactions: Mapping[Name, Mapping[Name, float]] = {}
+    """What one kg of each reaction forms (+) and uses (-), by component."""
+    parameters: Mapping[Name, Parameter] = {}
+    """For relations. With a sigma one counts as measured, without as exact, empty as unknown."""
+    relations: Mapping[Name, Text] = {}
+    """Equations that hold besides the balances, such as Q_return = share * Q_feed."""
+    areas: Mapping[Name, Several[Name]] = {}
+    """Named groups of units. Balances around them carry their names."""
+
     @model_validator(mode="after")
     def _complete_and_check(self) -> Self:
         ends = (end for stream in self.streams.values() for end in (stream.source, stream.target))
-        units = self.units or {end: Unit() for end in ends if end != ENV}
-        check_names(units, self.streams, self.components)
-        reactions = _reactions(units)
-        for name, reaction in reactions.items():
-            if self.streams.get(name, reaction) != reaction:
-                cause = f"'{name}' clashes with the stream that 'reacts' adds to {reaction.source}"
-                raise PlantError(cause, "Rename it, or remove 'reacts'", "streams", name)
-        vars(self).update(units=units, streams={**self.streams, **reactions})
+        vars(self)["units"] = self.units or {end: Unit() for end in ends if end != ENV}
+        check_names(self.units, self.streams, self.components)
+        check_groups(self.areas, self.units, self.energy, self.components)
+        check_reactions(self)
+        for name in (name for name in self.parameters if not name[0].isalpha()):
+            cause = f"the parameter '{name}' does not start with a letter"
+            raise PlantError(cause, "Rename it", "parameters", name)
+        for name, stream in self.implied.items():
+            if self.streams.get(name, stream) != stream:
+                key = {"reaction": "reacts", "rates": "reactions"}.get(name.split("_")[-1])
+                adds = f"'{key}' adds to" if key else "holds the water stored in"
+                cause = f"'{name}' clashes with the stream that {adds} {stream.source}"
+                raise PlantError(cause, "Rename it", "streams", name)
+        vars(self)["streams"] = {**self.streams, **self.implied}
         variables = self.variables
         check_layout(self.graph, self.units, self.streams, self.components)
+        check_solvable(self)
         self.placement.check(variables)
         return self
 
     @cached_property
+    def implied(self) -> Mapping[str, Stream]:
+        """The streams to `env` that stand for what reacts or is stored in a unit."""
+        return dict([*reaction_streams(self), *storage_streams(self)])
+
+    @cached_property
+    def base(self) -> Base:
+        """The units in which its balances are drawn up."""
+        return Base.of(self.streams, self.units, self.energy)
+
+    @cached_property
     def variables(self) -> Mapping[str, Variable]:
-        """Every flow, concentration and load by name, stream by stream."""
-        return list_variables(self.streams, self.components)
+        """Every variable by name: stream by stream, and then the parameters."""
+        return list_variables(self)
+
+    @cached_property
+    def variables_of(self) -> Mapping[str, list[Variable]]:
+        """The variables of each stream, and under "" the parameters."""
+        found: dict[str, list[Variable]] = {name: [] for name in (*self.streams, "")}
+        for variable in self.variables.values():
+            found[variable.stream].append(variable)
+        return found
+
+    @cached_property
+    def relation_laws(self) -> tuple[Balance, ...]:
+        """The relations, multiplied out and in base units."""
+        return tuple(relation_laws(self))
+
+    @cached_property
+    def gauges(self) -> Mapping[str, Gauge]:
+        """For each rise that is worked out from a volume or a level, that sensor."""
+        return {name: v.gauge for name, v in self.variables.items() if v.gauge}
 
     @cached_property
     def sensors(self) -> Mapping[str, Sensor]:
@@ -78,11 +132,16 @@ class Plant(Part):
     def typical(self) -> dict[str, float]:
         """The typical values and constants that the plant states, by variable."""
         constants = {name: s.value for name, s in self.sensors.items() if s.value is not None}
-        return constants | {
-            f"{quantity}_{name}": value
-            for name, stream in self.streams.items()
-            for quantity, value in stream.typical.items()
-        }
+        rises = {name: 0.0 for name, v in self.variables.items() if v.quantity == RISE and v.place}
+        return (
+            rises
+            | constants
+            | {
+                f"{quantity}_{name}": value
+                for name, stream in self.streams.items()
+                for quantity, value in stream.typical.items()
+            }
+        )
 
     @cached_property
     def graph(self) -> nx.MultiDiGraph:
@@ -94,27 +153,36 @@ class Plant(Part):
 
     @property
     def notices(self) -> tuple[Notice, ...]:
-        """What is assumed about sensors that state no unit while others do."""
+        """What is assumed, as about sensors that state no unit while others do."""
         assumed: dict[str, list[str]] = {}
         for name, sensor in self.sensors.items():
             if not sensor.unit and (unit := self.variables[name].unit):
                 assumed.setdefault(unit, []).append(name)
-        return tuple(
-            Notice(
-                "unit_assumed", f"No unit for {listed(names, most=6)}: taken as {unit}.", (*names,)
-            )
+        texts = [
+            (f"No unit for {listed(names, most=6)}: taken as {unit}.", (*names,))
             for unit, names in assumed.items()
-        )
+        ]
+        if light := [name for name, s in self.streams.items() if s.density < _LIGHTEST]:
+            texts.append((f"The density of {listed(light, most=6)} is in kg/m³: a gas's.", ()))
+        return (*(Notice("unit_assumed", *text) for text in texts), *reaction_notices(self))
 
     def carried(self, stream: str) -> tuple[str, ...]:
         """The components that a stream can hold."""
         return carried(self.streams[stream], self.components)
 
     def variable(self, name: str) -> Variable:
-        """The variable of that name, or an error that suggests a near one."""
+        """The variable of that name, or an error that suggests a near one.
+
+        The name of a volume or a level stands for its rise.
+        """
+        name = next((rise for rise, gauge in self.gauges.items() if gauge.name == name), name)
         if name not in self.variables:
             raise PlantError(f"there is no variable '{name}'", suggest(name, self.variables))
         return self.variables[name]
+
+    def names(self, names: Iterable[str]) -> tuple[str, ...]:
+        """One name or several, as those of the variables that they stand for."""
+        return tuple(self.variable(name).name for name in as_names(names))
 
     def with_sensors(self, add: Iterable[str] = (), remove: Iterable[str] = ()) -> "Plant":
         """A copy in which the variables in `add` are measured and those in `remove` are not.
@@ -123,16 +191,21 @@ class Plant(Part):
         """
         fields = self.to_dict()
         for new in map(self.variable, as_names(add)):
-            if new.stream not in fields["streams"]:
-                _spell_out_reaction(fields, self.streams[new.stream], new.stream)
-            sensor = {"sigma": stated(self.placement.sigmas, new, None)}
-            fields["streams"][new.stream].setdefault("measured", {}).setdefault(
-                new.quantity, sensor
-            )
+            if new.stream:
+                spell_out_reaction(fields, self, new.stream)
+            if not new.sensor and not settings_of(fields, new):
+                sigma = stated(self.placement.sigmas, new, None)
+                settings_of(fields, new).update(
+                    sigma=sigma, column=None if new.stream else new.name
+                )
         for old in map(self.variable, as_names(remove)):
             if not old.sensor:
                 raise PlantError(f"{old.name} is not measured", "Remove only sensors that exist")
-            del fields["streams"][old.stream]["measured"][old.quantity]
+            settings_of(fields, old).clear()
+            if old.stream:
+                owner = fields[old.keys[0]][old.keys[1]]
+                del owner["measured"][old.keys[-1]]
+                owner.update({"stores": True} if old.place and old.kind == "flow" else {})
         changed = Plant.from_dict(fields)
         # A typical value is in its variable's unit, which may have gone with a sensor.
         for old in self.variables.values():
@@ -140,11 +213,11 @@ class Plant(Part):
             if old.quantity in typical:
                 left = changed.variables.get(old.name)
                 typical[old.quantity] *= old.scale / (left.scale if left else 1)
-        return Plant.from_dict(fields) if self.typical else changed
+        return Plant.from_dict(fields) if any(s.typical for s in self.streams.values()) else changed
 
     def to_dict(self) -> dict[str, Any]:
         """The plant as its file would hold it, without defaults."""
-        implied = {"streams": set(_reactions(self.units))}
+        implied = {"streams": set(self.implied)}
         return self.model_dump(mode="json", by_alias=True, exclude_defaults=True, exclude=implied)
 
     @classmethod
@@ -198,29 +271,32 @@ class Plant(Part):
     __str__ = __repr__
 
 
-def _reactions(units: Mapping[str, Unit]) -> dict[str, Stream]:
-    """What reacts in a unit leaves it, unmeasured and without water."""
-    return {
-        f"{name}_reaction": Stream.model_validate(
-            {"from": name, "to": ENV, "water": False, "carries": unit.reacts}
-        )
-        for name, unit in units.items()
-        if unit.reacts
-    }
+def settings_of(fields: dict[str, Any], variable: Variable) -> dict[str, Any]:
+    """The settings of a variable's sensor in a plant's `fields`, added if it has none."""
+    for key in variable.keys:
+        fields = fields.setdefault(key, {})
+    return fields
 
 
-def _spell_out_reaction(fields: dict[str, Any], reaction: Stream, name: str) -> None:
+def spell_out_reaction(fields: dict[str, Any], plant: Plant, name: str) -> None:
     """Replace a unit's `reacts` by the stream that it stands for, which can take a sensor."""
-    del fields["units"][reaction.source]["reacts"]
-    fields["streams"][name] = reaction.model_dump(mode="json", by_alias=True, exclude_defaults=True)
+    stream = plant.streams[name]
+    implied = name in plant.implied and name == f"{stream.source}_reaction"
+    if implied and fields["units"][stream.source].pop("reacts", None):
+        fields["streams"][name] = stream.model_dump(
+            mode="json", by_alias=True, exclude_defaults=True
+        )
 
 
 def without_settings(plant: Plant, *settings: str) -> Plant:
     """The plant with these settings, such as ``delay``, taken from all its sensors."""
-    if not any(getattr(sensor, name) for sensor in plant.sensors.values() for name in settings):
+    sensors = [*plant.sensors.values(), *(gauge.sensor for gauge in plant.gauges.values())]
+    if not any(getattr(sensor, name) for sensor in sensors for name in settings):
         return plant
     fields = plant.to_dict()
-    for stream in fields["streams"].values():
-        for sensor in stream.get("measured", {}).values():
-            sensor.update(dict.fromkeys(settings))
+    for name, sensor in plant.sensors.items():
+        own = settings_of(fields, plant.variables[name])
+        own.update(dict.fromkeys(settings))
+        if name in plant.parameters and sensor.value is None and not any(own.values()):
+            own["column"] = name  # without any setting it would be an unknown
     return Plant.from_dict(fields)

@@ -1,16 +1,27 @@
 """What a plant is made of: units, streams, sensors, and the variables that they give rise to."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, ValidationInfo, WithJsonSchema, field_validator, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    ValidationInfo,
+    WithJsonSchema,
+    field_validator,
+    model_validator,
+)
 
+from balgen.errors import suggest
+from balgen.plant.arithmetic import Arithmetic, parse
 from balgen.plant.schema import Duration, Name, Part, Positive, Several, Text, days, invalid
-from balgen.plant.units import Kind
 
 ENV = "env"
 FLOW = "Q"
+RISE = "dV"
+WATER = 1000.0
+"""Its density in kg/m³."""
 
 _NumberOrPercent = Annotated[float | str | None, WithJsonSchema({"type": ["string", "number"]})]
 
@@ -20,8 +31,10 @@ class Sensor(Part):
 
     column: Several[Text] = ()
     """Column or tag in the data (default: the variable's name). A list is summed."""
+    formula: Text | None = None
+    """Arithmetic on data columns in place of `column`, such as gas_Nm3 * CH4 / 100 / 0.35."""
     unit: str | None = None
-    """Unit of the readings, such as m3/d, L/s, MGD, mg/L, % or kg/d."""
+    """Unit of the readings, such as m3/d, L/s, MGD, t/h, mg/L, % or kg/d."""
     sigma: _NumberOrPercent = None
     """Standard deviation of one reading, in the sensor's unit or as 5% of the value."""
     accuracy: _NumberOrPercent = None
@@ -56,11 +69,26 @@ class Sensor(Part):
             raise invalid("the range is empty", "Write it as [low, high]")
         return limits
 
+    @field_validator("formula")
+    @classmethod
+    def _arithmetic_only(cls, formula: str) -> str:
+        if any(term.rate for term in parse(formula).terms):
+            remedy = "For stored water, give its unit  measured: [V]  or a level"
+            raise invalid("a sensor's formula cannot hold rate()", remedy)
+        return formula
+
     @model_validator(mode="after")
-    def _column_or_value(self) -> Self:
-        if self.value is not None and (self.column or self.proxy):
+    def _one_source(self) -> Self:
+        if self.value is not None and (self.column or self.proxy or self.formula):
             raise invalid("it has both a constant 'value' and a column", "Remove one of them")
+        if self.column and self.formula:
+            raise invalid("it has both 'column' and 'formula'", "Name the column in the formula")
         return self
+
+    @property
+    def arithmetic(self) -> Arithmetic | None:
+        """The formula, parsed."""
+        return parse(self.formula) if self.formula else None
 
     @property
     def delay_days(self) -> float:
@@ -69,11 +97,41 @@ class Sensor(Part):
 
     def sd(self, reading: Any) -> Any:
         """The standard deviation of a reading or of an array of them; None without `sigma`."""
-        return _amount(self.sigma, reading)
+        return amount(self.sigma, reading)
 
 
-def _amount(size: float | str | None, reading: Any) -> Any:
+def amount(size: float | str | None, reading: Any) -> Any:
+    """A size that is a number, or a share of the reading such as ``5%``, as a number."""
     return abs(reading) * float(size[:-1]) / 100 if isinstance(size, str) else size
+
+
+def _list_or_mapping(measured: Any) -> Any:
+    if isinstance(measured, str):
+        return {measured: {}}
+    if not isinstance(measured, list | tuple):
+        return measured
+    sensors: dict[str, Any] = {}
+    for item in measured:
+        for quantity, sensor in (item if isinstance(item, dict) else {str(item): {}}).items():
+            if quantity in sensors:
+                raise invalid(f"'{quantity}' is listed twice", "Remove one")
+            sensors[quantity] = sensor
+    return sensors
+
+
+def _number_or_settings(settings: Any) -> Any:
+    return {"value": settings} if isinstance(settings, str | int | float) else settings
+
+
+_Measured = Annotated[
+    Mapping[Name, Sensor],
+    BeforeValidator(
+        _list_or_mapping, json_schema_input_type=dict[str, Sensor | None] | list[str] | str
+    ),
+]
+Parameter = Annotated[
+    Sensor, BeforeValidator(_number_or_settings, json_schema_input_type=Sensor | float | None)
+]
 
 
 class Unit(Part):
@@ -89,6 +147,48 @@ class Unit(Part):
     """Volume in m3, for storage and retention."""
     slow_outlet: Name | None = None
     """The outlet that follows the contents of the tank, such as the digested sludge."""
+    reactions: Several[Name] = ()
+    """Reactions that run here: oxidation, nitrification, denitrification, or the plant's own."""
+    measured: _Measured = {}  # noqa: RUF012 (pydantic copies it)
+    """The stored volume (V), the level, or the rise in volume per day (dV)."""
+    area: Positive | None = None
+    """Surface in m2, which makes a volume of the level."""
+    levels: tuple[tuple[float, float], ...] = ()
+    """Pairs of a level and the volume in m3 below it, in place of `area`."""
+    capacity: Positive | None = None
+    """The most m3 that it holds back, where nothing measures how much."""
+    stores: bool = False
+    """True if its volume changes, unmeasured and without bound. It then checks no flow."""
+
+    @model_validator(mode="after")
+    def _fitting_keys(self) -> Self:
+        gauges = [quantity for quantity in ("V", "level", RISE) if quantity in self.measured]
+        possible = ["V", "level", RISE, *(f"{reaction}_rate" for reaction in self.reactions)]
+        for quantity in (q for q in self.measured if q not in possible):
+            remedy = suggest(quantity, possible, "Use V or level; flows belong to streams")
+            raise invalid(f"a unit has no quantity '{quantity}'", remedy, "measured", quantity)
+        if gauges[1:]:
+            raise invalid(f"it has both {gauges[0]} and {gauges[1]}", "Keep one", "measured")
+        if len(set(self.reactions)) < len(self.reactions):
+            raise invalid("a reaction is listed twice", "Remove one", "reactions")
+        if "level" in gauges and bool(self.area) == bool(self.levels):
+            remedy = "Give either 'area' in m2, or 'levels' as in [[0, 0], [2, 60]]"
+            raise invalid("its level needs one way to a volume", remedy, "measured", "level")
+        if self.levels and not (
+            self.levels[1:] and all(a < c and b < d for (a, b), (c, d) in pairwise(self.levels))
+        ):
+            remedy = "Give two or more pairs [level, volume], from the bottom up"
+            raise invalid("the levels and their volumes do not rise", remedy, "levels")
+        for quantity in {"V", "level"}.intersection(gauges):
+            if self.measured[quantity].value is not None or self.measured[quantity].proxy:
+                remedy = "Give a column, or 'volume' for a tank that is always full"
+                raise invalid(f"{quantity} takes no 'value' or 'proxy'", remedy, "measured")
+        return self
+
+    @property
+    def has_rise(self) -> bool:
+        """Whether its water balance holds the variable dV."""
+        return self.stores or not self.measured.keys().isdisjoint(("V", "level", RISE))
 
 
 class Stream(Part):
@@ -104,53 +204,11 @@ class Stream(Part):
     """False for a stream with loads but no flow: gas, storage, a reaction."""
     carries: Several[Name] | None = None
     """The components that it can hold (default: all). The others are zero in it."""
-    measured: Mapping[Name, Sensor] = {}
+    measured: _Measured = {}  # noqa: RUF012 (pydantic copies it)
     """Measured quantities (Q, COD, COD_load), as a list or each with its sensor's settings."""
     typical: Mapping[Name, float] = {}
     """Typical values of its quantities, in their sensors' units."""
-
-    @field_validator(
-        "measured", mode="before", json_schema_input_type=dict[str, Sensor | None] | list[str] | str
-    )
-    @classmethod
-    def _list_or_mapping(cls, measured: Any) -> Any:
-        if isinstance(measured, str):
-            return {measured: {}}
-        if not isinstance(measured, list | tuple):
-            return measured
-        sensors: dict[str, Any] = {}
-        for item in measured:
-            for quantity, sensor in (item if isinstance(item, dict) else {str(item): {}}).items():
-                if quantity in sensors:
-                    raise invalid(f"'{quantity}' is listed twice", "Remove one")
-                sensors[quantity] = sensor
-        return sensors
-
-
-@dataclass(frozen=True)
-class Variable:
-    """A flow, concentration or load of one stream."""
-
-    quantity: str
-    """``Q``, ``COD`` or ``COD_load``."""
-    stream: str
-    kind: Kind
-    component: str | None
-    sensor: Sensor | None
-    unit: str
-    """The unit of its values; empty in a plant whose values count as consistent."""
-    scale: float
-    """The factor from `unit` to the unit in which balances are drawn up."""
-
-    @property
-    def name(self) -> str:
-        """``<quantity>_<stream>``."""
-        return f"{self.quantity}_{self.stream}"
-
-    def accuracy(self, reading: Any) -> Any:
-        """The calibration error that its sensor stays within at some readings, 95% of the time."""
-        sensor = self.sensor or Sensor()
-        if sensor.accuracy is not None:
-            return _amount(sensor.accuracy, reading)
-        exact = sensor.value is not None and sensor.sigma is None
-        return 0.0 if exact else _amount("4%" if self.kind == "flow" else "10%", reading)
+    reversible: bool = False
+    """True if it can run both ways. Its flow is negative while it runs from `to` to `from`."""
+    density: Positive = WATER
+    """In kg/m3. It joins masses and shares of mass to volumes."""

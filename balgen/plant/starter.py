@@ -13,23 +13,35 @@ _HEAD = f"""\
 """
 _COMMENTS = {
     "components": """\
-# What is balanced besides water.
+# What is balanced besides water. List those that are enthalpies under 'energy' as well.
 """,
     "units": """\
 # Tanks, machines and junctions. Each may have:
 #   label: free text
 #   kind: splitter                        one inlet, the same concentrations in all its streams
 #   reacts: [COD]                         formed or used up here, at an unknown rate
+#   reactions: [nitrification]            with known coefficients; also oxidation, denitrification
+#   measured: [V]                         the stored volume; or  area: 40, measured: [level]
+#   capacity: 3000                        holds back up to so many m3, unmeasured
 #   volume: 8000, slow_outlet: digested   in m3, to allow for the time that the contents stay
 """,
     "streams": """\
 # 'env' is the outside world. 'measured' lists Q (flow), concentrations (COD) and loads (COD_load).
 # Their variables, and by default their data columns, are named as in Q_influent. To say more:
 #   measured: {Q: {column: Inflow, unit: L/s, sigma: 3%, accuracy: 2%}, COD: {range: [0, 900]}}
+#   measured: {P: {formula: P_of_solids * solids / 100, unit: '%'}}
+# A stream may also have  reversible: true  and  density: 1100  (kg/m3).
 # A stream of gas has loads only:
 #   gas: {from: digester, to: env, water: false, carries: [COD], measured: [COD_load]}
 """,
 }
+_TAIL = """
+# More sections, to use as needed:
+# areas: {water_line: [tank, settler]}            names for groups of units
+# parameters: {share: {value: 0.5, sigma: 0.05}}  exact without a sigma, unknown if empty
+# relations: {recycle: Q_return = share * Q_feed}
+# reactions: {decay: {COD: -1, O2: -1}}           what one kg forms (+) and uses (-)
+"""
 _EXAMPLE = {
     "name": "My plant",
     "components": ["P"],
@@ -50,7 +62,7 @@ def commented_yaml(plant: Plant | None = None) -> str:
     for line in to_yaml(plant or Plant.from_dict(_EXAMPLE)).splitlines(keepends=True):
         comment = _COMMENTS.get(line.partition(":")[0])
         lines.append(f"\n{comment}{line}" if comment else line)
-    return "".join(lines)
+    return "".join([*lines, _TAIL])
 
 
 def json_schema() -> str:

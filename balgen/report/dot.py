@@ -5,6 +5,7 @@ not drawn: a stream that enters or leaves the plant starts or ends at its card.
 """
 
 import html
+import re
 import textwrap
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -15,8 +16,10 @@ from balgen.equations import Equation
 from balgen.plant import ENV, Plant, Variable
 from balgen.report.sentences import printable
 from balgen.report.style import FAINT, GREY, INK, LOOKS, RED, WHITE, Look
+from balgen.words import rounded
 
 _SPACE = "&#160;"  # one that browsers keep
+_MOST_RELATIONS = 12
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,7 @@ class Sheet:
             "edge [arrowsize=0.7]",
             *self._units(),
             *self._streams(),
+            *self._relations(),
             *self._outline(),
         ]
         return "digraph flowsheet {\n" + "\n".join(lines) + "\n}"
@@ -63,6 +67,8 @@ class Sheet:
         signs["enters or leaves the plant"] = f'<td border="1" color="{GREY}"></td>'
         if not all(stream.water for stream in self.plant.streams.values()):
             signs["carries no water"] = "<td>- -</td>"
+        if any(stream.reversible for stream in self.plant.streams.values()):
+            signs["runs both ways"] = "<td>&#9665;&#9654;</td>"
         keys = [
             f'{sign}<td align="left">{meaning}{3 * _SPACE}</td>' for meaning, sign in signs.items()
         ]
@@ -75,6 +81,8 @@ class Sheet:
             label = f'<font point-size="12"><b>{_text(name, 24)}</b></font>'
             if unit.label:
                 label += f"<br/>{_text(unit.label, 18)}"
+            if unit.capacity:
+                label += f"<br/>holds up to {rounded(unit.capacity)} m³"
             shape = 'box style="filled,rounded" margin="0.14,0.08" height=0.5 width=1.1'
             if unit.kind == "splitter":
                 shape = 'hexagon style=filled margin="0,0.03" height=0.4'
@@ -82,27 +90,42 @@ class Sheet:
             yield f'"unit {name}" [shape={shape} {paint} label=<{label}>]'
 
     def _streams(self) -> Iterator[str]:
-        variables: dict[str, list[Variable]] = {name: [] for name in self.plant.streams}
-        for variable in self.plant.variables.values():
-            variables[variable.stream].append(variable)
-        level = levels(self.plant)
+        variables, level = self.plant.variables_of, levels(self.plant)
         for name, stream in self.plant.streams.items():
             card, ends = f'"stream {name}"', (stream.source, stream.target)
             used = any(map(self._uses, variables[name]))
             yield f"{card} [label=<{self._card(name, variables[name], used)}>]"
             line = f'color="{INK if used else FAINT}"' + ("" if stream.water else " style=dashed")
             source, target = (f'"unit {end}"' for end in ends)
+            # A stream that runs both ways has a hollow arrow at its start as well.
+            start = "dir=both arrowtail=empty" if stream.reversible else "dir=forward"
             if ENV not in ends and level[stream.source] > level[stream.target]:
                 # A recycle is laid out against its flow, so that the main line stays in order.
                 yield f"{target} -> {card} [{line} dir=back]"
-                yield f"{card} -> {source} [{line} dir=none]"
+                back = "forward arrowhead=empty" if stream.reversible else "none"
+                yield f"{card} -> {source} [{line} dir={back}]"
                 continue
             weight = 1 if ENV in ends else 2
             if stream.source != ENV:
-                head = "forward" if stream.target == ENV else "none"
-                yield f"{source} -> {card} [{line} dir={head} weight={weight}]"
+                head = "normal" if stream.target == ENV else "none"
+                yield f"{source} -> {card} [{line} {start} arrowhead={head} weight={weight}]"
             if stream.target != ENV:
-                yield f"{card} -> {target} [{line} weight={weight}]"
+                ends_at = start if stream.source == ENV else ""
+                yield f"{card} -> {target} [{line} {ends_at} weight={weight}]"
+
+    def _relations(self) -> Iterator[str]:
+        """A note with the relations, and their parameters marked like sensors."""
+        rows = [
+            f'<tr><td align="left" balign="left">{_text(f"{name}: {text}", 44)}</td></tr>'
+            for name, text in list(self.plant.relations.items())[:_MOST_RELATIONS]
+        ]
+        if (more := len(self.plant.relations) - len(rows)) > 0:
+            rows.append(f'<tr><td align="left">and {more:,} more</td></tr>')
+        own = self.plant.variables_of[""][: 3 * _MOST_RELATIONS]
+        if chips := [_chip(LOOKS[self.classes[v.name]], v.name, self._uses(v)) for v in own]:
+            rows.append(f"<tr><td>{_table(_in_rows(chips, 3))}</td></tr>")
+        if rows:
+            yield f'relations [shape=note color="{GREY}" label=<{_table("".join(rows))}>]'
 
     def _card(self, name: str, variables: list[Variable], used: bool) -> str:
         stream = self.plant.streams[name]
@@ -113,7 +136,11 @@ class Sheet:
         elif stream.label:
             title += 2 * _SPACE + _text(stream.label, width, indent=len(name) + 1)
         chips = [
-            _chip(LOOKS[self.classes[v.name]], v.quantity.replace("_load", " load"), self._uses(v))
+            _chip(
+                LOOKS[self.classes[v.name]],
+                re.sub("_(load|rate)$", r" \1", v.quantity),
+                self._uses(v),
+            )
             for v in variables
         ]
         in_a_row = 4 if self.across else 2 if stream.water else 1

@@ -2,13 +2,14 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from balgen import files
-from balgen.equations import Equation, derive
+from balgen.equations import Equation
+from balgen.equations.sets import equation_named
 from balgen.errors import BalgenError, LimitError
 from balgen.plant import Plant, PlantLike, load_plant
 from balgen.report.dot import Sheet, levels
@@ -56,12 +57,17 @@ class Flowsheet:
 
 
 def draw(
-    plant: PlantLike, *, equation: Equation | str | None = None, set: str = "basis"
+    plant: PlantLike,
+    *,
+    equation: Equation | str | None = None,
+    set: str = "basis",
+    neglect: Iterable[str] = (),
 ) -> Flowsheet:
     """Draw a plant, with each variable marked by its class.
 
-    `equation`, an `Equation` or the name of one in `set`, has its subsystem outlined, and the
-    variables that it does not use are greyed out.
+    `equation`, an `Equation` or the name of one, has its subsystem outlined, and the variables
+    that it does not use are greyed out. A name is looked for in `set` first, with `neglect` as in
+    `derive`.
 
     >>> from balgen.plant import example_path
     >>> "primary sludge" in draw(example_path("digester.yaml")).svg
@@ -69,10 +75,7 @@ def draw(
     """
     source, plant = plant, load_plant(plant)
     if isinstance(equation, str):
-        equations = derive(plant, set)
-        if not equations:
-            raise BalgenError(f"there is no equation '{equation}'", equations.summary)
-        equation = equations[equation]
+        equation = equation_named(plant, equation, set, neglect)
     if equation and not (
         equation.point.keys() <= plant.variables.keys()
         and all(unit in plant.units for unit in equation.balance.units)

@@ -95,7 +95,7 @@ def imbalance(period: "Imbalance", balance: "BalanceResult") -> str:
     if math.isfinite(period.mean_relative_error):
         share = percent(abs(period.mean_relative_error))
         amount = f"{share} ({amount})" if balance.equation.unit else share
-    if balance.equation.balance.kind not in ("flow", "load"):
+    if balance.equation.balance.kind not in ("flow", "load", "linked"):
         return f"{amount} apart"
     return f"{amount} {'more in than out' if period.mean_error > 0 else 'more out than in'}"
 
@@ -129,7 +129,7 @@ def _about_faults(faults: Sequence["Fault"]) -> str:
         if ongoing and ended:
             return f"{text}, and {counted(ended, 'earlier fault')} ended."
         return text + ("." if ongoing else " for a time.")
-    layout = ["the layout"] if any(fault.leaks for fault in ongoing or faults) else []
+    layout = ["the layout"] if any(f.leaks or f.relations for f in ongoing or faults) else []
     named = sorted(suspects) if len(suspects) <= 8 else [f"{len(suspects)} sensors"]
     causes = listed([*named, *layout])
     count = len(ongoing or faults)

@@ -96,7 +96,7 @@ def _unexplained(result: "CheckResult") -> Iterator[str]:
             worst = max(periods, key=lambda period: abs(period.mean_error) * period.n)
             more = f", and in {counted(len(periods) - 1, 'smaller period')}" if periods[1:] else ""
             yield (
-                f"The {balance.equation.balance} is off {during(worst)}, with "
+                f"The {balance.equation.balance.title} is off {during(worst)}, with "
                 f"{imbalance(worst, balance)}{more}. No sensor was searched for; it holds "
                 f"{_some(balance.variables)}."
             )

@@ -31,6 +31,7 @@ _NO_ROWS = {
 _NO_DELAY = {
     "few_rows": "too few rows have the flow and the concentration of its outlet",
     "solved": "it uses that balance to work out an unknown, so measure more around it",
+    "linked": "it sums several components. The faults do allow for the delay",
     "no_outlet": "{} needs a 'slow_outlet' that carries {}",
     "unknown": "{} is neither measured nor known from other balances",
 }

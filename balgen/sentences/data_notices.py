@@ -1,6 +1,7 @@
 """The warnings about readings, proxies and soft sensors. Each function gives one kind of notice."""
 
 from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
 from balgen.errors import Notice
 from balgen.words import counted, listed
@@ -8,6 +9,9 @@ from balgen.words import counted, listed
 Names = Sequence[str]
 
 PAIR_SAMPLES = "Add samples, or pair those of one day with --step 1d"
+
+if TYPE_CHECKING:
+    from balgen.plant import Variable
 
 
 def means_screened(most: int) -> Notice:
@@ -100,3 +104,19 @@ def training_assumed(name: str, first: object, last: object, names: Names) -> No
         f"{first} to {last}."
     )
     return Notice("training_assumed", message, tuple(names))
+
+
+def below_zero(variable: "Variable", rows: int, always: bool) -> Notice:
+    """A flow or a concentration reads clearly negative."""
+    name, remedy = variable.name, f"If it is an enthalpy, list {variable.component} under 'energy'"
+    if variable.kind == "flow":
+        remedy = f"If {variable.stream} runs both ways, mark it 'reversible: true'"
+    if always and variable.kind == "flow":
+        remedy = (
+            f"If its sign is the wrong way round, set  formula: -{name}  with its column's name"
+        )
+    message = (
+        f"{name} is clearly negative in {counted(rows, 'row')}, but a {variable.kind} has a lower "
+        f"bound of zero, at which reconciled values stop. {remedy}."
+    )
+    return Notice("below_zero", message, (name,))

@@ -20,13 +20,13 @@ _BRIEF_DAYS = 2
 
 def sentence(fault: "Fault") -> str:
     """What is wrong, by how much and since when, without a full stop."""
-    if not fault.suspects:
+    if not fault.suspects and not (fault.leaks and fault.relations):
         return _without_sensor(fault)
     if not fault.is_certain:
         time = _time(fault)
         causes = listed(_causes(fault), "or", _MOST_CAUSES)
         return f"{time[0].upper()}{time[1:]}, one of these: {causes}"
-    name, time, lasts = fault.suspects[0], _time(fault), fault.end is None
+    name, time, lasts = _subject(fault, fault.suspects[0]), _time(fault), fault.end is None
     if fault.kind == "stuck":
         level = f"{rounded(fault.offset)} {fault.unit}".strip()
         return f"{name} {'has been' if lasts else 'was'} stuck at {level} {time}"
@@ -65,12 +65,23 @@ def _causes(fault: "Fault") -> list[str]:
             return _jumped(share) + f" to {reading(fault.current)}" * (count == 1)
         return f"{'reads' if lasts else 'read'} {reading(share)}"
 
-    sensors = sorted(f"{name} {does(s)}" for name, s in zip(fault.suspects, shares, strict=False))
+    sensors = sorted(
+        f"{_subject(fault, name)} {does(share)}"
+        for name, share in zip(fault.suspects, shares, strict=False)
+        if name not in fault.sharing[1:]
+    )
     leaks = sorted(
         f"{unit} {'has' if lasts else 'had'} {'an unlisted inflow' if share < 0 else 'a leak'}"
         for unit, share in zip(fault.leaks, shares[count:], strict=True)
     )
-    return sensors + leaks
+    fails = "does not hold" if lasts else "did not hold"
+    return sensors + leaks + [f"the relation {name} {fails}" for name in sorted(fault.relations)]
+
+
+def _subject(fault: "Fault", name: str) -> str:
+    if name not in fault.sharing:
+        return name
+    return f"Column '{fault.column}' (in {listed(fault.sharing, most=4)})"
 
 
 def _jumped(share: float) -> str:
@@ -78,6 +89,13 @@ def _jumped(share: float) -> str:
 
 
 def _without_sensor(fault: "Fault") -> str:
+    if fault.relations:
+        names, verb = (
+            listed(sorted(fault.relations), "or"),
+            "has been" if fault.end is None else "was",
+        )
+        off = f"off by {_percent(fault.relative_bias)} {_time(fault)}"
+        return f"No sensor explains this: the relation {names} {verb} {off}"
     lost = fault.bias > 0
     cause = "a leak or a missing stream" if lost else "a missing inflow"
     where = listed(sorted(fault.leaks), "or", _MOST_CAUSES)

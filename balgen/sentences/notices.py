@@ -53,6 +53,24 @@ def censored(names: Names) -> Notice:
     return Notice("under_limit", message, tuple(names))
 
 
+def held_back(units: Names) -> Notice:
+    """Basins hold back what nothing measures."""
+    message = (
+        f"What {listed(units, most=5)} can hold back nets out only over time. An imbalance there "
+        "counts once it adds up to more than that, so faults show later."
+    )
+    return Notice("held_back", message)
+
+
+def neglected(streams: Names) -> Notice:
+    """Streams were left out of the balances."""
+    message = (
+        f"The balances leave out {listed(streams, most=5)}. If that is not small, it passes for a "
+        "fault."
+    )
+    return Notice("neglected", message)
+
+
 def no_tanks() -> Notice:
     """A delay was asked for in a plant without a volume."""
     return Notice("delay_not_applied", "No unit has a 'volume', so none has a delay.")

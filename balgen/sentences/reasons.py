@@ -17,7 +17,8 @@ OFF_BALANCE = "its balances are off"
 def of_fault(fault: "Fault", name: str) -> str:
     """A fault, for one of its suspects."""
     others = sorted(other for other in fault.suspects if other != name)
-    if others := others + ["the layout"] * bool(fault.leaks):
+    others = [other for other in others if not {name, other} <= {*fault.sharing}]
+    if others := others + ["the layout"] * bool(fault.leaks or fault.relations):
         return f"this or {listed(others, 'or', most=2)}"
     if fault.kind == "stuck":
         return "is stuck" if fault.end is None else "was stuck"

@@ -9,10 +9,10 @@ from functools import cached_property
 
 import flint
 
+from balgen.modular import PRIME, Echelon, Row, eliminate, modular, named, randoms, tagged
 from balgen.plant import Plant
-from balgen.structure.balances import Balance, Laws
-from balgen.structure.modular import PRIME, Echelon, Row, eliminate, modular, named, randoms, tagged
-from balgen.structure.state import random_state
+from balgen.plant.balances import Balance, Laws
+from balgen.plant.state import random_state
 
 
 class Linearised:
@@ -41,9 +41,10 @@ class Linearised:
 
     @cached_property
     def solved_by_flows(self) -> Echelon:
-        """Like `solved`, from the flow balances alone."""
-        laws = zip(self.balances, self.jacobian, strict=True)
-        return eliminate((row for law, row in laws if law.kind == "flow"), self.unknowns)[0]
+        """Like `solved`, from the laws that hold no component."""
+        variables = self.plant.variables
+        rows = (row for row in self.jacobian if not any(variables[v].component for v in row))
+        return eliminate(rows, self.unknowns)[0]
 
     @cached_property
     def _without_unknowns(self) -> tuple[Echelon, list[Row]]:

@@ -6,11 +6,11 @@ from itertools import count
 import networkx as nx
 
 from balgen.errors import LimitError
+from balgen.modular import PRIME, Row, eliminate, inverse, subtract
 from balgen.plant import Plant
 from balgen.progress import bounded, track
 from balgen.structure.bonds import bonds
 from balgen.structure.linearised import Linearised
-from balgen.structure.modular import PRIME, Row, eliminate, inverse, subtract
 
 REMEDY = (
     "Use --set basis, which holds all the redundancy; narrow the search with --unit, "
@@ -48,7 +48,8 @@ def minimal_checks(
     def search() -> Iterator[Row]:
         for block in _blocks(pivots.reduced()):
             names = dict.fromkeys(name for row in block.values() for name in row)
-            if holding or max_size or any(plant.variables[v].kind != "flow" for v in names):
+            graphic = not plant.relations and all(plant.variables[v].kind == "flow" for v in names)
+            if holding or max_size or not graphic:
                 size = max_size or len(names)
                 yield from _search(block, frozenset(holding), size, _WORK_PER_CHECK * limit)
             else:

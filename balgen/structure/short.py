@@ -3,12 +3,12 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 
+from balgen.modular import PRIME, Echelon, Row, inverse, subtract
 from balgen.plant import ENV
 from balgen.structure.linearised import Linearised
-from balgen.structure.modular import PRIME, Echelon, Row, inverse, subtract
 
 _ROUNDS = 4
-_KINDS = ("flow", "load", "concentration")
+_KINDS = ("flow", "load", "concentration", "parameter")
 
 
 def short_checks(system: Linearised, every_flow: bool = False) -> list[Row]:
@@ -49,9 +49,10 @@ def _rank(system: Linearised, check: Row) -> tuple[bool, int, int, list[int]]:
 
 def _hub(system: Linearised, names: Iterable[str]) -> tuple[str, int]:
     """The unit that has most of these variables in its streams, and how many."""
-    streams = (system.plant.streams[system.plant.variables[name].stream] for name in names)
+    plant = system.plant
+    streams = filter(None, (plant.streams.get(plant.variables[name].stream) for name in names))
     ends = Counter(end for s in streams for end in (s.source, s.target) if end != ENV)
-    return ends.most_common(1)[0]
+    return (ends.most_common(1) or [(ENV, 0)])[0]
 
 
 def independent(checks: Iterable[Row]) -> list[Row]:
@@ -61,10 +62,13 @@ def independent(checks: Iterable[Row]) -> list[Row]:
 
 
 def sensors_at(system: Linearised, units: Iterable[str]) -> set[str]:
-    """The sensors in the streams of these units, and those that a splitter makes equal to them."""
-    laws = system.laws
-    names = (name for unit in units for s in laws.streams_at(unit) for name in laws.variables_of[s])
-    return {v for name in names for v in laws.alike.get(name, (name,)) if v in system.plant.sensors}
+    """The sensors at these units, their equals at splitters, and their parameters."""
+    plant, laws = system.plant, system.laws
+    own = (v.name for unit in units for s in laws.streams_at(unit) for v in plant.variables_of[s])
+    names = {v for name in own for v in laws.alike.get(name, (name,))}
+    related = (law.variables for law in plant.relation_laws if names.intersection(law.variables))
+    names.update([name for of in related for name in of if name in plant.parameters])
+    return {name for name in names if name in plant.sensors}
 
 
 def in_order(system: Linearised, names: Iterable[str]) -> list[str]:

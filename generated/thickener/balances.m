@@ -42,7 +42,7 @@ e = (Q_feed + Q_dose) - Q_mixed;
 end
 
 function e = mixer_thickener_TSS(data)
-% mixer_thickener_TSS: TSS balance around mixer + thickener, in kg/d
+% mixer_thickener_TSS: TSS balance around the whole plant, in kg/d
 %   error = Q_feed*TSS_feed - (Q_sludge*TSS_sludge + Q_reject*TSS_reject)
 %   where Q_sludge = (Q_feed*P_feed - Q_mixed*P_reject) / (P_sludge - P_reject)
 %             (from P balance around mixer + thickener and flow balance around thickener)

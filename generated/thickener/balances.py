@@ -110,7 +110,7 @@ def mixer_flow(data):
 
 
 def mixer_thickener_TSS(data):
-    """The TSS balance around mixer + thickener, in kg/d.
+    """The TSS balance around the whole plant, in kg/d.
 
     error = Q_feed*TSS_feed - (Q_sludge*TSS_sludge + Q_reject*TSS_reject)
     where Q_sludge = (Q_feed*P_feed - Q_mixed*P_reject) / (P_sludge - P_reject)

@@ -9,9 +9,9 @@ import numpy as np
 
 from balgen import codegen
 from balgen.equations import Equation, Formula, derive
-from balgen.equations.terms import ONE
 from balgen.plant import Plant, load_plant
 from balgen.structure import Balance
+from balgen.terms import ONE
 
 ROOT = Path(__file__).parents[2]
 SMALL = ROOT / "generated" / "thickener" / "plant.yaml"
@@ -144,6 +144,23 @@ def combined():
     return derived(Plant(components=["A", "B"], streams=streams))
 
 
+def relations():
+    """Fractions, a constant term, and parameters with names that languages have a use for."""
+    estimate = {"value": 0.4, "sigma": 0.1}
+    plant = Plant(
+        parameters={"t1": estimate, "data": {"sigma": 1}, "end": {"sigma": 1}, "e": {}},
+        relations={
+            "third": "Q_a = Q_in / 3 + 7.5",
+            "shares": "Q_b = t1 * data * Q_in",
+            "fixed": "12 = Q_c",
+            "unknown": "Q_d = e * Q_in",
+            "again": "end = e / 7",
+        },
+        streams={"in": stream("env", "box", "Q")} | {n: stream("box", "env", "Q") for n in "abcd"},
+    )
+    return derived(plant, "plain")
+
+
 MAKERS = {
     "digester": lambda: example("digester"),
     "bromma": lambda: example("bromma", "minimal"),
@@ -158,6 +175,8 @@ MAKERS = {
     "hostile": hostile,
     "names": awkward_names,
     "chain": lambda: chain(40),
+    "works": lambda: example("works", "plain"),
+    "relations": relations,
     "long": lambda: long_sum(210),
 }
 

@@ -28,17 +28,21 @@ def assert_formulas_are_used(equation):
     assert {f.variable for f in equation.formulas} <= set(re.findall(r"\w+", " ".join(sides)))
 
 
-def assert_true(equation, oracle):
+def assert_true(equation, oracle, needs_all=True):
     """It vanishes on the oracle's data, in both forms, and on nothing else."""
     draw = random.Random(0)
     wrong = {symbol: value + draw.randint(1, 10**9) for symbol, value in oracle.state.items()}
+    needed = set(map(str, equation.polynomial.free_symbols))
+    assert needed == set(equation.variables) or not needs_all
     for form in (equation.polynomial, equation.residual):
-        assert set(map(str, form.free_symbols)) == set(equation.variables) <= set(oracle.measured)
+        assert needed <= set(map(str, form.free_symbols)) <= set(equation.variables)
+        assert set(equation.variables) <= set(oracle.measured)
         assert form.xreplace(oracle.state) == 0
         assert form.xreplace(wrong).is_nonzero
     assert_formulas_are_used(equation)
-    assert equation.inflow.xreplace(oracle.state).is_nonzero
-    parts = ({*equation.variables} - {name} for name in equation.variables)
+    # Relations can ask for a negative load, and then leave a sum that is zero.
+    assert equation.inflow.xreplace(oracle.state).is_nonzero or oracle.plant.relations
+    parts = (needed - {name} for name in needed)
     assert equation.minimal == (not any(map(oracle.relations, parts)))
 
 

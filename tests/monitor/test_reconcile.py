@@ -9,8 +9,8 @@ from scipy.optimize import nnls
 from balgen.monitor.reconcile import reconcile
 from balgen.monitor.simulate import Bias, simulate
 from balgen.plant import Plant, example_path, load_plant
+from balgen.plant.balances import Laws
 from balgen.structure import classify
-from balgen.structure.balances import Laws
 from benchmarks.bench_diagnosis import by_slsqp
 from tests.oracle import random_fields
 

@@ -4,7 +4,7 @@ import pytest
 from balgen.errors import BalgenError
 from balgen.monitor.simulate import Bias, simulate
 from balgen.plant import Plant, example_path, load_plant
-from balgen.structure.balances import Laws
+from balgen.plant.balances import Laws
 
 BROMMA = load_plant(example_path("bromma.yaml"))
 

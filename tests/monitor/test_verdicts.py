@@ -211,3 +211,15 @@ def test_an_idle_line_is_no_change():
     data = simulate(plant, sigma=0.02, calibration=0.015).readings
     data.iloc[100:190] = 0.0
     assert diagnose(plant, data).faults == ()
+
+
+@pytest.mark.parametrize(("gain", "told"), [(0.025, 0), (0.08, 1)])
+def test_watch_holds_back_a_slow_change_within_accuracy(gain, told):
+    streams = {
+        "in": {"from": "env", "to": "tank", "measured": ["Q"]},
+        "out": {"from": "tank", "to": "env", "measured": ["Q"]},
+    }
+    plant = Plant(streams=streams)
+    data = simulate(plant, days=300, sigma=0.015, faults=[Bias("Q_in", 150, gain=gain)]).readings
+    assert len(check(plant, data).faults) == 1
+    assert len(Monitor(plant).update(data)) == told

@@ -8,7 +8,6 @@ from hypothesis import given
 
 from balgen.errors import PlantError
 from balgen.plant import Plant, Sensor, Stream, Unit
-from balgen.plant.units import to_base
 from tests.oracle import random_fields, seeds
 
 GALLON = 3.785411784e-3
@@ -65,7 +64,9 @@ def test_reacts_adds_an_unmeasured_load_that_can_take_a_sensor():
     ],
 )  # fmt: skip
 def test_units(unit, kind, factor):
-    assert to_base(unit, kind) == pytest.approx(factor, rel=1e-12)
+    quantity = {"flow": "Q", "concentration": "COD", "load": "COD_load"}[kind]
+    plant = tank({quantity: {"unit": unit}}, ["Q"])
+    assert plant.variables[f"{quantity}_in"].scale == pytest.approx(factor, rel=1e-12)
 
 
 def test_without_units_values_count_as_consistent():

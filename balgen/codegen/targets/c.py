@@ -31,6 +31,7 @@ _RESERVED = (
 
 LANGUAGE = Language(
     Printer,
+    bare=False,
     comment=_comment,
     reserved="|".join(_RESERVED),
     own=("{}_readings", "{}_errors", "{}_name", "{}_count", "{}_included", "balgen_divide"),

@@ -5,10 +5,9 @@ from typing import Any
 
 from balgen.codegen.language import Language
 from balgen.codegen.listing import Listing
-from balgen.equations.terms import expanded, plain
 from balgen.errors import LimitError
 from balgen.plant import Plant
-from balgen.plant.units import BASE_UNIT
+from balgen.terms import expanded
 from balgen.version import __version__
 
 FORMAT = "balgen-equations"
@@ -33,7 +32,7 @@ def write(listing: Listing) -> str:
         "set": getattr(equations, "set", None),
         "variables": [_variable(plant, name) for name in plant.variables],
         "equations": [
-            equation.to_dict() | {"inflow": expanded(plain(equation.balance.inflows))}
+            equation.to_dict() | {"inflow": expanded(equation.balance.sides[0])}
             for equation in equations
         ],
         "signature": {
@@ -47,19 +46,19 @@ def write(listing: Listing) -> str:
 
 def _variable(plant: Plant, name: str) -> dict[str, Any]:
     variable = plant.variables[name]
-    stream = plant.streams[variable.stream]
+    stream = plant.streams.get(variable.stream)
     return {
         "name": name,
         "kind": variable.kind,
         "component": variable.component,
-        "stream": variable.stream,
-        "from": stream.source,
-        "to": stream.target,
-        "label": stream.label,
+        "stream": variable.stream or None,
+        "from": stream.source if stream else None,
+        "to": stream.target if stream else None,
+        "label": stream.label if stream else "",
         "measured": variable.sensor is not None,
         "value": variable.sensor.value if variable.sensor else None,
         "unit": variable.unit,
-        "base_unit": BASE_UNIT[variable.kind] if variable.unit else "",
+        "base_unit": plant.base.unit(variable.kind, variable.component) or variable.unit,
         "scale": variable.scale,
     }
 

@@ -11,6 +11,7 @@ from balgen.codegen.language import Arithmetic, Language
 from balgen.codegen.listing import Listing
 from balgen.codegen.program import names_in
 from balgen.codegen.templating import fill
+from balgen.terms import subscripted
 
 # A fraction cannot be broken across lines, so one with more letters than this gets a slash.
 _LONGEST_FRACTION = 75
@@ -61,8 +62,7 @@ def symbol(name: str) -> str:
     >>> print(symbol("COD_load_gas_1"))
     \var{COD load}{gas\_1}
     """
-    quantity, _, stream = name.replace("_load_", " load_", 1).partition("_")
-    return f"\\var{{{text(quantity)}}}{{{text(stream)}}}"
+    return "\\var{{{}}}{{{}}}".format(*map(text, subscripted(name)))
 
 
 class Printer(Arithmetic):

@@ -13,6 +13,7 @@ class Printer(Arithmetic, OctaveCodePrinter):
 
 LANGUAGE = Language(
     Printer,
+    bare=False,
     reserved="break|case|catch|classdef|continue|do|else|elseif|for|function|global|if|otherwise"
     "|parfor|persistent|return|spmd|switch|try|until|while|unwind_protect(_cleanup)?"
     "|end(_try_catch|_unwind_protect|[a-z]*)"

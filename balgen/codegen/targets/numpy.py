@@ -21,6 +21,7 @@ class Printer(Arithmetic, PythonCodePrinter):
 
 LANGUAGE = Language(
     Printer,
+    bare=False,
     comment=lambda text: text.replace("\\", "\\\\").replace('"', '\\"'),
     reserved="|".join([*keyword.kwlist, "np|data|residuals|inflows|jacobian|unknowns|cusum"]),
 )

@@ -14,6 +14,7 @@ class Printer(Arithmetic, RCodePrinter):
 # R's own functions may be hidden by a local variable, but not those that the file calls.
 LANGUAGE = Language(
     Printer,
+    bare=False,
     reserved="|".join([*reserved_words, "in|all|c|data|ifelse|list|names|nrow|rep|stop"]),
     own=("{}",),
     ascii=True,

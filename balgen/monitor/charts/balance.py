@@ -1,13 +1,14 @@
 """From the error vector of one equation to its statistics, its chart and its verdict."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
+from balgen.data.times import as_days, usual_step
 from balgen.equations import Equation
 from balgen.monitor.charts.causes import closes_exactly
 from balgen.monitor.charts.chart import Chart, plain_chart, robust_chart, throughput
@@ -22,6 +23,7 @@ from balgen.monitor.statistics.runlength import control_limit, run_length
 ChartKind = Literal["robust", "plain"]
 CHARTS: tuple[ChartKind, ...] = ("robust", "plain")
 
+_OVERSHOOT = 1.5  # a period is chosen for its large sum, so noise adds to what a basin holds
 _IDLE = 0.005  # as a share of the usual load
 
 
@@ -36,6 +38,8 @@ class Design:
     """True for the rows that show the normal noise."""
     faults: Sequence[Fault]
     """The charts take their dates from these, and hold no opinion of their own."""
+    capacities: Mapping[tuple[str, str | None], float]
+    """By unit and component, the most that a basin holds back."""
 
 
 def chart_balance(
@@ -56,6 +60,7 @@ def chart_balance(
         faults = [fault for fault in faults if not (fault.standing and fault.end is None)]
     if len(rows) >= FEWEST_ROWS:
         chart = _chart(vector, rows, design, tolerance * mean_inflow, faults, index[rows])
+        chart = _beyond(_capacity(equation, design), chart, vector.error[rows], index[rows])
     k = chart.k if chart else design.k or 0.5
     h = control_limit(k, design.arl0)
     errors = np.column_stack([vector.error[rows], vector.error[rows] / mean_inflow])
@@ -87,7 +92,8 @@ def chart_balance(
 def touches(fault: Fault, equation: Equation) -> bool:
     """Whether one of a fault's causes is in an equation."""
     units = {*fault.leaks} & {*equation.balance.units}
-    return bool({*fault.suspects} & {*equation.variables} or (units and not fault.suspects))
+    others = units or {*fault.relations} & {source.label for source in equation.sources}
+    return bool({*fault.suspects} & {*equation.variables} or (others and not fault.suspects))
 
 
 def summarise(vector: ErrorVector) -> Summary:
@@ -145,6 +151,29 @@ def _chart(
             error = error - share * load
     return robust_chart(
         error, load, k=design.k, arl0=design.arl0, reference=reference, breaks=breaks
+    )
+
+
+def _capacity(equation: Equation, design: Design) -> float:
+    """How much of an equation's error × days the basins in it can make."""
+    balance = equation.balance
+    weights = balance.weights or ((1, (balance.component,)),)
+    held = (
+        abs(float(weight)) * design.capacities.get((unit, component), 0)
+        for unit in balance.units
+        for weight, (component,) in weights
+    )
+    return float(sum(held)) if balance.kind in ("flow", "load", "linked") else 0.0
+
+
+def _beyond(capacity: float, chart: Chart, error: np.ndarray, times: pd.Index) -> Chart:
+    """The chart without the periods that a basin's filling or emptying explains."""
+    if not capacity:
+        return chart
+    most = _OVERSHOOT * capacity / usual_step(as_days(times))
+    error = error - np.median(error) * (not chart.levels)
+    return replace(
+        chart, periods=tuple(p for p in chart.periods if abs(error[slice(*p)].sum()) > most)
     )
 
 

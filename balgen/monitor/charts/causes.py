@@ -10,13 +10,13 @@ import numpy as np
 from balgen.data.times import usual_step
 from balgen.equations import Equation
 from balgen.equations.formula import poles, with_unknowns
-from balgen.equations.terms import evaluate, sides, spelled
 from balgen.errors import Notice
 from balgen.monitor.charts.delay import divide
 from balgen.monitor.model.noise import FEWEST_ROWS
 from balgen.monitor.statistics.robust import RESOLUTION, robust_mean, robust_sd
 from balgen.plant import Plant
 from balgen.sentences import chart_notices
+from balgen.terms import evaluate, sides, spelled
 
 _MIX_UPS: dict[str, dict[float, str]] = {
     "flow": {
@@ -87,6 +87,8 @@ class _Scalings:
         spreads = {name: s for name, s in self.spreads.items() if name not in confirmed}
         found = []
         for name, spread in spreads.items():
+            if plant.variables[name].meaning:
+                continue
             known, gain = _MIX_UPS[plant.variables[name].kind], self.gains[name]
             ratio = max(gain, 1 / gain)
             factor = min(known, key=lambda factor: abs(np.log(factor / ratio)))
@@ -150,7 +152,9 @@ class Causes:
             return
         error, inflow = balance.error[rows], balance.inflow[rows]
         terms = {name: (x * balance.slopes[name])[rows] for name, x in balance.readings.items()}
-        if abs(np.median(error)) > (tenth := 0.1 * abs(np.median(inflow))):
+        if not (tenth := 0.1 * abs(np.median(inflow))):
+            return
+        if abs(np.median(error)) > tenth:
             self.scalings[balance.name] = _Scalings.of(error, inflow, terms)
         else:
             self.confirmed |= {v for v, term in terms.items() if abs(np.median(term)) > 3 * tenth}

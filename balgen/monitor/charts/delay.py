@@ -10,14 +10,14 @@ import pandas as pd
 from balgen.data.times import as_days
 from balgen.equations import Calculation, Equation, Formula, formulas
 from balgen.equations.formula import with_unknowns
-from balgen.equations.terms import evaluate, plain
 from balgen.errors import Notice
 from balgen.monitor.model.holdup import slow_outlet
 from balgen.monitor.model.noise import FEWEST_ROWS
 from balgen.monitor.model.storage import Delay, Tank
 from balgen.plant import ENV, FLOW, Plant
+from balgen.plant.balances import term
 from balgen.sentences import chart_notices
-from balgen.structure.balances import term
+from balgen.terms import evaluate, plain
 
 
 @dataclass(frozen=True)
@@ -56,13 +56,17 @@ class Tanks:
     ) -> None:
         self.plant, self.frame, self.delay, self.robust = plant, frame, delay, robust
         self.days = as_days(frame.index)
-        self.volumes = {name: unit.volume for name, unit in plant.units.items() if unit.volume}
+        self.volumes = {n: plant.base.held(u.volume) for n, u in plant.units.items() if u.volume}
 
     def allow_for(self, equation: Equation, error: np.ndarray, inflow: np.ndarray) -> Delayed:
         """The equation's error vector with delay; without it, and a warning, where that fails."""
         direct = ErrorVector("none", error, inflow)
         loads = [balance for balance in equation.sources if balance.kind == "load"]
-        tanks = [name for name in self.volumes if any(name in b.units for b in loads)]
+        tanks = [
+            name
+            for name in self.volumes
+            if any(name in b.units and b.component in self._held_in(name) for b in loads)
+        ]
         if not tanks:
             return Delayed(direct)
         slow = any(self.plant.units[name].slow_outlet for name in tanks)
@@ -85,6 +89,8 @@ class Tanks:
         self, equation: Equation, tanks: list[str], direct: ErrorVector
     ) -> list[ErrorVector]:
         balance = equation.balance
+        if balance.kind == "linked":
+            raise _Unfit("linked")
         used = [b for formula in equation.formulas for b in formula.sources if b.kind == "load"]
         if (
             balance.kind not in ("load", "passage")
@@ -100,7 +106,7 @@ class Tanks:
             feed, per_load = flow * direct.inflow, divide(1.0, flow)
             load = flow * (direct.inflow - direct.error)
         else:
-            terms = [term(self.plant, name, balance.component) or () for name in outlets]
+            terms = [term(self.plant, name, balance.component) for name in outlets]
             load = evaluate(plain(terms), {v: self._value(v, values) for t in terms for v in t})
             load = np.where((flow == 0) & np.isnan(load), 0.0, load)
             # Without the outlet's own term, the tank runs on through days that have no sample.
@@ -132,6 +138,13 @@ class Tanks:
             outlets.append(outlet)
         return [name for name in outlets if plant.streams[name].target not in tanks] or outlets[-1:]
 
+    def _held_in(self, tank: str) -> list[str]:
+        """The components that a tank's outlets carry."""
+        outlets = [name for *_, name in self.plant.graph.out_edges(tank, keys=True)]
+        return [
+            c for c in self.plant.components if any(c in self.plant.carried(s) for s in outlets)
+        ]
+
     def _solved(self, chain: tuple[Formula, ...]) -> dict[str, np.ndarray]:
         """All sensors in base units, and the unknowns of some formulas."""
         return with_unknowns(chain, self._readings, divide)
@@ -153,7 +166,8 @@ class Tanks:
         """The unknowns that follow without the tanks' own load balances, which hold no delay."""
         fields = self.plant.to_dict()
         for name in self.volumes:
-            fields["streams"][f"{name}_held_back"] = {"from": name, "to": ENV, "water": False}
+            stream = {"from": name, "to": ENV, "water": False, "carries": self._held_in(name)}
+            fields["streams"] |= {f"{name}_held_back": stream} if stream["carries"] else {}
         return formulas(Plant.from_dict(fields))
 
 

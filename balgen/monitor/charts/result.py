@@ -108,6 +108,7 @@ class BalanceResult:
         return finite(
             {
                 "name": self.name,
+                "title": self.equation.title,
                 "balance": str(self.equation.balance),
                 "error": self.equation.spelled(),
                 "variables": list(self.variables),

@@ -9,11 +9,11 @@ from balgen.monitor.diagnosis.isolate import CURVATURE, Cause, weighed
 from balgen.monitor.diagnosis.plausibility import log_plausibility, not_absurd
 from balgen.monitor.model.errors import Errors, corrected_size
 from balgen.monitor.model.learning import learnt
-from balgen.monitor.model.noise import ASSUMED
+from balgen.monitor.model.noise import ASSUMED, FEWEST_ROWS
 from balgen.monitor.model.observation import Observation
 from balgen.monitor.model.record import Record
 from balgen.monitor.model.solve import Linearisation, solve
-from balgen.monitor.statistics.robust import Z95, Array, lag_one, median, packed
+from balgen.monitor.statistics.robust import Z95, Array, lag_one, median, packed, robust_mean
 
 _FREE = 10.0  # the relative variance of a constant that its accuracy no longer holds
 _MARGIN = 6.0  # in χ²: a cause is cleared at odds of 20 to 1
@@ -24,6 +24,7 @@ _RELEARN = 0.5  # the relative step beyond which much of the learnt noise was th
 _DOUBT = 10.0  # Student's limit over the normal one, squared, is about one and this over n
 _MOST_AUTOCORRELATION = 0.9  # beyond it, a record holds too few independent values to say
 _FIRST_ROWS = 5  # their median passes over two outliers
+_OTHER_METERS = 0.03  # the gain error of the two flow meters that swing with such a sensor
 _GROSS_RATIO = 5.0  # beyond any calibration, and below most mistakes of units
 
 
@@ -122,16 +123,44 @@ class _Means:
         closed = solve(system, start, np.where(losses, 0, values**2))
         self.point = np.where(closed.converged & ~losses, closed.values, values)
         self.sizes = np.where(losses, observation.sizes.mean(axis=1, keepdims=True), self.point)
-        self.sizes = np.abs(self.sizes)
+        self.sizes = np.where(system.signed[:, None], self.sizes, np.abs(self.sizes))
+        self.imbalances, self.reach = self.adjustments.copy(), np.ones(system.size)
+        """With `reach`, the mean errors are `imbalances` + `reach` × the constants."""
+        self.swings = {
+            i: self._swing(i) for i in np.flatnonzero(observation.record.swinging).tolist()
+        }
         # What no row could check is unknown, unless it stood still throughout.
         read = np.isfinite(observation.readings).any(axis=1)
-        rests = ~observation.usable.any(axis=1) | losses[:, 0]
+        rests = ~observation.usable.any(axis=1) | losses[:, 0] | observation.record.swinging
         self.readings = np.where((series.counts > 0) | (read & rests), self.point[:, 0], np.nan)
         self.readings[[i for i, x in observation.holdup.losses.items() if np.isnan(x).all()]] = (
             np.nan
         )
         self._solved: dict[tuple[int, ...], Linearisation] = {}
         self.degrees = int(self._balances(()).degrees[0])
+
+    def _swing(self, i: int) -> tuple[float, float]:
+        """The gain error of a sensor whose mean is about zero, and its variance, from its swings.
+
+        In the row of means, it stands with its absolute error alone.
+        """
+        observation, balances = self.observation, self.observation.balances
+        rows, weights = balances.information[i] > 0, observation.weights[i]
+        size = float(np.abs(observation.sizes[i]).mean()) or 1.0
+        variances, count = observation.variances[i, rows], max(rows.sum(), 1)
+        adjustments = variances * balances.scores[i, rows]
+        self.imbalances[i] = robust_mean(adjustments) / size if rows.any() else 0.0
+        self.noise[i] = variances.sum() / count**2 / size**2
+        self.reach[i], self.sizes[i] = self.point[i, 0] / size, size
+        if np.count_nonzero(weights) < FEWEST_ROWS:
+            return 0.0, np.inf
+        usual = balances.scores[i].sum() / balances.information[i].sum()
+        errors = observation.relative(balances.scores[i] - usual * balances.information[i], i)
+        gain = float(weights @ errors / weights.sum())
+        misfit = max(weights @ (errors - gain) ** 2 / np.count_nonzero(weights), 1)
+        # Noise in the reconciled values passes for a gain, by up to its share of their squares.
+        blur = misfit / weights[weights > 0].mean()
+        return gain, float(misfit / weights.sum() + blur**2 + _OTHER_METERS**2)
 
     def worst(self, standing: list[int], limit: float) -> int | None:
         """The likeliest cause of what the accuracies do not explain, if that is beyond chance."""
@@ -165,7 +194,7 @@ class _Means:
         strengths, errors = self._tests(others)
         scores, information = self._scores(others)
         shared = (self._balances(tuple(others)).column(variable) * self.sizes)[:, 0]
-        shared *= self.sizes[variable]
+        shared *= self.sizes[variable] * self.reach[variable] * self.reach
         left = information[variable] - shared**2 / np.where(information, information, np.inf)
         rest = (scores[variable] - shared * errors) ** 2
         margin = max(_MARGIN, CURVATURE * strengths[variable])
@@ -199,10 +228,8 @@ class _Means:
     def _misfit(self, standing: list[int]) -> float:
         """The largest χ² of a variable or of a balance, which may be off by two errors."""
         system, slopes = self.observation.system, self.observation.system.slopes(self.point)
-        errors = (self.adjustments + self._known(standing))[:, None] * self.sizes
-        unknown = np.isnan(self.readings)[:, None]
-        variances = (self._priors(standing) + self.noise)[:, None] * self.sizes**2
-        spreads = system.push(slopes**2, variances)
+        errors, unknown = self._errors(standing), np.isnan(self.readings)[:, None]
+        spreads = system.push(slopes**2, self._variances(standing))
         closed = (system.push(np.abs(slopes), 1.0 * unknown) == 0) & (spreads > 0)
         alone = system.push(slopes, errors)[closed] ** 2 / spreads[closed]
         return float(max(self._tests(standing)[0].max(), alone.max(initial=0)))
@@ -232,9 +259,19 @@ class _Means:
 
     def _scores(self, standing: list[int]) -> tuple[Array, Array]:
         balances = self._balances(tuple(standing))
-        errors = (self.adjustments + self._known(standing))[:, None] * self.sizes
-        scores = balances.response(errors) * self.sizes
-        return scores[:, 0], (balances.information * self.sizes**2)[:, 0]
+        scores = (balances.response(self._errors(standing)) * self.sizes)[:, 0]
+        information = (balances.information * self.sizes**2)[:, 0]
+        priors, known = self._priors(standing), self._known(standing)
+        for i, (gain, variance) in self.swings.items():
+            information[i] = 1 / (priors[i] + variance)
+            scores[i] = (gain + known[i]) * information[i]
+        return scores, information
+
+    def _errors(self, standing: list[int]) -> Array:
+        return (self.imbalances + self.reach * self._known(standing))[:, None] * self.sizes
+
+    def _variances(self, standing: list[int] | tuple[int, ...]) -> Array:
+        return (self.reach**2 * self._priors(standing) + self.noise)[:, None] * self.sizes**2
 
     def _priors(self, standing: list[int] | tuple[int, ...]) -> Array:
         priors = self.priors.copy()
@@ -243,7 +280,7 @@ class _Means:
 
     def _balances(self, standing: tuple[int, ...]) -> Linearisation:
         if standing not in self._solved:
-            variances = (self._priors(standing) + self.noise)[:, None] * self.sizes**2
+            variances = self._variances(standing)
             system, readings = self.observation.system, self.readings[:, None]
             self._solved[standing] = Linearisation(system, readings, variances, self.point)
         return self._solved[standing]

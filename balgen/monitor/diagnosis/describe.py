@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -16,7 +16,6 @@ from balgen.monitor.model.observation import Observation
 from balgen.monitor.model.system import System
 from balgen.monitor.statistics.changes import first_signal
 from balgen.monitor.statistics.robust import SHORTEST, Z95, Array
-from balgen.plant.units import BASE_UNIT
 
 Clock = Callable[[float], Any]
 """Turns days into a time as the data holds it."""
@@ -46,6 +45,8 @@ class _History:
             fit.observation.values[variable],
             fit.observation.typical[variable, 0],
         )
+        if fit.observation.record.swinging[variable]:
+            self.values = np.abs(self.values)
         self.read = np.flatnonzero(
             np.isfinite(fit.observation.readings[variable]) & (self.values != 0)
         )
@@ -165,6 +166,8 @@ class _History:
         system, names = self.observation.system, list(self.observation.system.index)
         (bias, sd, share, current), (offset, gain, drift) = map(float, sizes), terms
         shares, first = {cause.variable: cause.share for cause in causes} | {self.i: share}, self.i
+        column = next((j for j in shares if j in system.shared), None)
+        shares = dict(pair for j, s in shares.items() for pair in _by_sensor(system, j, s))
         if self._is_loss and (rivals := [j for j in shares if j not in system.losses]):
             # Sizes are those of the first sensor wherever there is one.
             first = rivals[0]
@@ -178,9 +181,10 @@ class _History:
         )
         sensors = {names[j]: s for j, s in shares.items() if j not in system.losses}
         leaks: dict[str, float] = {}
-        for j in (j for j in shares if j in system.losses):
-            leaks.setdefault(system.losses[j].units[0], -shares[j])
-        loss = next((system.losses[j] for j in shares if j in system.losses), None)
+        laws = {j: system.losses[j] for j in shares if j in system.losses}
+        for j in (j for j, law in laws.items() if law.units):
+            leaks.setdefault(laws[j].units[0], -shares[j])
+        loss = next((law for law in laws.values() if law.units), None)
         return Fault(
             suspects=tuple(sensors),
             start=self.clock(self.blocks.first[rows[0]]),
@@ -198,7 +202,18 @@ class _History:
             component=loss.component if loss else None,
             current=sign * current,
             relative_biases=(*sensors.values(), *leaks.values()),
+            relations=tuple(law.label for law in laws.values() if not law.units),
+            column=None if column is None else system.losses[column].label,
+            sharing=() if column is None else tuple(names[j] for j in system.shared[column]),
         )
+
+
+def _by_sensor(system: System, variable: int, share: float) -> list[tuple[int, float]]:
+    """A variable with its error. That of a shared column is one in each of its sensors."""
+    if variable not in system.shared:
+        return [(variable, share)]
+    powers = system.shared[variable].items()
+    return [(j, 1 / max(1 + power * share, LEAST_GAIN) - 1) for j, power in powers]
 
 
 def _stuck(fit: Fit, stuck: Stuck, clock: Clock) -> Fault:
@@ -238,6 +253,6 @@ def _unit(system: System, variable: int) -> str:
     variables = list(system.plant.variables.values())
     if variable not in system.losses:
         return variables[variable].unit
-    water = system.losses[variable].kind == "flow"
-    stated = any(v.unit for v in variables if (v.kind == "flow") == water)
-    return BASE_UNIT["flow" if water else "load"] if stated else ""
+    law = system.losses[variable]
+    kind: Literal["flow", "load"] = "flow" if law.kind == "flow" else "load"
+    return system.plant.base.unit(kind, law.component) if law.units else ""

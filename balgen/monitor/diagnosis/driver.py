@@ -1,5 +1,6 @@
 """The choice of a method, and the model's way from readings to faults."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, Self, get_args
@@ -20,6 +21,7 @@ from balgen.monitor.model.resolution import block_hours, daily_sensors
 from balgen.monitor.model.storage import Delay, check_delay
 from balgen.monitor.prepare.blocks import Blocks, calendar_stops, hourly_stops
 from balgen.plant import Plant, PlantLike, load_plant
+from balgen.plant.balances import Balance
 from balgen.sentences import notices
 
 Method = Literal["likelihood", "global", "cusum", "mc1"]
@@ -91,9 +93,16 @@ class Analysis:
     notices: tuple[Notice, ...] = ()
 
     @classmethod
-    def of(cls, plant: Plant, frame: pd.DataFrame, delay: Delay | None, rate: float) -> Self:
-        """With `rate` false faults a day."""
-        system, blocks = checking_system(plant), _hourly(plant, frame)
+    def of(
+        cls,
+        plant: Plant,
+        frame: pd.DataFrame,
+        delay: Delay | None,
+        rate: float,
+        laws: Sequence[Balance] | None = None,
+    ) -> Self:
+        """With `rate` false faults a day, and the plant's own laws unless others are given."""
+        system, blocks = checking_system(plant, laws), _hourly(plant, frame)
         if not system.laws or not plant.measured:
             return cls(None, frame.index)
         if (hours := block_hours(system, blocks, delay)) > 1:
@@ -117,6 +126,17 @@ class Analysis:
         clock = clock_of(self.times)
         offsets = offsets_of(self.fit, self.course, clock)
         return Diagnosis(faults_of(self.fit, clock), self.notices, offsets)
+
+    @property
+    def capacities(self) -> dict[tuple[str, str | None], float]:
+        """By unit and component, the most that is held back unseen, in base units × days."""
+        record = self.fit.observation.record if self.fit else None
+        losses = record.system.losses.items() if record else ()
+        return {
+            (law.units[0], law.component): record.basins.capacities[i]
+            for i, law in losses
+            if record and record.basins.capacities[i]
+        }
 
     def frames(self, plant: Plant, frame: pd.DataFrame) -> list[tuple[pd.DataFrame, set[str]]]:
         """The readings in which the laboratory's sensors meet the others, and then all of them.
@@ -143,13 +163,20 @@ def model_notices(fitted: Fit) -> tuple[Notice, ...]:
     """Which sensors proved much noisier than the plant says, and how samples were taken."""
     record = fitted.observation.record
     names, sigmas = list(record.system.index), record.sigmas
-    noisy = np.flatnonzero(sigmas.stated & sigmas.estimated & (sigmas.factor > _NOISIER))
+    # A rise shares a reading with the next, which makes its changes from row to row larger.
+    factors = sigmas.factor.copy()
+    factors[record.system.rises] /= 1.5**0.5
+    noisy = np.flatnonzero(sigmas.stated & sigmas.estimated & (factors > _NOISIER))
     noisy = np.setdiff1d(noisy, record.sampling.members)
     found = [
         notices.pooled([names[i] for i in r.members], r.period) for r in record.sampling.rounds
     ]
+    if basins := [
+        law.units[0] for i, law in record.system.losses.items() if record.basins.capacities[i]
+    ]:
+        found.append(notices.held_back(list(dict.fromkeys(basins))))
     if len(noisy):
-        found.append(notices.sigma_too_small([names[i] for i in noisy], sigmas.factor[noisy].max()))
+        found.append(notices.sigma_too_small([names[i] for i in noisy], factors[noisy].max()))
     if len(censored := np.flatnonzero(record.censored.any(axis=1))):
         found.append(notices.censored([names[i] for i in censored]))
     return tuple(found)

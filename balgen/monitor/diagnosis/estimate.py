@@ -105,7 +105,9 @@ def _newton(observation: Observation) -> tuple[Array, Array, Array]:
             by_tanks[k, column] = (pull[loss] * effect)[changes[k].at.start :].sum()
         for j, lag in lags.items():
             by_lags[k, j] = sum(pull[loss] @ effect for loss, effect in lag.items())
-    inflation = np.sqrt(noise / np.maximum(np.diag(shared), 1e-300))
+    inflation = np.sqrt(noise) / np.sqrt(
+        np.where(np.diag(shared) > 1e-100, np.diag(shared), np.inf)
+    )
     # A constant error passes for a change if a line stops or a sensor starts. Until the constants
     # are known, they may be as large as they look.
     levels = median(np.where(observation.series.weights > 0, observation.series.values, np.nan))

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from balgen.data.rises import with_rises
 from balgen.errors import BalgenError, DataError
 from balgen.monitor.statistics.kalman import YEAR
 from balgen.plant import Plant
@@ -23,9 +24,10 @@ def tidy(plant: Plant, frame: pd.DataFrame) -> pd.DataFrame:
     timed = isinstance(frame.index, pd.DatetimeIndex) or pd.api.types.is_numeric_dtype(frame.index)
     if len(frame) and (not timed or frame.index.hasnans or not frame.index.is_unique):
         raise DataError("the rows are not indexed by distinct times", remedy)
+    frame = with_rises(plant, frame if frame.index.is_monotonic_increasing else frame.sort_index())
     for name, sensor in plant.sensors.items():
         if name not in frame and sensor.value is not None:
             frame = frame.assign(**{name: sensor.value})
         elif name not in frame or (len(frame) and not pd.api.types.is_numeric_dtype(frame[name])):
             raise DataError(f"there is no column of numbers for {name}", remedy)
-    return frame if frame.index.is_monotonic_increasing else frame.sort_index()
+    return frame

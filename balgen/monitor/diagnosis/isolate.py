@@ -21,7 +21,9 @@ CURVATURE = 0.002
 
 _MOST_RIVALS = 40  # bounds the work; more than stand around any unit
 _AT_ONCE = 2 * SHORTEST  # in samples: closer changes are sized by the same rows
-_PARALLEL = 1e-6  # what rounding leaves of a sensor's information if a twin is left out
+_ALIKE = 0.5  # of the χ² of a change: what a rival must explain, where their shapes can differ
+_UNRELATED = 1e-6  # of a sensor's information: another that could take less is no rival
+_TWIN = 1e-4  # of it: what roughly reconciled rows leave if its exact twin is left out
 
 
 @dataclass(frozen=True)
@@ -87,7 +89,7 @@ def rivals_of(observation: Observation, variable: int) -> tuple[np.ndarray, Arra
     shares = taken.sum(axis=1) / max(taken[variable].sum(), 1e-300)
     shares[variable] = 2.0
     rivals = np.argsort(-shares.round(9), kind="stable")[: _MOST_RIVALS + 1]
-    rivals = rivals[shares[rivals] > _PARALLEL]
+    rivals = rivals[shares[rivals] > _UNRELATED]
     return rivals, np.minimum(shares[rivals], 1)
 
 
@@ -117,6 +119,11 @@ def causes_of(estimate: Estimate, change: Change) -> list[Cause]:
     scores = observation.scores_of({i: error}, variables)[:, rows] * sizes * (weights > 0)
     errors = scores.sum(axis=1) / (weights.sum(axis=1) + 1e-300)
     shares = dict(zip(variables.tolist(), _as_shares(whole, i, variables, errors), strict=True))
+    # An error that changes sign with a level's swings is none that a steady flow could have.
+    explained, rises = errors * scores.sum(axis=1), whole.system.rises
+    for j, part in zip(variables.tolist(), explained.tolist(), strict=True):
+        if (whole.record.swinging[i] or j in rises) and part < _ALIKE * explained[0]:
+            del shares[j]
     return weighed(whole, shares, change.jump)
 
 
@@ -177,7 +184,7 @@ def _strengths_without(observation: Observation, change: Change, rivals: np.ndar
     shared, information = balances.column(i)[rivals], balances.information[rivals]
     ratios = shared / np.where(information > 0, information, np.inf)
     left = balances.information[i] - ratios * shared
-    left = np.where((left > _PARALLEL * balances.information[i]) & observation.usable[i], left, 0)
+    left = np.where((left > _TWIN * balances.information[i]) & observation.usable[i], left, 0)
 
     def without_rivals(scores: Array) -> Array:
         return (scores[0] - ratios * scores[1:]) / np.where(

@@ -5,6 +5,7 @@ its innovations say when another is due. Nothing here looks ahead, so any way of
 gives the same fits.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -20,23 +21,29 @@ from balgen.monitor.statistics.kalman import Filter
 from balgen.monitor.statistics.regression import Regression, likeliest_models
 from balgen.monitor.statistics.robust import OUTLIER, SHORTEST
 from balgen.monitor.statistics.series import Series
+from balgen.plant import Plant
 
 MOST_BLOCKS = 2048
 """How many blocks a fit goes back."""
 
 _GROWTH = 0.5  # of the blocks: so many more are a reason to learn the noise again
 _AGEING = 0.15  # of a doubtful break's age: so much later it is looked at again
+_SUDDEN_DAYS = 7  # a calibration takes weeks to wander by its accuracy
+_COMPUTED = 0.25  # of the learnt variance: a series so smooth has no noise to hide a break
 _EAGER = 0.8  # of the limit: the innovations only approximate the evidence
 
 
 class Lookout:
-    """The filter of one fit, run on over later blocks."""
+    """The filter of one fit, run on over later blocks. `held` faults may yet have to be told."""
 
-    def __init__(self, fit: Fit) -> None:
+    def __init__(self, fit: Fit, held: Sequence[Fault]) -> None:
         self.fit, observation = fit, fit.observation
         self.count, series = len(observation.days), observation.series
         self.horizon = self.count + min(max(int(_GROWTH * self.count), 1), MOST_BLOCKS // 2)
         """The number of blocks at which a fit is due in any case."""
+        for fault in held:
+            age = self.count - np.searchsorted(observation.days, _days(fault.start))
+            self.horizon = min(self.horizon, self.count + int(_AGEING * age) + 1)
         self._lines = np.flatnonzero(series.counts >= SHORTEST)
         if not len(self._lines):
             return
@@ -46,7 +53,8 @@ class Lookout:
         self._level, self._scale = regression.coefficients[:, :1], regression.scale[:, None]
         # A break that nearly passed may have been taken for wander, which the filter then follows.
         self._again = np.full(len(self._lines), series.values.shape[1] + MOST_BLOCKS)
-        for k in promising(self._learnt, fit.limits[self._lines]):
+        noisy = np.flatnonzero(regression.scale > _COMPUTED)
+        for k in promising(self._learnt, fit.limits[self._lines], noisy):
             evidence, count = Regression(self._learnt[[k]]).evidence(), self._learnt.counts[k]
             age = count - evidence.max(axis=(0, 1)).argmax()
             self._again[k] = count + int(_AGEING * age)
@@ -76,30 +84,41 @@ class Lookout:
         )
 
 
+def may_be_wander(fault: Fault, plant: Plant, now: float) -> bool:
+    """Whether a change has come as slowly, and is as small, as sound sensors wander.
+
+    In hindsight most of these turn back, and `check` takes them for wander.
+    """
+    if fault.standing or not fault.suspects or now - _days(fault.start) <= _SUDDEN_DAYS:
+        return False
+    usual = abs(fault.bias / fault.relative_bias) if fault.relative_bias else math.nan
+    return bool(abs(fault.bias) < plant.variables[fault.suspects[0]].accuracy(usual))
+
+
 def untold(faults: Sequence[Fault], told: Sequence[Fault], step: float) -> Iterator[Fault]:
     """The faults that are not just a later view of one that was told. `step` is in days."""
-
-    def days(time: object) -> float:
-        return float(as_days(pd.Index([time]))[0])
-
     # A drift back towards normal is how a repair looks in its first samples.
     left = [f for f in faults if not (f.follows and f.kind == "drift" and f.bias * f.current < 0)]
     for old in reversed(told):
-        start, detected = days(old.start), days(old.detected)
+        start, detected = _days(old.start), _days(old.detected)
         latest = detected + (0 if old.standing else detected - start + SHORTEST * step)
         same = [
             new
             for new in left
             if _causes(new) & _causes(old)
-            and days(new.start) <= latest
-            and (new.end is None or days(new.end) >= start)
+            and _days(new.start) <= latest
+            and (new.end is None or _days(new.end) >= start)
         ]
         if same:
-            left.remove(min(same, key=lambda new: abs(days(new.start) - start)))
+            left.remove(min(same, key=lambda new: abs(_days(new.start) - start)))
     # A change that lies before the oldest block looks like an error that has always been there.
     known = {cause for old in told for cause in _causes(old)}
     return (new for new in left if not (new.standing and _causes(new) & known))
 
 
+def _days(time: object) -> float:
+    return float(as_days(pd.Index([time]))[0])
+
+
 def _causes(fault: Fault) -> set[str]:
-    return {*fault.suspects, *fault.leaks} if not fault.suspects else {*fault.suspects}
+    return {*fault.leaks, *fault.relations} if not fault.suspects else {*fault.suspects}

@@ -10,6 +10,7 @@ from balgen.monitor.statistics.robust import SHORTEST, robust_sd
 
 _ODDS_OF_LEAK = -3.0  # in logarithms: sensors fail some twenty times as often as layouts
 _ABSURD = math.log(3)  # a factor of 3, and that many times what a rival would need
+_THOUSAND = math.log(1000)
 _ROUGH_SIZE = 0.2  # of an error: how well the balances give its size at the start
 _JUMPS_TRIED = 3  # a sensor's largest jumps, as dates: storms make some too
 _TAILS = 5.0  # degrees of freedom: true values jump now and then
@@ -61,7 +62,10 @@ def not_absurd(observation: Observation, shares: dict[int, float], start: int | 
             ratio = math.log1p(abs(share))
         oddness[variable] = min(abs(ratio), abs(ratio - jump))
     most = max(_ABSURD, 3 * min(oddness.values()))
-    possible = [v for v in shares if oddness[v] <= most and shares[v] >= -1]
+    # A sensor that is a thousand times off from the first row on has the wrong unit.
+    slips = [v for v in shares if abs(abs(_log_ratio(shares[v])) - _THOUSAND) < _ROUGH_SIZE]
+    slips = slips if start is None and min(oddness.values()) > _ROUGH_SIZE else []
+    possible = [v for v in shares if (oddness[v] <= most and shares[v] >= -1) or v in slips]
     return possible or list(shares)
 
 
@@ -81,7 +85,8 @@ def _own_jump(
     readings = observation.record.readings[variable]
     rows = np.flatnonzero(readings > 0)
     place = int(np.searchsorted(rows, start or 0))
-    if min(place, len(rows) - place) < SHORTEST or len(rows) < 4 * SHORTEST:
+    few = min(place, len(rows) - place) < SHORTEST or len(rows) < 4 * SHORTEST
+    if few or observation.record.swinging[variable]:
         return 0.0, 0.0
     means = np.convolve(np.log(readings[rows]), np.full(width, 1 / width), "valid")
     jumps = means[width:] - means[:-width]

@@ -1,5 +1,6 @@
 """What holds for a plant in general, read off one random state in which every balance closes."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -7,6 +8,8 @@ import numpy as np
 from balgen.monitor.model.factors import Array, Mask
 from balgen.monitor.model.system import System
 from balgen.plant import Plant
+from balgen.plant.balances import Balance
+from balgen.plant.state import stages
 
 
 def generic_roles(system: System, unknown: Mask) -> tuple[Mask, Mask]:
@@ -31,9 +34,9 @@ def generic_degrees(system: System, unknown: Mask) -> np.ndarray:
     return np.count_nonzero(factors.checking, axis=0)[which.ravel()]
 
 
-def checking_system(plant: Plant) -> System:
+def checking_system(plant: Plant, laws: Sequence[Balance] | None = None) -> System:
     """The system with losses, less the load balances that take no part in any check of a sensor."""
-    whole = System(plant)
+    whole = System(plant, laws)
     known = np.isin(np.arange(whole.size), whole.measured)[:, None] * 1.0
     factors = whole.factor(_slopes(whole), known, 1 - known, np.ones((len(whole.laws), 1), bool))
     used = factors.inverse()[: len(whole.laws), 0] > 1e-12
@@ -45,16 +48,17 @@ def checking_system(plant: Plant) -> System:
 
 @lru_cache(maxsize=8)
 def _slopes(system: System) -> Array:
-    """The Jacobian at that state. Once the flows are settled, the laws are linear in the rest."""
+    """The Jacobian at that state, which is settled in stages that are each linear."""
     state = np.random.default_rng(1).uniform(0.5, 1.5, (system.size, 1))
     state[len(system.index) :] = 0
-    flows = np.array([[kind == "flow"] for kind, _ in system.kinds])
-    water = np.array([law.kind == "flow" for law in system.laws], bool)[:, None]
     none = np.zeros((len(system.laws), 1), bool)
-    for moving, laws in ((flows, water), (flows, water), (~flows, ~water), (~flows, ~water)):
-        slopes = system.slopes(state)
-        errors, slopes = system.errors(slopes, state, state) * laws, system.only(slopes, laws)
-        variances = 1.0 * (moving & (state != 0))
-        factors = system.factor(slopes, variances, 0 * state, none)
-        state -= variances * system.pull(slopes, factors.solve(errors, factors.checking))
+    for names, own in stages(system.plant, system.laws):
+        moving = np.isin(np.arange(system.size), [system.index[name] for name in names])[:, None]
+        chosen = set(map(id, own))
+        laws = np.array([id(law) in chosen for law in system.laws], bool)[:, None]
+        for _ in range(2 if own else 0):
+            slopes = system.slopes(state)
+            errors, slopes = system.errors(slopes, state, state) * laws, system.only(slopes, laws)
+            factors = system.factor(slopes, 1.0 * moving, 0 * state, none)
+            state -= moving * system.pull(slopes, factors.solve(errors, factors.checking))
     return system.slopes(state * (np.abs(state) > 1e-9))

@@ -1,15 +1,18 @@
 """What a plant's tanks hold back, entered as known losses of their load balances."""
 
+from functools import lru_cache
+
 import numpy as np
 
-from balgen.equations.terms import evaluate
+from balgen.monitor.model.generic import generic_roles
 from balgen.monitor.model.noise import Sigmas
-from balgen.monitor.model.solve import solve
+from balgen.monitor.model.solve import ROUGH, solve
 from balgen.monitor.model.storage import Tank
 from balgen.monitor.model.system import System
 from balgen.monitor.statistics.robust import Array
 from balgen.plant import FLOW, Plant
-from balgen.structure.balances import term
+from balgen.plant.balances import term
+from balgen.terms import evaluate
 
 _NUDGE = 1e-6  # of a variable's largest value, for its slopes
 
@@ -32,10 +35,33 @@ def slow_outlets(system: System, delay: str | None) -> dict[int, str]:
     """
     found = {}
     for i, law in system.losses.items():
-        unit = system.plant.units[law.units[0]]
-        if law.component and unit.volume and delay != "none" and (delay or unit.slow_outlet):
+        unit = system.plant.units[law.units[0]] if law.component else None
+        if (
+            law.component
+            and unit
+            and unit.volume
+            and delay != "none"
+            and (delay or unit.slow_outlet)
+        ):
             found[i] = slow_outlet(system.plant, law.units[0], law.component)
     return {i: outlet for i, outlet in found.items() if outlet}
+
+
+@lru_cache(maxsize=8)
+def followed_outlets(system: System, delay: str | None) -> dict[int, str]:
+    """Those of `slow_outlets` whose tanks' feeds and outflows the sensors give.
+
+    The others hold their loads back unseen, which is noise to their balances.
+    """
+    outlets = slow_outlets(system, delay)
+    unknown = np.isnan(system.arrange(np.zeros((len(system.measured), 1))))
+    unknown[list(outlets)] = True
+    known = ~unknown | generic_roles(system, unknown)[1] if outlets else unknown
+    return {i: s for i, s in outlets.items() if known[_inputs_of(system, i, s)].all()}
+
+
+def _inputs_of(system: System, loss: int, outlet: str) -> list[int]:
+    return [system.index[name] for name in (*system.losses[loss].variables, f"{FLOW}_{outlet}")]
 
 
 class Holdup:
@@ -43,7 +69,8 @@ class Holdup:
 
     def __init__(self, system: System, readings: Array, days: Array, delay: str | None) -> None:
         self._system, self._readings, self._days = system, readings, days
-        self._outlets = slow_outlets(system, delay)
+        self._outlets = followed_outlets(system, delay)
+        self._point: Array | None = None
         self._known_slopes: dict[int, dict[int, Array]] = {}
         self._raw = self._tanks(readings)
         self.tanks = {i: tank.without_outliers() for i, tank in self._raw.items()}
@@ -64,7 +91,7 @@ class Holdup:
         """
         readings, system = readings.copy(), self._system
         for i, tank in self.tanks.items():
-            *_, name = term(system.plant, self._outlets[i], system.losses[i].component) or ()
+            *_, name = term(system.plant, self._outlets[i], system.losses[i].component)
             expected = tank.outflow(filtered=True)
             if system.plant.variables[name].kind == "concentration":
                 expected /= np.where(tank.flow > 0, tank.flow, np.nan)
@@ -102,21 +129,24 @@ class Holdup:
 
     def _tanks(self, readings: Array) -> dict[int, Tank]:
         system, tanks, leaks = self._system, {}, readings
-        needed = {name for i in self._outlets for name in system.losses[i].variables}
-        needed |= {f"{FLOW}_{outlet}" for outlet in self._outlets.values()}
-        if needed - set(system.plant.sensors):
+        needed = {j for i, outlet in self._outlets.items() for j in _inputs_of(system, i, outlet)}
+        if needed - set(system.measured.tolist()):
             # Unmeasured flows and loads come from the balances that hold no delay.
             readings = readings.copy()
             readings[list(self._outlets)] = np.nan
-            rest = solve(system, readings, Sigmas.of(system, readings[:, :0]).variances(readings))
+            variances = Sigmas.of(system, readings[:, :0]).variances(self._readings)
+            if self._point is None:
+                self._point = solve(system, readings, variances, **ROUGH).values
+            rest = solve(system, readings, variances, start=self._point, iterations=0)
             readings = np.where(np.isnan(readings) & rest.known, rest.values, readings)
         values = dict(zip(system.index, readings, strict=False))
         for i, outlet in self._outlets.items():
             law = system.losses[i]
-            slow = term(system.plant, outlet, law.component) or ()
+            slow = term(system.plant, outlet, law.component)
             feed = evaluate(tuple(part for part in law.terms if part[1] != slow), values) - leaks[i]
             volume, load = system.plant.units[law.units[0]].volume, evaluate(((1, slow),), values)
-            tanks[i] = Tank.of(volume or 0.0, self._days, feed, values[f"{FLOW}_{outlet}"], load)
+            flow = values[f"{FLOW}_{outlet}"]
+            tanks[i] = Tank.of(system.plant.base.held(volume or 0), self._days, feed, flow, load)
         return tanks
 
 

@@ -30,9 +30,21 @@ def learnt(observation: Observation) -> Observation:
     observation = observation.under(record)
     counts = np.count_nonzero(observation.weights, axis=1)[:, None]
     least = _NEGLIGIBLE * observation.weights.sum(axis=1, keepdims=True) / np.maximum(counts, 1)
+    tolerances, doubts = _tolerances(observation), _doubts(observation)
     return observation.under(
-        replace(record, least_weights=least, tolerances=_tolerances(observation))
+        replace(record, least_weights=least, tolerances=tolerances, doubts=doubts)
     )
+
+
+def _doubts(observation: Observation) -> Array | float:
+    """The share of each series' variance that comes from what basins may hold."""
+    record = observation.record
+    if not record.basins.capacities.any():
+        return 0.0
+    sigmas = replace(record.sigmas, floor=0 * record.sigmas.floor)
+    without = observation.under(replace(record, sigmas=sigmas)).balances.information
+    left = observation.balances.information / np.where(without > 0, without, np.nan)
+    return 1 - np.nan_to_num(median(np.where(observation.weights > 0, left, np.nan)), nan=1)
 
 
 def _tolerances(observation: Observation) -> Array:

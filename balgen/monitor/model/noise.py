@@ -8,7 +8,7 @@ import numpy as np
 
 from balgen.monitor.model.solve import Linearisation, solve
 from balgen.monitor.model.system import System
-from balgen.monitor.statistics.robust import Array, Mask, mean_square, median, packed
+from balgen.monitor.statistics.robust import SHORTEST, Array, Mask, mean_square, median, packed
 
 ASSUMED = 0.05
 """The share of the value that serves as sigma until the data shows better."""
@@ -42,10 +42,12 @@ class Sigmas:
     factor: Array
     estimated: Mask
     """Where the data had a say."""
+    floor: Array
+    """A standard deviation besides, which no data lowers: what a basin leaves in doubt."""
 
     @classmethod
-    def of(cls, system: System, readings: Array) -> Self:
-        """The plant's sigmas, with `ASSUMED` where it has none."""
+    def of(cls, system: System, readings: Array, counts: Array | float = 1.0) -> Self:
+        """The plant's sigmas, with `ASSUMED` where it has none. Each reading is worth `counts`."""
         fixed, share = np.zeros((2, system.size))
         stated = np.ones(system.size, bool)
         for i, sensor in zip(system.measured, system.plant.sensors.values(), strict=True):
@@ -55,7 +57,13 @@ class Sigmas:
                 share[i], stated[i] = ASSUMED, False
         typical = np.nan_to_num(median(np.where(readings == 0, np.nan, np.abs(readings))))
         fixed *= system.scale[:, 0]
-        return cls(fixed, share, stated, typical, np.ones(system.size), np.zeros_like(stated))
+        for i in system.rises:
+            if not stated[i] and np.isfinite(readings[i]).sum() > SHORTEST:
+                # Even a small rise has all its gauge's noise, which its own changes bound.
+                rises = readings[i] * np.broadcast_to(counts, readings.shape)[i] ** 0.5
+                fixed[i], share[i] = mean_square(np.diff(rises)) ** 0.5 / 3**0.5, _FINEST
+        ones = np.ones(system.size)
+        return cls(fixed, share, stated, typical, ones, np.zeros_like(stated), 0 * ones)
 
     def with_load_noise(self, system: System, least: Array) -> Self:
         """With noise for the loss of each load balance, whose size is the unit's inflow."""
@@ -67,7 +75,11 @@ class Sigmas:
         """The variance of single readings of these sizes."""
         least = self.typical * np.where(self.stated, _LEAST_LEVEL[True], _LEAST_LEVEL[False])
         level = np.fmax(np.abs(sizes), least[:, None])
-        return ((self.fixed[:, None] + self.share[:, None] * level) * self.factor[:, None]) ** 2
+        variances = (
+            (self.fixed[:, None] + self.share[:, None] * level) * self.factor[:, None]
+        ) ** 2
+        variances += self.floor[:, None] ** 2
+        return variances
 
 
 def estimate_sigmas(
@@ -115,17 +127,20 @@ def estimate_sigmas(
     return sigmas
 
 
-def completed_sigmas(system: System, readings: Array, counts: Array | float = 1.0) -> Sigmas:
+def completed_sigmas(
+    system: System, readings: Array, counts: Array | float = 1.0, floor: Array | float = 0.0
+) -> Sigmas:
     """The plant's sigmas as it states them, and estimates of the others.
 
     Each of `readings` is the mean of `counts` single ones.
     """
     sample = slice(None, None, readings.shape[1] // _MOST_ROWS + 1)
     counts, readings = np.broadcast_to(counts, readings.shape)[:, sample], readings[:, sample]
-    prior = Sigmas.of(system, readings)
+    prior = Sigmas.of(system, readings, counts)
+    prior = replace(prior, floor=prior.floor + floor)
     if prior.stated.all() or readings.shape[1] < FEWEST_ROWS:
         return prior
-    point = np.nan_to_num(solve(system, readings, prior.variances(readings)).values)
+    point = np.nan_to_num(solve(system, readings, prior.variances(readings) / counts).values)
 
     def linearise(sigmas: Sigmas) -> tuple[Linearisation, Array, Mask]:
         variances = sigmas.variances(point) / counts

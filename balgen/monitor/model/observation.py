@@ -6,10 +6,11 @@ from typing import Self
 
 import numpy as np
 
+from balgen.monitor.model.basins import held_back
 from balgen.monitor.model.errors import LEAST_GAIN, Change, Errors
 from balgen.monitor.model.holdup import Holdup
-from balgen.monitor.model.record import ROUGH, Record
-from balgen.monitor.model.solve import Linearisation, solve
+from balgen.monitor.model.record import Record
+from balgen.monitor.model.solve import ROUGH, Linearisation, solve
 from balgen.monitor.statistics.robust import OUTLIER, Array, Mask
 from balgen.monitor.statistics.series import Series
 
@@ -17,6 +18,9 @@ IDLE = 0.05
 """Of the typical value: a meter at rest still flickers."""
 
 _GROSS = 0.2  # of the value: a larger adjustment would spoil the point of linearisation
+# In standard deviations: a value nearer to zero is mostly noise, which would pass for a gain error.
+_CLEAR = 4.0
+_RUNAWAY = 1e3  # times the largest flow that is read or usual
 _MOST_GROSS = 4  # in one row
 # Under the limit, the true value is up to twice its usual stand-in, and that does not average out.
 _CENSORED_SD = 2.0
@@ -38,6 +42,12 @@ class Observation:
         for i, loss in self.holdup.losses.items():
             self.readings[i] += loss
         readings = self.holdup.steadied(readings)
+        for i, load in record.stored.items():
+            readings[i] += load
+            self.readings[i] += load
+        if record.basins.capacities.any():
+            held = held_back(self.system, readings, self.days, record.basins.capacities)
+            readings, self.readings = readings + held, self.readings + held
         rough = self._variances(readings)
         self.point = _robust_values(record, readings, rough)
         self.point[list(self.system.losses)] = np.nan_to_num(
@@ -53,14 +63,15 @@ class Observation:
 
     @cached_property
     def sizes(self) -> Array:
-        """What relative errors are shares of."""
-        return np.maximum(np.abs(self.values), IDLE * self.typical)
+        """What relative errors are shares of. An error of gain changes sign with the value."""
+        sizes = np.maximum(np.abs(self.values), IDLE * self.typical)
+        return np.negative(sizes, out=sizes, where=self.system.signed[:, None] & (self.values < 0))
 
     @cached_property
     def usable(self) -> Mask:
         """False at rest, and under the limit of detection: no error or noise shows there."""
         busy = np.fmax(np.abs(self.values), np.abs(self.readings)) > IDLE * self.typical
-        return busy & (self.sizes > 0) & ~self.record.censored
+        return busy & (self.sizes != 0) & ~self.record.censored
 
     @cached_property
     def variances(self) -> Array:
@@ -76,14 +87,14 @@ class Observation:
     def weights(self) -> Array:
         """One over the variance of each relative error that is left; zero if nothing shows it."""
         weights = self.balances.information * self.sizes**2 * self.usable
-        return weights * (weights * self._amplified > self.record.least_weights)
+        least = np.maximum(self.record.least_weights, _CLEAR**2 * self.record.swinging[:, None])
+        return weights * (weights * self._amplified > least)
 
     @cached_property
     def raw(self) -> Series:
         """For each variable, its relative error as all the others see it."""
-        return Series.of(
-            self.days, self.relative(self.balances.scores), self.weights, self.record.tolerances
-        )
+        errors, record = self.relative(self.balances.scores), self.record
+        return Series.of(self.days, errors, self.weights, record.tolerances, record.doubts)
 
     @cached_property
     def series(self) -> Series:
@@ -185,7 +196,8 @@ def _robust_values(record: Record, readings: Array, variances: Array) -> Array:
     unusual = 1 + 1e-3 * np.abs(np.log((sizes + 1e-300) / (typical + 1e-300))).clip(max=20)
     values = np.empty(readings.shape)
     for _ in range(_MOST_GROSS + 1):
-        solution = solve(system, kept[:, rows], variances[:, rows], **ROUGH)
+        start = np.where(np.isnan(kept[:, rows]), record.usual, kept[:, rows])
+        solution = solve(system, kept[:, rows], variances[:, rows], start=start, **ROUGH)
         values[:, rows] = solution.values
         moved = np.abs(solution.values - kept[:, rows]) > _GROSS * sizes[:, rows]
         gross = (moved & (np.abs(solution.standardized) > OUTLIER)).any(axis=0)
@@ -197,4 +209,9 @@ def _robust_values(record: Record, readings: Array, variances: Array) -> Array:
         scores = solve(system, kept[:, rows], variances[:, rows], start=start, iterations=0)
         worst = np.nan_to_num(np.abs(scores.standardized) * unusual[:, rows]).argmax(axis=0)
         kept[worst, rows] = np.nan
-    return np.nan_to_num(values, posinf=0, neginf=0)
+    # A row that has run away would outweigh all others, so it keeps its readings.
+    start = np.where(np.isnan(readings), record.usual, readings)
+    flows = np.array([kind == "flow" for kind, _ in system.kinds])
+    reach = _RUNAWAY * np.abs(start[flows]).max(axis=0, initial=0)
+    sound = np.isfinite(values).all(axis=0) & (np.abs(values[flows]) <= reach).all(axis=0)
+    return np.where(sound, values, start)

@@ -6,17 +6,16 @@ from typing import Any, Self
 
 import numpy as np
 
-from balgen.monitor.model.holdup import slow_outlets
+from balgen.data.times import usual_step
+from balgen.monitor.model.basins import SWINGS, Basins
+from balgen.monitor.model.holdup import followed_outlets
 from balgen.monitor.model.noise import ASSUMED, Sigmas
 from balgen.monitor.model.samples import Sampling
-from balgen.monitor.model.solve import solve
+from balgen.monitor.model.solve import ROUGH, solve
 from balgen.monitor.model.system import System
+from balgen.monitor.model.usual import usual_values
 from balgen.monitor.prepare.blocks import Blocks
 from balgen.monitor.statistics.robust import Z95, Array, Mask
-from balgen.plant import FLOW
-
-ROUGH: dict[str, Any] = {"tolerance": 0.02, "iterations": 8}
-"""How closely a row is reconciled for a Jacobian."""
 
 _WEEKDAYS = 0.05  # of a load: how far the days of a week usually differ, by chance and by habit
 
@@ -36,27 +35,56 @@ class Record:
     """True under the limit of detection."""
     inflows: Array
     """For each loss, what enters its unit."""
+    usual: Array
+    """As a column: values that balance, which stand in where a row leaves a variable open."""
+    basins: Basins
+    stored: dict[int, Array]
+    """By loss, the load that goes with a rise in volume."""
+    swinging: Mask
+    """The sensors whose values change sign so often that their mean shows no error of gain."""
     least_weights: Array | float = 0.0
     """As a column: the weight below which a row says next to nothing about a variable."""
     tolerances: Array | float = np.inf
     """For each variable, what calibration errors make of its error as the others see it."""
+    doubts: Array | float = 0.0
+    """For each variable, the share of that error's variance that basins leave in doubt."""
 
     @classmethod
     def of(cls, system: System, blocks: Blocks, delay: str | None) -> Self:
         """A record with the plant's own sigmas."""
         readings = system.arrange(blocks.values)
         sampling = Sampling.of(system, readings, blocks.last)
-        tables = _tables(system, sampling, blocks)
-        sigmas = Sigmas.of(system, readings)
-        record = cls(system, delay, sampling, sigmas, blocks, **tables)
-        sigmas = Sigmas.of(system, record.sizes(readings))
+        usual, tanks = usual_values(system, readings), list(followed_outlets(system, delay))
+        basins = Basins.of(system, usual, tanks)
+        tables = _tables(system, sampling, blocks, usual, basins)
+        sizes = np.vstack([readings[: len(system.index)], tables["inflows"]])
+        sigmas = Sigmas.of(system, sizes, system.counts(blocks.counts))
+        sigmas = replace(sigmas, floor=basins.capacities / SWINGS / usual_step(blocks.last))
+        swinging = np.abs(np.nansum(readings, axis=1)) < np.nansum(np.abs(readings), axis=1) / 2
+        swinging[system.rises] = True
+        swinging &= system.signed
+        record = cls(
+            system,
+            delay,
+            sampling,
+            sigmas,
+            blocks,
+            **tables,
+            usual=usual,
+            basins=basins,
+            swinging=swinging,
+        )
         least = record.mismatch
-        least[list(slow_outlets(system, delay))] = ASSUMED
+        least[tanks] = ASSUMED
         return replace(record, sigmas=sigmas.with_load_noise(system, least))
 
     def on(self, blocks: Blocks) -> Self:
         """Other blocks, taken in the same way."""
-        return replace(self, blocks=blocks, **_tables(self.system, self.sampling, blocks))
+        return replace(
+            self,
+            blocks=blocks,
+            **_tables(self.system, self.sampling, blocks, self.usual, self.basins),
+        )
 
     @property
     def days(self) -> Array:
@@ -81,8 +109,10 @@ class Record:
     def mismatch(self) -> Array:
         """For each load's loss, the share by which pooling the samples puts its balance off."""
         kinds, losses = self.system.kinds, self.system.losses
-        pooled = {kinds[i][1] for i in self.sampling.members} - {None}
-        return _WEEKDAYS * np.array([i in losses and c in pooled for i, (_, c) in enumerate(kinds)])
+        pooled = {("load", kinds[i][1]) for i in self.sampling.members}
+        return _WEEKDAYS * np.array(
+            [i in losses and kind in pooled for i, kind in enumerate(kinds)]
+        )
 
     def sizes(self, values: Array) -> Array:
         """What relative errors are shares of: values, and for losses the inflows."""
@@ -92,23 +122,28 @@ class Record:
         """The noise of the blocks' means, if these are their values."""
         variances = self.sigmas.variances(self.sizes(values))
         variances[self.system.measured] /= self.blocks.counts
+        self.basins.add_variances(variances, self.stored)
         return variances
 
 
-def _tables(system: System, sampling: Sampling, blocks: Blocks) -> dict[str, Any]:
+def _tables(
+    system: System, sampling: Sampling, blocks: Blocks, usual: Array, basins: Basins
+) -> dict[str, Any]:
     def completed(readings: Array) -> tuple[Array, Mask]:
         variances = Sigmas.of(system, readings[:, :0]).variances(readings)
-        rough = solve(system, readings, variances, **ROUGH)
+        variances += basins.doubt(usual_step(blocks.last))[:, None] ** 2
+        start, open_ = np.where(np.isnan(readings), usual, readings), readings.copy()
+        open_[list(basins.carried)] = np.nan
+        rough = solve(system, open_, variances, start=start, **ROUGH)
         return np.where(np.isnan(readings), rough.values, readings), rough.known
 
     readings = system.arrange(blocks.values)
     censored = sampling.censored(readings, blocks.last)
     if sampling.rounds:
-        (values, known), flows = completed(readings), np.ones(readings.shape)
-        for name, variable in system.plant.variables.items():
-            if variable.kind == "concentration":
-                flow = system.index[f"{FLOW}_{variable.stream}"]
-                flows[system.index[name]] = np.where(known[flow], values[flow], np.nan)
+        values, known = completed(readings)
+        flows = np.where(known, values, np.nan)[system.flow_of]
+        flows[system.flow_of < 0] = 1
         readings = sampling.pooled(readings, blocks.last, flows)
-    inflows = np.nan_to_num(system.inflows(completed(readings)[0]))
-    return {"readings": readings, "censored": censored, "inflows": inflows}
+    values, known = completed(readings)
+    inflows, stored = np.nan_to_num(system.inflows(values)), basins.stored(values * known)
+    return {"readings": readings, "censored": censored, "inflows": inflows, "stored": stored}

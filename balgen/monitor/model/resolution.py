@@ -4,6 +4,7 @@ import numpy as np
 
 from balgen.data.times import usual_step
 from balgen.monitor.model.errors import Errors
+from balgen.monitor.model.noise import ASSUMED
 from balgen.monitor.model.observation import Observation
 from balgen.monitor.model.record import Record
 from balgen.monitor.model.system import System
@@ -31,7 +32,11 @@ def block_hours(system: System, blocks: Blocks, delay: str | None) -> int:
     hours = next((h for h in _HOURS if h >= needed), _HOURS[-1])
     if hours > 1:
         blocks = blocks.averaged(system.plant, calendar_stops(blocks.last, hours))
-    return _HOURS[-1] if _has_daily_cycle(Record.of(system, blocks, delay)) else hours
+    record = Record.of(system, blocks, delay)
+    water = np.array([kind == "flow" for kind, _ in system.kinds])
+    # The shorter a block, the more of its water a basin can hold back.
+    swamped = (record.sigmas.floor > ASSUMED * record.sigmas.typical)[water].any()
+    return _HOURS[-1] if swamped or _has_daily_cycle(record) else hours
 
 
 def daily_sensors(system: System, blocks: Blocks) -> list[str]:

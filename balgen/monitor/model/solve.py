@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,11 @@ from balgen.monitor.model.factors import Array, Factors, Mask
 from balgen.monitor.model.generic import generic_roles
 from balgen.monitor.model.system import System
 
+ROUGH: dict[str, Any] = {"tolerance": 0.02, "iterations": 8, "flicker": 3.0}
+"""How closely a row is reconciled for a Jacobian."""
+
 _FULL_STEPS = 12  # rows without gross errors settle in half as many
+_SMALL = 1e-4  # of the mean size of its kind: the least scale of a variable
 _ZERO = 1e-10  # of a variable's size: less is what rounding leaves of zero
 
 
@@ -61,13 +66,15 @@ def solve(
     spread_of: Iterable[int] = (),
     tolerance: float = 6e-4,
     iterations: int = 80,
+    flicker: float = 0.0,
 ) -> Solution:
     """Minimise Σ (value − reading)² ÷ variance in each row, subject to the balances.
 
     A reading of NaN is unknown, and one of variance zero is exact. The balances are linearised
     at the latest values until a step moves none by more than `tolerance` of itself. No row
     influences another. `spread_of` names the variables whose variance is wanted even where they
-    are unknown.
+    are unknown. A flow that is read and found within `flicker` standard deviations of zero is
+    at rest: a trickle would carry any load, at an endless concentration.
     """
     count, wanted = readings.shape[1], list(spread_of)
     values, spread, scores, information = (np.empty(readings.shape) for _ in range(4))
@@ -77,8 +84,9 @@ def solve(
         rows = slice(first, first + system.rows_at_once)
         # A row that diverges is marked as such, which says more than a warning from numpy.
         with np.errstate(all="ignore"):
-            batch = _Batch(system, readings[:, rows], variances[:, rows])
-            point = batch.guess() if start is None else start[:, rows].copy()
+            near = None if start is None else start[:, rows]
+            batch = _Batch(system, readings[:, rows], variances[:, rows], near, flicker)
+            point = batch.guess() if near is None else near * (np.abs(near) > batch.least)
             batch.iterate(point, tolerance, iterations)
             whole.put(rows, batch.finish(point, tolerance, wanted))
     return whole
@@ -90,7 +98,7 @@ class Linearisation:
     def __init__(self, system: System, readings: Array, variances: Array, point: Array) -> None:
         self.system = system
         with np.errstate(all="ignore"):
-            batch = _Batch(system, readings, variances)
+            batch = _Batch(system, readings, variances, point)
             _, self._slopes, self._factors, _, scores = batch.step(point, slice(None))
             information = batch.information(self._slopes, self._factors)
         usable = np.isfinite(scores + information) & (information > 0)
@@ -119,12 +127,28 @@ class Linearisation:
 class _Batch:
     """As many rows as fit the processor's cache."""
 
-    def __init__(self, system: System, readings: Array, variances: Array) -> None:
+    def __init__(
+        self,
+        system: System,
+        readings: Array,
+        variances: Array,
+        near: Array | None,
+        flicker: float = 0.0,
+    ) -> None:
         self.system, self.unknown = system, np.isnan(readings)
         self.readings = np.where(self.unknown, 0, readings)
         self.variances = np.where(self.unknown, 0, variances)
         self.sizes = system.magnitudes(readings)
-        self.freedom = system.freedom(system.slopes(self.guess()), self.sizes) * self.unknown
+        self.least = _ZERO * self.sizes
+        """Smaller values are zero."""
+        if flicker:
+            flows = np.unique(system.flow_of[system.flow_of >= 0])
+            reach = flicker * np.sqrt(self.variances[flows])
+            self.least[flows] += reach * (np.abs(self.readings[flows]) < reach)
+        # Ranks are safe only if the unknowns are scaled well, which values `near` the truth do.
+        sizes = self.sizes if near is None else np.fmax(np.abs(near), _SMALL * self.sizes)
+        slopes = system.slopes(self.guess() if near is None else near)
+        self.freedom = system.freedom(slopes, sizes) * self.unknown
         self.spendable, self.observable = generic_roles(system, self.unknown)
 
     def guess(self) -> Array:
@@ -145,7 +169,7 @@ class _Batch:
         if factors.spent.any() and (last or freedom[system.curved].any()):
             rest = errors - system.push(slopes, variances * scores)
             values -= freedom * system.pull(slopes, factors.solve(rest, factors.spent))
-        values *= np.abs(values) > _ZERO * self.sizes[:, rows]
+        values *= np.abs(values) > self.least[:, rows]
         return values, slopes, factors, fresh, scores
 
     def moved(self, old: Array, new: Array, rows: np.ndarray | slice) -> Array:

@@ -1,22 +1,27 @@
 """A plant's balances as arrays."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations_with_replacement
 
 import numpy as np
 from scipy.sparse import csc_array
 
+from balgen.monitor.model.columns import shared_columns
 from balgen.monitor.model.factors import Array, Factors, Mask, Pattern
-from balgen.plant import Plant
-from balgen.structure.balances import Balance, Laws
+from balgen.plant import FLOW, Plant
+from balgen.plant.balances import Balance, Laws
+
+_Term = tuple[int, float, list[int]]
+"""A law, a factor, and the variables that it multiplies."""
 
 
 class System:
     """The laws of single units, or some of them, over the plant's variables.
 
     With `losses`, each flow and load balance gets one more variable, placed after the plant's:
-    what the unit stores or leaks. It is zero unless it is given a value or left unknown. Last
-    come the `spills`: water that leaves a unit with the concentrations of its first outlet.
+    what the unit stores or leaks. It is zero unless it is given a value or left unknown. So does a
+    relation without a parameter, for what it is wrong by. Then come the `spills`, water that leaves
+    a unit with the concentrations of its first outlet, and last the `shared` columns of data.
     """
 
     def __init__(
@@ -24,36 +29,59 @@ class System:
     ) -> None:
         self.plant, self.laws = plant, Laws(plant).all() if laws is None else laws
         self.index = {name: i for i, name in enumerate(plant.variables)}
-        leaky = [i for i, law in enumerate(self.laws) if losses and law.kind in ("flow", "load")]
+        leaky = [i for i, law in enumerate(self.laws) if losses and _may_fail(plant, law)]
         spilling = self._spilling(leaky)
         leaky += spilling
         self.losses = {i: self.laws[law] for i, law in enumerate(leaky, len(self.index))}
         self.size = len(self.index) + len(leaky)
         self.spills = range(self.size - len(spilling), self.size)
+        self.shared: dict[int, dict[int, int]] = {}
+        """For each column, the powers of it in its sensors. Its variable is a share of them."""
+        for column, powers in (shared_columns(plant) if losses else {}).items():
+            self.shared[self.size] = {self.index[name]: power for name, power in powers.items()}
+            self.losses[self.size] = Balance("relation", None, (), ((),), (), label=column)
+            self.size += 1
         self.uneven = np.random.default_rng(0).uniform(0.5, 1.5, (self.size, 1))
         """Numbers without pattern, so that nothing cancels by accident."""
         self.measured = np.array([self.index[name] for name in plant.measured], dtype=np.intp)
-        variables = plant.variables.values()
-        self.scale = np.array([v.scale for v in variables] + [1.0] * len(leaky))[:, None]
-        kinds: list[tuple[str, str | None]] = [(v.kind, v.component) for v in variables]
-        kinds += [(law.kind, law.component) for law in self.losses.values()]
+        self.rises = [self.index[name] for name in plant.gauges]
+        """The variables that are worked out from a volume or a level."""
+        variables, added = plant.variables.values(), len(self.losses)
+        self.scale = np.array([v.scale for v in variables] + [1.0] * added)[:, None]
+        kinds: list[tuple[str, str | None]] = [
+            (v.kind, v.component if v.stream else v.name) for v in variables
+        ]
+        kinds += [
+            (law.kind, law.component if law.units else law.label) for law in self.losses.values()
+        ]
         self.kinds = kinds
+        """Variables of the same kind are of about the same size."""
         self._alike = {
             kind: np.array([i for i, other in enumerate(kinds) if other == kind])
             for kind in dict.fromkeys(kinds)
         }
-        self.signed = np.array([kind == "load" for kind, _ in kinds])
-        """Which variables may be negative: a store can be emptied, and a reaction reversed."""
-        self.signed[len(self.index) :] = True
-        terms = [
-            (i, sign, [self.index[name] for name in term])
-            for i, law in enumerate(self.laws)
-            for sign, term in law.terms
+        flows = [
+            self.index[f"{FLOW}_{v.stream}"] if v.kind == "concentration" else -1 for v in variables
         ]
-        terms += [(law, -1, [i]) for i, law in enumerate(leaky, len(self.index))]
+        self.flow_of = np.array(flows + [-1] * added, dtype=np.intp)
+        """For each concentration the flow of its stream, and -1 for all else."""
+        self.signed = np.array([v.signed for v in variables] + [True] * added)
+        """Which variables may be negative."""
+        self._lay_out(list(self._terms(leaky, spilling)))
+
+    def _terms(
+        self, leaky: Sequence[int], spilling: Mapping[int, list[tuple[int, int]]]
+    ) -> Iterator[_Term]:
+        for i, law in enumerate(self.laws):
+            for factor, term in law.terms:
+                product = [self.index[name] for name in term]
+                yield i, float(factor), product
+                for column, powers in self.shared.items():
+                    if power := sum(powers.get(j, 0) for j in product):
+                        yield i, -power * float(factor), [column, *product]
+        yield from ((law, -1, [i]) for i, law in enumerate(leaky, len(self.index)))
         for i, loads in zip(self.spills, spilling.values(), strict=True):
-            terms += [(law, -1, [i, concentration]) for law, concentration in loads]
-        self._lay_out(terms)
+            yield from ((law, -1, [i, concentration]) for law, concentration in loads)
 
     def _spilling(self, leaky: Sequence[int]) -> dict[int, list[tuple[int, int]]]:
         """By a unit's flow balance: its load balances, each with its outlet's concentration."""
@@ -62,7 +90,8 @@ class System:
         found: dict[int, list[tuple[int, int]]] = {}
         for i, law in laws.items():
             if law.kind == "load" and law.units in water:
-                outlet = plant.variables[laws[water[law.units]].outflows[0][0]].stream
+                flows = laws[water[law.units]].outflows or laws[water[law.units]].inflows
+                outlet = plant.variables[flows[0][0]].stream
                 if (name := f"{law.component}_{outlet}") in self.index:
                     found.setdefault(water[law.units], []).append((i, self.index[name]))
         return found
@@ -71,34 +100,44 @@ class System:
         """For each loss, what enters its unit."""
         inflows = np.zeros((len(self.losses), values.shape[1]))
         for inflow, law in zip(inflows, self.losses.values(), strict=True):
-            for term in law.inflows or law.outflows:
-                inflow += np.abs(values[[self.index[name] for name in term]].prod(axis=0))
+            for factor, term in law.sides[0] or law.sides[1]:
+                inflow += np.abs(float(factor) * values[[self.index[v] for v in term]].prod(axis=0))
         return inflows
 
-    def _lay_out(self, terms: Sequence[tuple[int, int, list[int]]]) -> None:
+    def _lay_out(self, terms: Sequence[_Term]) -> None:
         """Index the entries of the Jacobian, and the pairs of them that share a variable."""
+        # An entry is its factor times its partners. One past the last variable stands for 1.
+        width = max([2, *(len(product) for *_, product in terms)]) - 1
         entries = [
             (
                 law,
                 own,
-                sum(term) - own if term[1:] else self.size,
-                sign,
-                own == term[0] and len(term) > 1,
+                (len(product) - 1) * (not k),
+                factor,
+                *others,
+                *[self.size] * (width - len(others)),
             )
-            for law, sign, term in terms
-            for own in term
+            for law, factor, product in terms
+            for k, own in enumerate(product)
+            for others in [product[:k] + product[k + 1 :]]
         ]
-        table = np.array(entries).reshape(-1, 5).T
-        self._law, self._variable, self._partner = table[:3].astype(np.intp)
-        self._sign, self._products = table[3][:, None] * 1.0, np.flatnonzero(table[4])
-        self._by_product = _adder(self._law[self._products], len(self.laws))
-        self.curved = np.unique(self._variable[self._partner < self.size])
+        table = np.array(entries, float).reshape(-1, 4 + width).T
+        self._law, self._variable = table[:2].astype(np.intp)
+        self._partner, *self._more_partners = partners = table[4:].astype(np.intp)
+        self._sign, self._products = table[3][:, None], np.flatnonzero(table[2])
+        self._by_product = _adder(
+            self._law[self._products], len(self.laws), table[2, self._products]
+        )
+        self._constants = np.zeros((len(self.laws), 1))
+        for law, factor, _ in (term for term in terms if not term[2]):
+            self._constants[law] += factor
+        self.curved = np.unique(partners[partners < self.size])
         """The variables in products. Only they affect the Jacobian."""
         self._by_law = _adder(self._law, len(self.laws))
         self._by_variable = _adder(self._variable, self.size)
         held = [np.flatnonzero(self._variable == i) for i in range(self.size)]
         self.pattern = Pattern(len(self.laws), (np.unique(self._law[g]).tolist() for g in held))
-        # Slopes of ±1 come last in their pairs, and then need no multiplication.
+        # Constant slopes come last in their pairs, and then need no multiplication.
         held = [group[np.argsort(self._partner[group], kind="stable")] for group in held]
         pairs = [pair for group in held for pair in combinations_with_replacement(group, 2)]
         self._a, self._b = np.array(pairs, dtype=np.intp).reshape(-1, 2).T
@@ -123,6 +162,12 @@ class System:
         values[len(self.index) :] = 0
         return values
 
+    def counts(self, sensors: Array) -> Array:
+        """The same for what each reading is worth: one for all else."""
+        counts = np.ones((self.size, sensors.shape[1]))
+        counts[self.measured] = sensors
+        return counts
+
     def magnitudes(self, values: Array) -> Array:
         """For each variable, the mean size of the known values of its kind in the same row."""
         sizes, means = np.empty_like(values), {}
@@ -143,7 +188,10 @@ class System:
 
     def slopes(self, values: Array) -> Array:
         """The entries of the Jacobian J."""
-        slopes = np.vstack([values, np.ones_like(values[:1])])[self._partner]
+        values = np.vstack([values, np.ones_like(values[:1])])
+        slopes = values[self._partner]
+        for partner in self._more_partners:
+            slopes *= values[partner]
         slopes *= self._sign
         return slopes
 
@@ -154,7 +202,8 @@ class System:
     def errors(self, slopes: Array, point: Array, values: Array) -> Array:
         """In − out of each law at `values`, as linearised at the `point` that gave the `slopes`."""
         errors = self.push(slopes, values)
-        # Both factors of a product have counted it.
+        errors += self._constants
+        # Each factor of a product has counted it.
         doubled = slopes[self._products] * point[self._variable[self._products]]
         return errors - self._by_product @ doubled
 
@@ -194,6 +243,13 @@ class System:
         parts = _times(_times(slopes[self._a], slopes[self._b]), factors.inverse()[self._slot])
         information = self._by_pair @ parts
         return information * (information > 1e-9 * (self._by_pair @ np.abs(parts, out=parts)))
+
+
+def _may_fail(plant: Plant, law: Balance) -> bool:
+    """A relation with a parameter needs no loss, since its parameter can be wrong."""
+    if law.kind == "relation":
+        return plant.parameters.keys().isdisjoint(law.variables)
+    return law.kind in ("flow", "load")
 
 
 def _times(scratch: Array, factor: Array) -> Array:

@@ -21,7 +21,8 @@ class Blocks:
     last: Array
     values: Array
     counts: Array
-    """How many readings each mean is worth."""
+    """How many readings each mean is worth. A rise is a difference of two readings over a time,
+    whose worth is the square of that time in days."""
 
     @classmethod
     def of(cls, plant: Plant, frame: pd.DataFrame) -> Self:
@@ -30,7 +31,11 @@ class Blocks:
         for line, name in zip(values, plant.measured, strict=True):
             line[:] = frame[name].to_numpy(float) * plant.variables[name].scale
             line[np.isinf(line)] = np.nan
-        return cls(days, days, values, np.broadcast_to(1.0, values.shape))
+        counts = np.broadcast_to(1.0, values.shape)
+        if plant.gauges:
+            spans = np.diff(days, prepend=days[:1] - 1)
+            counts = np.where([[name in plant.gauges] for name in plant.measured], spans**2, 1.0)
+        return cls(days, days, values, counts)
 
     def __len__(self) -> int:
         return len(self.first)
@@ -51,7 +56,7 @@ class Blocks:
         values, counts = np.empty((2, len(lines), len(stops)))
         for name, i in lines.items():
             variable, readings = plant.variables[name], whole.values[i]
-            weights = np.isfinite(readings) * whole.counts[i]
+            weights = np.isfinite(readings) * whole.counts[i] ** (0.5 if variable.gauge else 1)
             flow = lines.get(f"{FLOW}_{variable.stream}")
             if variable.kind == "concentration" and flow is not None:
                 weights = _by_flow(weights, whole.values[flow], starts, stops)
@@ -59,7 +64,7 @@ class Blocks:
             total[total == 0] = np.nan
             values[i] = np.add.reduceat(np.nan_to_num(readings) * weights, starts) / total
             squares = np.add.reduceat(weights**2 / whole.counts[i], starts)
-            counts[i] = np.nan_to_num(total**2 / squares, nan=1)
+            counts[i] = np.nan_to_num(total**2 / (1 if variable.gauge else squares), nan=1)
         return type(self)(whole.first[starts], whole.last[stops - 1], values, counts)
 
 

@@ -94,16 +94,20 @@ def screen(plant: PlantLike, frame: pd.DataFrame) -> Plausibility:
     plant = load_plant(plant)
     found: dict[str, dict[Kind, np.ndarray]] = {}
     plateaus: dict[str, np.ndarray] = {}
+    gauges = {gauge.name: gauge.sensor for gauge in plant.gauges.values()}
     jumping, level = np.zeros((2, len(frame)), dtype=np.int32)
     for name in frame:
-        sensor = plant.sensors.get(name)
+        sensor = plant.sensors.get(name) or gauges.get(name)
         if sensor and sensor.value is not None:
             continue
         column = frame[name].to_numpy(float)
         rows = np.flatnonzero(np.isfinite(column))
         values, limits = column[rows], sensor.range if sensor else None
-        may_rest = not sensor or plant.variables[name].kind != "concentration"
+        may_rest = name not in plant.sensors or plant.variables[name].kind != "concentration"
         masks, jumps = _screened(values, limits, may_rest)
+        if name in gauges:
+            # A level may well stand still, jump, or rest on a weir.
+            masks = {kind: mask & (kind == "out_of_range") for kind, mask in masks.items()}
         found[name] = {kind: rows[mask] for kind, mask in masks.items()}
         plateaus[name] = rows[_peaks(values, masks["stuck"] | masks["saturated"], limits)]
         jumping[rows[jumps]] += 1

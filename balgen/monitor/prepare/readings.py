@@ -10,18 +10,20 @@ import numpy as np
 import pandas as pd
 
 from balgen.data import ReadOptions, Sources, read
+from balgen.data.rises import with_rises
 from balgen.errors import DataError, Notice
 from balgen.monitor.prepare.plausibility import Plausibility, screen
 from balgen.monitor.prepare.proxies import ProxyFit, fit_proxy
-from balgen.monitor.statistics.robust import Z95, thinned
+from balgen.monitor.statistics.robust import SHORTEST, Z95, thinned
 from balgen.plant import Plant, PlantLike, load_plant
-from balgen.plant.model import without_settings
+from balgen.plant.model import settings_of, without_settings
 from balgen.sentences import data_notices
 
 POOR_RANGE = 0.25
 """The widest 2σ/μ that Spindler & Krampe accept."""
 
 MAX_SCREENED = 5_000_000  # more would take longer to screen than to read
+_FLICKER = 0.1  # of a high reading: twice the noise of a poor sensor
 _FEW_SAMPLES = 8  # fewer give the fit's scatter no better than 30%
 
 
@@ -87,16 +89,22 @@ def prepare(
     # The flag that says when an indicator holds, and the like, are no sensors.
     guarded = (name for soft in plant.soft_sensors.values() for name in soft.names)
     ranged = [name for name, sensor in plant.sensors.items() if sensor.range]
-    wanted = [*plant.sensors, *proxies, *guarded] if screen_all else ranged
+    ranged += [gauge.name for gauge in plant.gauges.values() if gauge.sensor.range]
+    direct = (name for name in plant.sensors if name not in plant.gauges)
+    wanted = [*direct, *proxies, *guarded, *ranged] if screen_all else ranged
     screened = single.columns.intersection(wanted)
     plausibility = replace(screen(plant, single[screened]), left_out=drop_flagged)
     if drop_flagged and plausibility.flags:
         sound = plausibility.without(single)
         flagged = [flag.variable for flag in plausibility.flags]
         frame = sound if single is frame else _averaged_anew(plant, frame, sound, flagged, options)
+        frame = with_rises(plant, frame, options.step)
 
     fits = []
     notices += plausibility.notices
+    for name, count in below_zero(plant, frame).items():
+        always = not (frame[name] > 0).any()
+        notices.append(data_notices.below_zero(plant.variables[name], count, always))
     for name, sensor in plant.sensors.items():
         if sensor.proxy and sensor.value is None and len(frame):
             try:
@@ -125,7 +133,7 @@ def usual_value(readings: pd.Series) -> float:
 
 def as_read(plant: Plant) -> Plant:
     """The plant for a frame that was read already: its columns, delays and proxies are spent."""
-    return without_settings(plant, "column", "delay", "proxy")
+    return without_settings(plant, "column", "formula", "delay", "proxy")
 
 
 def _averaged_anew(
@@ -139,6 +147,16 @@ def _averaged_anew(
     return frame.assign(**{name: means[name] for name in frame if name in changed})
 
 
+def below_zero(plant: Plant, frame: pd.DataFrame) -> dict[str, int]:
+    """The sensors that cannot be negative but are, beyond a flicker and a slip; and how often."""
+    found: dict[str, int] = {}
+    for name in (name for name in plant.measured if not plant.variables[name].signed):
+        if ((readings := frame[name].to_numpy()) < 0).any():
+            count = int((readings < -_FLICKER * np.nanquantile(np.abs(readings), 0.9)).sum())
+            found |= {name: count} if count >= min(SHORTEST, len(frame)) else {}
+    return found
+
+
 def _with_errors_of(fits: Sequence[ProxyFit], plant: Plant) -> Plant:
     """A filled value is no better than its fit, whatever the laboratory's precision."""
     if not fits:
@@ -147,7 +165,7 @@ def _with_errors_of(fits: Sequence[ProxyFit], plant: Plant) -> Plant:
     for fit in fits:
         variable = plant.variables[fit.variable]
         mean, sensor = fit.series["value"].mean(), plant.sensors[fit.variable]
-        settings = fields["streams"][variable.stream]["measured"][variable.quantity]
+        settings = settings_of(fields, variable)
         if fit.filled:
             settings["accuracy"] = math.hypot(variable.accuracy(mean), Z95 * fit.long_run_sd)
             if sensor.sigma and sensor.sd(mean) < fit.best.sd:

@@ -46,6 +46,7 @@ class Regression:
         self._degrees = count + _PRIOR_SAMPLES
         self._least = _LEAST_SCALE * count + _PRIOR_SAMPLES
         self._squares = (self.innovations**2).sum(axis=-1) + _PRIOR_SAMPLES
+        self._squares += series.doubts[:, 0] * count
         self._scale = np.maximum(self._squares, self._least) / self._degrees
         deviance = self.filter.log_determinant + np.linalg.slogdet(gram)[1]
         joint = self.filter.log_prior - (deviance + self._degrees * np.log(self._scale)) / 2

@@ -22,17 +22,24 @@ class Series:
     """One over each sample's variance, or about that."""
     tolerances: Array
     """As a column: about how far each level may wander in a year without being at fault."""
+    doubts: Array
+    """As a column: the share of each line's variance that is doubt, and adds to its noise."""
 
     @classmethod
     def of(
-        cls, days: Array, values: Array, weights: Array, tolerances: Array | float = np.inf
+        cls,
+        days: Array,
+        values: Array,
+        weights: Array,
+        tolerances: Array | float = np.inf,
+        doubts: Array | float = 0.0,
     ) -> Self:
         """From tables with a column for each of `days`, and weight zero in gaps."""
         values, weights = np.atleast_2d(values, weights)
         rows = packed(weights > 0)
         values, weights = (np.take_along_axis(table, rows, axis=1) for table in (values, weights))
-        column = np.broadcast_to(tolerances, len(rows))[:, None]
-        return cls(rows, days[rows], np.where(weights > 0, values, 0), weights, column)
+        columns = (np.broadcast_to(part, len(rows))[:, None] for part in (tolerances, doubts))
+        return cls(rows, days[rows], np.where(weights > 0, values, 0), weights, *columns)
 
     def __getitem__(self, lines: list[int] | np.ndarray) -> Self:
         longest = self.counts[lines].max(initial=0)
@@ -75,7 +82,9 @@ class Series:
         # A precise sample is not judged by the median of rough ones.
         weights = np.minimum(self.weights, running_median(self.weights, self.counts)[:, :length])
         excess = np.maximum((self.values - usual) ** 2 * weights / reach, 1)
-        return replace(self, values=(usual + (self.values - usual) / excess) * (self.weights > 0))
+        values = (usual + (self.values - usual) / excess) * (self.weights > 0)
+        # And once it is pulled towards them, it is no more precise than they are.
+        return replace(self, values=values, weights=np.where(excess > 1, weights, self.weights))
 
     def by_row(self, table: Array, length: int) -> Array:
         """A table like `values`, with a column for each of `length` rows and zero in gaps."""

@@ -6,14 +6,17 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from balgen.data.times import usual_step
 from balgen.errors import BalgenError
 from balgen.monitor.diagnosis.inputs import tidy
 from balgen.monitor.model import Array, Solution, System, solve
+from balgen.monitor.model.basins import Basins
 from balgen.monitor.model.generic import checking_system
 from balgen.monitor.model.holdup import Holdup
 from balgen.monitor.model.noise import Sigmas, completed_sigmas
-from balgen.monitor.model.record import ROUGH
+from balgen.monitor.model.solve import ROUGH
 from balgen.monitor.model.storage import Delay, check_delay
+from balgen.monitor.model.usual import usual_values
 from balgen.monitor.prepare.blocks import Blocks
 from balgen.plant import Plant, PlantLike, load_plant
 
@@ -30,11 +33,12 @@ class Means:
     def of(cls, plant: Plant, blocks: Blocks, delay: Delay | None) -> Self:
         """With the plant's sigmas, or else estimated ones."""
         system = checking_system(plant)
-        values, counts = system.arrange(blocks.values), np.ones((system.size, len(blocks)))
-        counts[system.measured] = blocks.counts
-        for i, loss in Holdup(system, values, blocks.last, delay).losses.items():
+        values, counts = system.arrange(blocks.values), system.counts(blocks.counts)
+        losses = Holdup(system, values, blocks.last, delay).losses
+        basins = Basins.of(system, usual_values(system, values), losses)
+        for i, loss in (losses | basins.stored(values)).items():
             values[i] = loss
-        sigmas = completed_sigmas(system, values, counts)
+        sigmas = completed_sigmas(system, values, counts, basins.doubt(usual_step(blocks.last)))
         return cls(system, sigmas, replace(blocks, values=values, counts=counts))
 
     def __len__(self) -> int:

@@ -8,6 +8,7 @@ import heapq
 import random
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
+from fractions import Fraction
 from typing import Any
 
 PRIME = 2**61 - 1
@@ -24,9 +25,14 @@ def randoms(purpose: str) -> Callable[[], int]:
     return lambda: bits(60) + 1
 
 
-def modular(values: Mapping[Any, int]) -> Row:
+def residue(value: int | Fraction) -> int:
+    """A rational number modulo the prime."""
+    return value.numerator * inverse(value.denominator % PRIME) % PRIME
+
+
+def modular(values: Mapping[Any, int | Fraction]) -> Row:
     """A row with these values, less the zeros."""
-    return {column: rest for column, value in values.items() if (rest := value % PRIME)}
+    return {column: rest for column, value in values.items() if (rest := residue(value))}
 
 
 def scaled(row: Row, column: Any) -> Row:
@@ -95,12 +101,15 @@ class Echelon:
             return True
         return False
 
-    def solve(self, columns: Iterable[str], free: Callable[[], int]) -> dict[str, int]:
-        """Values for `columns` that make every row zero; other columns count as zero."""
-        values = {column: free() for column in columns if column not in self.rows}
+    def solve(
+        self, columns: Iterable[str], free: Callable[[], int], fixed: Row | None = None
+    ) -> dict[str, int]:
+        """Values for `columns` that make every row zero; other columns are `fixed`, or zero."""
+        fixed = fixed or {}
+        values = fixed | {column: free() for column in columns if column not in self.rows}
         for pivot, row in reversed(self.rows.items()):
             values[pivot] = -sum(value * values.get(c, 0) for c, value in row.items()) % PRIME
-        return values
+        return {column: value for column, value in values.items() if column not in fixed}
 
     def reduced(self) -> dict[str, Row]:
         """The same space in rows, by pivot, of which none holds another's pivot."""

@@ -3,17 +3,20 @@
 Keeping sympy out until someone asks for it makes a set of a thousand equations cheap.
 """
 
+import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from math import prod
+from fractions import Fraction
+from math import isclose, prod
 from typing import TYPE_CHECKING, Any
-
-from balgen.structure.balances import Term
 
 if TYPE_CHECKING:
     import sympy
 
-Terms = tuple[tuple[int, Term], ...]
+Number = int | Fraction
+Term = tuple[str, ...]
+"""A product of variables, such as ``("Q_1", "COD_1")``."""
+Terms = tuple[tuple[Number, Term], ...]
 """A polynomial: each coefficient with the variables that it multiplies."""
 
 ONE: Terms = ((1, ()),)
@@ -29,17 +32,60 @@ class Style:
 
 
 def _latex_name(name: str) -> str:
-    quantity, _, stream = name.replace("_load_", r"\ load_", 1).partition("_")
-    return r"\mathrm{" + quantity + r"}_{\mathrm{" + stream.replace("_", r"\_") + "}}"
+    quantity, place = subscripted(name)
+    below = r"_{\mathrm{" + place.replace("_", r"\_") + "}}"
+    return r"\mathrm{" + quantity.replace(" ", r"\ ") + "}" + below * bool(place)
+
+
+def subscripted(name: str) -> tuple[str, str]:
+    """A variable's name as a quantity and its subscript.
+
+    >>> subscripted("COD_load_gas_1"), subscripted("share")
+    (('COD load', 'gas_1'), ('share', ''))
+    """
+    quantity, _, place = re.sub("_(load|rate)_", r" \1_", name, count=1).partition("_")
+    return quantity, place
 
 
 TEXT = Style(str, "*", None)
 LATEX = Style(_latex_name, r" \, ", r"\frac{%s}{%s}")
 
 
+def exact(number: float | Fraction) -> Number:
+    """The rational number that a float stands for.
+
+    >>> exact(4.57), exact(1 - 2 / 3), exact(2.0)
+    (Fraction(457, 100), Fraction(1, 3), 2)
+    """
+    value = Fraction(number)
+    if isinstance(number, float):
+        simple = value.limit_denominator(10_000)
+        value = simple if isclose(simple, number, rel_tol=1e-15) else Fraction(f"{number:.15g}")
+    return value.numerator if value.denominator == 1 else value
+
+
+def is_decimal(number: Number) -> bool:
+    """Whether 15 digits write it exactly."""
+    return Fraction(f"{float(number):.15g}") == number
+
+
+def numeral(number: Number) -> str:
+    """A number as text, without rounding.
+
+    >>> numeral(Fraction(457, 100)), numeral(Fraction(1, 3))
+    ('4.57', '1/3')
+    """
+    return f"{float(number):.15g}" if number.denominator > 1 and is_decimal(number) else str(number)
+
+
 def plain(products: Iterable[Term]) -> Terms:
     """The sum of these products."""
     return tuple((1, product) for product in products)
+
+
+def floated(terms: Iterable[tuple[Number, Term]]) -> tuple[Any, ...]:
+    """The terms with floats for fractions, of which numpy would make arrays of objects."""
+    return tuple((n if n.denominator == 1 else float(n), product) for n, product in terms)
 
 
 def negated(terms: Terms) -> Terms:
@@ -58,7 +104,12 @@ def names_in(terms: Terms) -> list[str]:
 
 
 def evaluate(terms: Terms, values: Mapping[str, Any]) -> Any:
-    """The polynomial at numbers, arrays or sympy expressions."""
+    """The polynomial at floats or arrays."""
+    return exactly(floated(terms), values)
+
+
+def exactly(terms: Terms, values: Mapping[str, Any]) -> Any:
+    """The polynomial at whole numbers, or at other polynomials."""
     return sum(prod((values[name] for name in product), start=factor) for factor, product in terms)
 
 
@@ -82,7 +133,7 @@ def expanded(terms: Terms, style: Style = TEXT) -> str:
     """
     products = []
     for factor, product in sorted(terms, key=lambda term: term[0] < 0):
-        number = [str(abs(factor))] if abs(factor) != 1 or not product else []
+        number = [numeral(max(factor, -factor))] if abs(factor) != 1 or not product else []
         products.append((factor, style.times.join([*number, *map(style.name, product)])))
     return _signed(products)
 
@@ -95,8 +146,8 @@ def spelled(terms: Terms, style: Style = TEXT) -> str:
     """
     return _signed(
         (sign, f"{style.name(lead[0])}{style.times}({expanded(rest, style)})")
-        if rest[1:]
-        else (sign, expanded(((rest[0][0], lead + rest[0][1]),), style))
+        if rest[1:] and lead
+        else (sign, expanded(tuple((n, lead + product) for n, product in rest), style))
         for sign, lead, rest in grouped(terms)
     )
 
@@ -109,10 +160,10 @@ def quotient(numerator: Terms, denominator: Terms, style: Style = TEXT) -> str:
     if style.quotient:
         return style.quotient % (above, below)
     above = f"({above})" if grouped(numerator)[1:] else above
-    return f"{above} / {below if below.isidentifier() else f'({below})'}"
+    return f"{above} / {below}" if re.fullmatch(r"[\w.]+", below) else f"{above} / ({below})"
 
 
-def _signed(parts: Iterable[tuple[int, str]]) -> str:
+def _signed(parts: Iterable[tuple[Number, str]]) -> str:
     text = "".join(f" {'-' if sign < 0 else '+'} {part}" for sign, part in parts)
     return ("-" if text.startswith(" -") else "") + text[3:] or "0"
 

@@ -1,17 +1,23 @@
 """The conservation laws of a plant, before anything is eliminated."""
 
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import prod
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import networkx as nx
 
-from balgen.plant import FLOW, Plant
+from balgen.plant.parts import FLOW
+from balgen.terms import Number, Term, Terms, expanded, negated, sides
 from balgen.words import listed
 
-Term = tuple[str, ...]
-"""A product of variables, such as ``("Q_1", "COD_1")``."""
+if TYPE_CHECKING:
+    from balgen.plant.model import Plant
+
+Kind = Literal["flow", "load", "splitter", "product", "relation", "linked", "passage", "combined"]
+
+NAMED_UNITS = 3
+"""A name or a title lists no more units than this."""
 
 
 @dataclass(frozen=True)
@@ -19,23 +25,56 @@ class Balance:
     """One law: the sum of `inflows` equals the sum of `outflows`, in base units.
 
     `kind` is ``flow`` or ``load`` for a balance around `units`; ``splitter`` for two
-    concentrations that the splitters in `units` keep equal; and ``product`` for a measured load
-    that equals flow × concentration in one stream. Two more kinds arise only by elimination:
-    ``passage`` for a concentration that `units` pass on unchanged, and ``combined`` for several
-    balances multiplied out, where not every unknown has a formula.
+    concentrations that the splitters in `units` keep equal; ``product`` for a measured load that
+    equals flow × concentration in one stream; and ``relation`` for one that the plant states.
+    More kinds arise only by elimination: ``linked`` for a sum of components that the reactions
+    conserve, ``passage`` for a concentration that `units` pass on unchanged, and ``combined`` for
+    several balances multiplied out, where not every unknown has a formula.
     """
 
-    kind: Literal["flow", "load", "splitter", "product", "passage", "combined"]
+    kind: Kind
     component: str | None
     units: tuple[str, ...]
     inflows: tuple[Term, ...]
     outflows: tuple[Term, ...]
     stream: str | None = None
+    factors: tuple[Number, ...] = ()
+    """Those of `inflows` and then of `outflows`; none if all are one."""
+    label: str = ""
+    """The name of the relation, or of the area that `units` make up."""
+    weights: Terms = ()
+    """For a linked balance, the sum of components."""
+    place: str = field(default="", compare=False)
+    """What people call `units`."""
+
+    @classmethod
+    def of(
+        cls,
+        kind: Kind,
+        component: str | None,
+        units: tuple[str, ...],
+        entering: Terms,
+        leaving: Terms,
+        **more: Any,
+    ) -> Self:
+        """From two sides with their factors."""
+        inflows, outflows = (tuple(product for _, product in side) for side in (entering, leaving))
+        factors = tuple(factor for factor, _ in entering + leaving)
+        factors = factors if any(factor != 1 for factor in factors) else ()
+        return cls(kind, component, units, inflows, outflows, factors=factors, **more)
 
     @property
-    def terms(self) -> list[tuple[int, Term]]:
-        """The terms of in − out, with their signs."""
-        return [(1, term) for term in self.inflows] + [(-1, term) for term in self.outflows]
+    def sides(self) -> tuple[Terms, Terms]:
+        """What enters and what leaves, with their factors."""
+        products, count = self.inflows + self.outflows, len(self.inflows)
+        both = tuple(zip(self.factors or (1,) * len(products), products, strict=True))
+        return both[:count], both[count:]
+
+    @property
+    def terms(self) -> list[tuple[Number, Term]]:
+        """The terms of in − out."""
+        entering, leaving = self.sides
+        return [*entering, *negated(leaving)]
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -43,47 +82,61 @@ class Balance:
         return tuple(dict.fromkeys(v for term in self.inflows + self.outflows for v in term))
 
     def gradient(self, values: Mapping[str, Any]) -> dict[str, Any]:
-        """The derivative of in − out by each variable, at numbers or arrays."""
+        """The derivative of in − out by each variable."""
         slopes: dict[str, Any] = {}
-        for sign, term in self.terms:
+        for factor, term in self.terms:
             for i, name in enumerate(term):
                 others = prod(values[other] for other in term[:i] + term[i + 1 :])
-                slopes[name] = slopes.get(name, 0) + sign * others
+                slopes[name] = slopes.get(name, 0) + factor * others
         return slopes
 
+    @property
+    def title(self) -> str:
+        """What is balanced where, for people."""
+        return self._words(self.place or " + ".join(self.units))
+
     def __str__(self) -> str:
+        return self._words(self.label or " + ".join(self.units))
+
+    def _words(self, around: str) -> str:
         if self.kind == "product":
             return f"{self.component} load of stream {self.stream}"
         if self.kind == "splitter":
             return f"equal {self.component} at splitter {listed(self.units)}"
-        around = " + ".join(self.units)
+        if self.kind == "relation":
+            return f"relation {self.label}"
         if self.kind == "passage":
             return f"equal {self.component} before and after {around}"
         if self.kind == "combined":
-            return f"balances around {around}, multiplied out"
+            return f"balances around {around}, multiplied out" if around else "relations combined"
+        if self.kind == "linked":
+            return f"balance of {expanded(self.weights).replace('*', ' ')} around {around}"
         return f"{self.component or 'flow'} balance around {around}"
 
 
-def term(plant: Plant, stream: str, component: str | None) -> Term | None:
-    """What a stream adds to a balance of water (None) or a component; None if nothing."""
+def flux(plant: "Plant", stream: str, component: str | None) -> Terms:
+    """What a stream carries of water (None) or of a component."""
+    own = plant.variables_of[stream]
     if component is None:
-        return (f"{FLOW}_{stream}",) if plant.streams[stream].water else None
-    if component not in plant.carried(stream):
-        return None
-    if not plant.streams[stream].water or f"{component}_load" in plant.streams[stream].measured:
-        return (f"{component}_load_{stream}",)
-    return (f"{FLOW}_{stream}", f"{component}_{stream}")
+        return tuple((1, (v.name,)) for v in own[:1] if v.kind == "flow")
+    if loads := tuple((v.yields[component], (v.name,)) for v in own if component in v.yields):
+        return loads
+    product = (f"{FLOW}_{stream}", f"{component}_{stream}")
+    return ((1, product),) if component in plant.carried(stream) else ()
+
+
+def term(plant: "Plant", stream: str, component: str | None) -> Term:
+    """The same for a stream that carries it with water, which makes a single product."""
+    return flux(plant, stream, component)[0][1]
 
 
 class Laws:
     """Draws up the balances of one plant."""
 
-    def __init__(self, plant: Plant) -> None:
+    def __init__(self, plant: "Plant") -> None:
         self.plant = plant
         self.order = {name: i for i, name in enumerate(plant.variables)}
-        self.variables_of: dict[str, list[str]] = {name: [] for name in plant.streams}
-        for name, variable in plant.variables.items():
-            self.variables_of[variable.stream].append(name)
+        self._areas = {frozenset(units): name for name, units in reversed([*plant.areas.items()])}
         self._position = {name: i for i, name in enumerate(plant.streams)}
         self._unit_position = {name: i for i, name in enumerate(plant.units)}
         self._streams_at: dict[str, list[str]] = {name: [] for name in plant.graph}
@@ -127,7 +180,7 @@ class Laws:
             self._neighbours[unit, component] = [
                 (name, stream.target if stream.source == unit else stream.source)
                 for name, stream in streams
-                if term(self.plant, name, component)
+                if flux(self.plant, name, component)
             ]
         return self._neighbours[unit, component]
 
@@ -148,12 +201,27 @@ class Laws:
 
     def around(self, units: Collection[str], component: str | None) -> Balance:
         """The balance of water (None) or of a component around a set of units."""
-        inflows, outflows = (
-            tuple(t for name in side if (t := term(self.plant, name, component)))
+        entering, leaving = (
+            tuple(t for name in side for t in flux(self.plant, name, component))
             for side in self.boundary(units)
         )
-        ordered = self.in_plant_order(units)
-        return Balance("load" if component else "flow", component, ordered, inflows, outflows)
+        used, formed = sides(leaving)
+        kind: Kind = "load" if component else "flow"
+        return self.located(kind, component, units, entering + formed, used)
+
+    def located(
+        self, kind: Kind, component: str | None, units: Collection[str], *both: Terms, **more: Any
+    ) -> Balance:
+        """A balance with these two sides, named after its units."""
+        ordered, area = self.in_plant_order(units), self._areas.get(frozenset(units), "")
+        place, others = area.replace("_", " "), len(self.plant.units) - len(ordered)
+        if not area and not others and ordered[1:]:
+            place = "the whole plant"
+        elif not area and len(ordered) > NAMED_UNITS >= others:
+            place = f"the whole plant but {listed(u for u in self.plant.units if u not in units)}"
+        elif not area and len(ordered) > NAMED_UNITS:
+            place = f"{len(ordered)} units from {ordered[0]} to {ordered[-1]}"
+        return Balance.of(kind, component, ordered, *both, label=area, place=place, **more)
 
     def equality(self, first: str, second: str) -> Balance:
         """That two concentrations which are `alike` are equal."""
@@ -163,7 +231,7 @@ class Laws:
         return Balance("splitter", component, splitters, ((first,),), ((second,),))
 
     def all(self) -> list[Balance]:
-        """The laws of single units and streams, from which every other follows.
+        """The laws of single units and streams, and last the relations. All others follow.
 
         A splitter's load balances are left out: its flow balance and equalities imply them.
         """
@@ -174,4 +242,5 @@ class Laws:
             for name, unit in plant.units.items()
             if component is None or unit.kind != "splitter"
         )
-        return [*(b for b in balances if b.terms), *self.equalities, *self.products.values()]
+        ties = [*self.equalities, *self.products.values(), *plant.relation_laws]
+        return [*(b for b in balances if b.inflows or b.outflows), *ties]

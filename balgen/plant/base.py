@@ -1,0 +1,135 @@
+"""The base units, in which a plant's balances are drawn up, and the way from others to them.
+
+What is conserved is mass. Volumes count as masses by their stream's density, so that m³/d and
+kg/m³ stand for t/d and kg/t.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+from balgen.errors import PlantError
+from balgen.plant.parts import WATER, Stream, Unit
+from balgen.plant.units import Kind, measure, rounded_size
+
+Keys = tuple[str, ...]
+
+_KILOWATT = 86_400.0  # kJ/d
+
+
+@dataclass(frozen=True)
+class Base:
+    """The base units of one plant: m³/d, kg/m³ and kg/d, unless it weighs all its flows."""
+
+    energy: tuple[str, ...]
+    stated: Mapping[tuple[str, str | None], str]
+    """The first unit that is stated for each quantity, by component, and under None for any."""
+    flow: str = "m³/d"
+    flow_size: float = WATER
+    """In kg/d."""
+    load: str = "kg/d"
+    load_size: float = 1.0
+    weighed: bool = False
+    """Whether all flows that state a unit are masses."""
+
+    @classmethod
+    def of(
+        cls, streams: Mapping[str, Stream], units: Mapping[str, Unit], energy: Sequence[str]
+    ) -> Self:
+        """From the units that the sensors state. Raises `PlantError` for one that is unknown."""
+        stated: dict[tuple[str, str | None], str] = {}
+        base, dimensions = cls(tuple(energy), {}), set()
+        for kind, component, unit, keys in _stated(streams, units):
+            what = kind if kind in ("volume", "level") else base.quantity(kind, component)
+            try:
+                found = measure(unit, what, component)
+            except PlantError as error:
+                raise PlantError(error.cause, error.remedy, *keys, "unit") from None
+            dimensions.add((what, found.dimension))
+            stated = {(what, None): unit, (what, component): unit} | stated
+        if ("flow", "mass/time") in dimensions and ("flow", "volume/time") not in dimensions:
+            flow, load = stated["flow", None], stated.get(("load", None), stated["flow", None])
+            sizes = measure(flow, "flow").size, measure(load, "load").size
+            return cls(base.energy, stated, flow, sizes[0], load, sizes[1], weighed=True)
+        dense = any(stream.density != WATER for stream in streams.values())
+        return cls(base.energy, stated, "t/d" if dense else cls.flow)
+
+    def quantity(self, kind: str, component: str | None) -> str:
+        """What a variable is called among the units."""
+        if component in self.energy:
+            return "power" if kind == "load" else "specific enthalpy"
+        return kind
+
+    def unit(self, kind: Kind, component: str | None = None) -> str:
+        """The base unit of some variables; empty where their values count as consistent."""
+        if not self.default(kind, component):
+            return ""
+        load = self._load(component)[0]
+        if kind != "concentration":
+            return self.flow if kind == "flow" else load
+        if not self.weighed and component not in self.energy:
+            return "kg/m³" if self.flow == "m³/d" else "kg/t"
+        return "kg/kg" if load == self.flow else f"{load} per {self.flow}"
+
+    def default(self, kind: Kind, component: str | None = None) -> str:
+        """The unit of a variable that states none."""
+        if not self.stated or kind == "parameter":
+            return ""
+        if kind == "flow":
+            return self.flow if self.weighed else "m³/d"
+        if component in self.energy:
+            return self._load(component)[0] if kind == "load" else "kJ/kg"
+        first = self.stated.get(("concentration", None))
+        if not first and ("load", None) not in self.stated:
+            return ""
+        if kind == "load":
+            return self.load
+        if self.weighed:
+            return self.stated.get(("concentration", component), first or "kg/kg")
+        return "mg/L" if first else "kg/m³"
+
+    def scale(self, unit: str, kind: Kind, component: str | None, density: float) -> float:
+        """The factor from `unit` to the base unit, in a stream of that density."""
+        if kind == "parameter" or not unit:
+            per_volume = {"flow": density / WATER, "concentration": WATER / density}
+            return 1.0 if self.weighed or component in self.energy else per_volume.get(kind, 1.0)
+        found, load = (
+            measure(unit, self.quantity(kind, component), component),
+            self._load(component),
+        )
+        size = found.size * {"volume/time": density, "mass/volume": 1 / density}.get(
+            found.dimension, 1
+        )
+        base = {"flow": self.flow_size, "load": load[1], "concentration": load[1] / self.flow_size}
+        return rounded_size(size / base[kind])
+
+    def held(self, volume: float) -> float:
+        """A volume of water in m³, as the base flow × days."""
+        return volume * WATER / self.flow_size
+
+    def per_load(self, component: str) -> float:
+        """What one base load of a reaction forms, in base loads, at 1 kg or 1 kJ for each kg."""
+        return rounded_size(self.load_size / self._load(component)[1]) if self.stated else 1.0
+
+    def _load(self, component: str | None) -> tuple[str, float]:
+        if component not in self.energy:
+            return self.load, self.load_size
+        power = self.stated.get(("power", None))
+        return (power, measure(power, "power").size) if power else ("kW", _KILOWATT)
+
+
+def _stated(
+    streams: Mapping[str, Stream], units: Mapping[str, Unit]
+) -> Iterator[tuple[str, str | None, str, Keys]]:
+    """The kind, the component, the unit and the keys of each sensor that states a unit."""
+    for name, stream in streams.items():
+        for quantity, sensor in stream.measured.items():
+            component = quantity.removesuffix("_load") if quantity != "Q" else None
+            kind = "flow" if not component else "load" if component != quantity else "concentration"
+            if sensor.unit:
+                yield kind, component, sensor.unit, ("streams", name, "measured", quantity)
+    for name, unit in units.items():
+        for quantity, sensor in unit.measured.items():
+            kind = {"V": "volume", "level": "level", "dV": "flow"}.get(quantity, "load")
+            if sensor.unit and not (kind == "level" and unit.levels):
+                yield kind, None, sensor.unit, ("units", name, "measured", quantity)
