@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
-from itertools import groupby
+from itertools import groupby, islice
 
 import networkx as nx
 
@@ -14,7 +14,9 @@ from balgen.modular import Echelon, Row, named, scaled, tagged
 from balgen.plant import ENV
 from balgen.plant.balances import Balance, flux
 from balgen.structure import Linearised
-from balgen.structure.short import short_checks
+from balgen.structure.short import in_order, sensors_at, short_checks
+
+_RINGS = 6  # units from a stream: further meters serve only where they must
 
 Family = tuple[str | None, ...]
 """Water (None), one component, or the components that reactions link."""
@@ -153,7 +155,21 @@ class _Draft:
         rest = self.system.solved_by_flows.reduce({name: 1})
         if not rest.keys() <= self.plant.sensors.keys():
             return None
-        return balances_behind(self.system, fixing_checks(self.system, name)[0])
+        check = fixing_checks(self.system, name)[0]
+        return balances_behind(self.system, self._nearest(name, check))
+
+    def _nearest(self, name: str, check: Row) -> Row:
+        """A relation opens many ways to a flow. By the nearest meters, lines come out alike."""
+        plant, stream = self.plant, self.plant.streams[self.plant.variables[name].stream]
+        if not plant.relations:
+            return check
+        inside = plant.graph.subgraph(plant.units).to_undirected(as_view=True)
+        ends = {stream.source, stream.target} - {ENV}
+        rings = islice(nx.bfs_layers(inside, sorted(ends)), _RINGS)
+        near = (v for ring in rings for v in in_order(self.system, sensors_at(self.system, ring)))
+        meters = dict.fromkeys(v for v in (*near, *check) if not plant.variables[v].component)
+        checks = self.system.minimal_checks_in([*(v for v in meters if v != name), name])
+        return next(found for found in checks if name in found)
 
 
 def _own(row: Row, balances: Sequence[Balance], main: set[Balance] | None) -> bool:

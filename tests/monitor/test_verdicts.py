@@ -12,6 +12,8 @@ from balgen import Bias, Monitor, Plant, check, example_path, load_plant, reconc
 from balgen.data import ReadOptions, read
 from balgen.errors import PlantError
 from balgen.monitor.diagnosis import diagnose
+from balgen.monitor.diagnosis.live import may_be_wander
+from balgen.monitor.findings import Fault
 from balgen.plant.model import without_settings
 from balgen.report import plot_offset, report
 
@@ -213,13 +215,12 @@ def test_an_idle_line_is_no_change():
     assert diagnose(plant, data).faults == ()
 
 
-@pytest.mark.parametrize(("gain", "told"), [(0.025, 0), (0.08, 1)])
-def test_watch_holds_back_a_slow_change_within_accuracy(gain, told):
-    streams = {
-        "in": {"from": "env", "to": "tank", "measured": ["Q"]},
-        "out": {"from": "tank", "to": "env", "measured": ["Q"]},
-    }
-    plant = Plant(streams=streams)
-    data = simulate(plant, days=300, sigma=0.015, faults=[Bias("Q_in", 150, gain=gain)]).readings
-    assert len(check(plant, data).faults) == 1
-    assert len(Monitor(plant).update(data)) == told
+def test_watch_holds_back_only_slow_changes_within_accuracy():
+    plant = load_plant(example_path("bromma.yaml"))
+
+    def held(share, now):
+        interval = (share / 2, share * 2)
+        fault = Fault(("Q_A",), 100, now, None, 50 * share, interval, share, "")
+        return may_be_wander(fault, plant, now)
+
+    assert [held(0.03, 130), held(0.03, 103), held(0.06, 130)] == [True, False, False]

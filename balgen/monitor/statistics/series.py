@@ -8,6 +8,7 @@ import numpy as np
 from balgen.monitor.statistics.robust import Array, mean_square, median, packed, running_median
 
 _HEAVY = 3.0  # in standard deviations: where the tails are taken to be heavier than normal
+_SHARPER = 2.0  # times the weight of its neighbours: more than a change of load makes it
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,8 @@ class Series:
         excess = np.maximum((self.values - usual) ** 2 * weights / reach, 1)
         values = (usual + (self.values - usual) / excess) * (self.weights > 0)
         # And once it is pulled towards them, it is no more precise than they are.
-        return replace(self, values=values, weights=np.where(excess > 1, weights, self.weights))
+        pulled = (excess > 1) & (self.weights > _SHARPER * weights)
+        return replace(self, values=values, weights=np.where(pulled, weights, self.weights))
 
     def by_row(self, table: Array, length: int) -> Array:
         """A table like `values`, with a column for each of `length` rows and zero in gaps."""
