@@ -32,7 +32,8 @@ def residue(value: int | Fraction) -> int:
 
 def modular(values: Mapping[Any, int | Fraction]) -> Row:
     """A row with these values, less the zeros."""
-    return {column: rest for column, value in values.items() if (rest := residue(value))}
+    rests = ((c, v % PRIME if type(v) is int else residue(v)) for c, v in values.items())
+    return {column: rest for column, rest in rests if rest}
 
 
 def scaled(row: Row, column: Any) -> Row:

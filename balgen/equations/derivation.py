@@ -95,7 +95,7 @@ def _point(system: Linearised, balances: Sequence[Balance]) -> dict[str, int]:
 
 
 def _unit(plant: Plant, balance: Balance) -> str:
-    variables = [plant.variables[name] for name in balance.variables]
+    variables = (plant.variables[name] for name in balance.variables)
     if not all(variable.unit for variable in variables if variable.stream):
         return ""
     first = [plant.variables[name] for name in next(p for _, p in balance.terms if p)]

@@ -18,11 +18,11 @@ def linked(laws: Laws, balances: Sequence[Balance], known: Collection[str]) -> l
     """
     variables = laws.plant.variables
     held = dict.fromkeys(name for balance in balances for name in balance.variables)
+    if not (rates := [v for v in held if len(variables[v].yields) > 1 and v not in known]):
+        return list(balances)
     elsewhere = {name for b in balances if b.kind != "load" for name in b.variables}
     sums: list[Weights] = [{balance: 1} for balance in balances]
-    for rate in held:
-        if len(variables[rate].yields) < 2 or rate in known or rate in elsewhere:
-            continue
+    for rate in (rate for rate in rates if rate not in elsewhere):
         holders = [(weights, n) for weights in sums if (n := _factors(weights)[rate,])]
         if len(holders) > 1:
             pivot, size = holders.pop()

@@ -16,7 +16,7 @@ from balgen.monitor.diagnosis.inputs import false_fault_rate
 from balgen.monitor.diagnosis.offsets import calibration_variances
 from balgen.monitor.findings import Fault
 from balgen.monitor.model import Array, System, solve, solve_non_negative
-from balgen.monitor.model.basins import Basins
+from balgen.monitor.model.basins import Basins, at_rest
 from balgen.monitor.model.holdup import Holdup, followed_outlets
 from balgen.monitor.model.noise import ASSUMED, FEWEST_ROWS, Sigmas, completed_sigmas
 from balgen.monitor.model.storage import Delay, check_delay
@@ -93,7 +93,8 @@ def reconciled(
         Blocks.of(plant, frame),
     )
     readings, left, calibration = _corrected(system, single, analysis)
-    basins = Basins.of(system, usual_values(system, readings), followed_outlets(system, delay))
+    usual = usual_values(system, readings)
+    basins = Basins.of(system, usual, followed_outlets(system, delay))
     for i, load in (stored := basins.stored(readings)).items():
         readings[i] = load
     _enter_losses(system, readings, frame.index, faults, delay)
@@ -112,7 +113,8 @@ def reconciled(
         basins.add_variances(variances, {i: load[rows] for i, load in stored.items()})
         if calibration.any():
             variances += left[:, rows] * np.nan_to_num(part) ** 2
-        solution = solve_non_negative(system, part, variances)
+        part, variances = at_rest(system, part, variances)
+        solution = solve_non_negative(system, part, variances, usual if holds else None)
         spread = solution.variances
         if calibration.any():
             spread = spread + _calibration(system, part, solution.values, calibration, shown)

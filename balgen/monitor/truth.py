@@ -12,6 +12,7 @@ from balgen.monitor.model.holdup import slow_outlets
 from balgen.monitor.model.storage import Tank
 from balgen.monitor.statistics.kalman import recurrence
 from balgen.plant import FLOW, Plant
+from balgen.plant.parts import WATER
 from balgen.terms import evaluate
 
 _USUAL = {"flow": 1000.0, "concentration": 0.5, "load": 100.0, "parameter": 0.5}  # in base units
@@ -66,7 +67,7 @@ def true_values(
             through = _throughput(system, usual, variable.place)
             contents[variable.name] = _contents(random, days, variation * through)
             wishes[i] = np.diff(contents[variable.name]) / usual_step(days)
-        elif variable.signed and variable.kind == "flow":
+        elif variable.signed and variable.kind == "flow" and _can_turn(plant, variable.stream):
             wishes[i] = usual[i] * (1 + _TURNING * variation * shifts[i] * free[i])
     values = _balanced(system, wishes, free)
     if storage:
@@ -76,6 +77,14 @@ def true_values(
     for name, gauge in plant.gauges.items():
         truth[gauge.name] = gauge.reading(contents[name][1:] / plant.variables[name].scale)
     return truth
+
+
+def _can_turn(plant: Plant, name: str) -> bool:
+    """Whether a stream is a link: its ends get water and pass it on without it."""
+    streams, ends = plant.streams, (plant.streams[name].source, plant.streams[name].target)
+    others = [s for other, s in streams.items() if other != name and s.water and not s.reversible]
+    fed, drained = {s.target for s in others}, {s.source for s in others}
+    return all(end in plant.units and end in fed and end in drained for end in ends)
 
 
 def _throughput(system: System, values: Array, unit: str) -> float:
@@ -157,6 +166,9 @@ def _usual_state(system: System, free: np.ndarray) -> Array:
     aims = np.array([[(hints | plant.typical).get(name, np.nan)] for name in plant.variables])
     aims *= system.scale
     usual = np.array([[_USUAL[kind]] for kind, _ in system.kinds])
+    if plant.base.weighed:
+        shares = [k == "concentration" and c not in plant.energy for k, c in system.kinds]
+        usual[shares] /= WATER
     sizes = system.magnitudes(aims)
     state = np.where(np.isnan(aims), np.where(sizes == 1, usual, sizes), aims)
     # Unequal, so that no two concentrations are alike by chance and leave a flow undetermined.

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cache, cached_property, partial
 from math import prod
 from typing import TYPE_CHECKING, Any, Literal, Self
 
@@ -58,9 +59,9 @@ class Balance:
         **more: Any,
     ) -> Self:
         """From two sides with their factors."""
-        inflows, outflows = (tuple(product for _, product in side) for side in (entering, leaving))
-        factors = tuple(factor for factor, _ in entering + leaving)
-        factors = factors if any(factor != 1 for factor in factors) else ()
+        inflows, outflows = (tuple([product for _, product in s]) for s in (entering, leaving))
+        factors = tuple([factor for factor, _ in entering + leaving])
+        factors = factors if factors.count(1) < len(factors) else ()
         return cls(kind, component, units, inflows, outflows, factors=factors, **more)
 
     @property
@@ -70,13 +71,13 @@ class Balance:
         both = tuple(zip(self.factors or (1,) * len(products), products, strict=True))
         return both[:count], both[count:]
 
-    @property
+    @cached_property
     def terms(self) -> list[tuple[Number, Term]]:
         """The terms of in − out."""
         entering, leaving = self.sides
         return [*entering, *negated(leaving)]
 
-    @property
+    @cached_property
     def variables(self) -> tuple[str, ...]:
         """The variables in it, in order of appearance."""
         return tuple(dict.fromkeys(v for term in self.inflows + self.outflows for v in term))
@@ -122,7 +123,7 @@ def flux(plant: "Plant", stream: str, component: str | None) -> Terms:
     if loads := tuple((v.yields[component], (v.name,)) for v in own if component in v.yields):
         return loads
     product = (f"{FLOW}_{stream}", f"{component}_{stream}")
-    return ((1, product),) if component in plant.carried(stream) else ()
+    return ((1, product),) if any(v.quantity == component for v in own) else ()
 
 
 def term(plant: "Plant", stream: str, component: str | None) -> Term:
@@ -136,6 +137,8 @@ class Laws:
     def __init__(self, plant: "Plant") -> None:
         self.plant = plant
         self.order = {name: i for i, name in enumerate(plant.variables)}
+        self._flux = cache(partial(flux, plant))
+        self._around: dict[tuple[frozenset[str], str | None], Balance] = {}
         self._areas = {frozenset(units): name for name, units in reversed([*plant.areas.items()])}
         self._position = {name: i for i, name in enumerate(plant.streams)}
         self._unit_position = {name: i for i, name in enumerate(plant.units)}
@@ -180,7 +183,7 @@ class Laws:
             self._neighbours[unit, component] = [
                 (name, stream.target if stream.source == unit else stream.source)
                 for name, stream in streams
-                if flux(self.plant, name, component)
+                if self._flux(name, component)
             ]
         return self._neighbours[unit, component]
 
@@ -201,11 +204,16 @@ class Laws:
 
     def around(self, units: Collection[str], component: str | None) -> Balance:
         """The balance of water (None) or of a component around a set of units."""
+        if (key := (frozenset(units), component)) not in self._around:
+            self._around[key] = self._drawn_up(*key)
+        return self._around[key]
+
+    def _drawn_up(self, units: Collection[str], component: str | None) -> Balance:
         entering, leaving = (
-            tuple(t for name in side for t in flux(self.plant, name, component))
+            tuple(t for name in side for t in self._flux(name, component))
             for side in self.boundary(units)
         )
-        used, formed = sides(leaving)
+        used, formed = sides(leaving) if component else (leaving, ())
         kind: Kind = "load" if component else "flow"
         return self.located(kind, component, units, entering + formed, used)
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from balgen.errors import PlantError, suggest
@@ -42,7 +43,7 @@ class Variable:
     gauge: Gauge | None = None
     """For a rise, the sensor of volume or level that it is worked out from."""
 
-    @property
+    @cached_property
     def name(self) -> str:
         """``<quantity>_<stream>``, ``<quantity>_<unit>``, or a parameter's own."""
         return f"{self.quantity}_{self.place or self.stream}" if self.stream else self.quantity

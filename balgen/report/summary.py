@@ -25,6 +25,7 @@ from balgen.structure import Classification
 from balgen.words import counted, listed, rounded
 
 if TYPE_CHECKING:
+    from balgen.monitor.charts.result import BalanceResult
     from balgen.monitor.findings import Fault
     from balgen.monitor.results import CheckResult
 
@@ -114,7 +115,7 @@ def _doubts(result: "CheckResult") -> Iterator[str]:
     if flags := result.plausibility.flags:
         worst = sorted(flags, key=lambda flag: -flag.n)
         yield f"Implausible readings: {listed((f'{f.variable} ({f})' for f in worst), most=4)}."
-    if weak := [b.name for b in result.balances if b.periods and not b.clearly_off]:
+    if weak := [_called(b) for b in result.balances if b.periods and not b.clearly_off]:
         yield f"Weak signals that are no fault: {listed(weak, most=3)}."
     for indicator in result.indicators:
         for course in [*indicator.courses.values()][-1:]:
@@ -136,12 +137,12 @@ def _unchecked(result: "CheckResult", timeline: Timeline) -> Iterator[str]:
     for verdict, sentence in sentences.items():
         if names := with_verdict(result, verdict):
             yield sentence.format(_some(names, "and" if verdict == "in_range" else "or"))
-    if names := [b.name for b in result.balances if b.verdict == "closes_exactly"]:
+    if names := [_called(b) for b in result.balances if b.verdict == "closes_exactly"]:
         yield (
             f"{listed(names, most=3)} {'close' if names[1:] else 'closes'} exactly, which proves "
             "nothing: a value is probably calculated from the others."
         )
-    if names := [b.name for b in result.balances if b.verdict == "too_few_rows"]:
+    if names := [_called(b) for b in result.balances if b.verdict == "too_few_rows"]:
         yield f"There are too few complete rows for {listed(names, most=3)}."
     if 0 < (rows := int((timeline.overall == UNCHECKED).sum())) < len(timeline.overall):
         yield f"No check could use {rows:,} of the {len(timeline.overall):,} rows."
@@ -152,7 +153,7 @@ def _sound(result: "CheckResult", timeline: Timeline) -> Iterator[str]:
     for _, band in groupby(sound, lambda sensor: bisect_left(_BANDS, sensor[0])):
         sizes, names = zip(*band, strict=True)
         yield f"{cleared(sizes[-1]).capitalize()} in {_some(list(names))}."
-    if fair := [b.name for b in result.balances if state(b)[1] == WITHIN_ACCURACY]:
+    if fair := [_called(b) for b in result.balances if state(b)[1] == WITHIN_ACCURACY]:
         yield f"Off by no more than the sensors' accuracies explain: {listed(fair, most=3)}."
     if stretches := timeline.sound():
         longest = sorted(sorted(stretches, key=lambda s: -s.n)[:4], key=lambda s: s.start)
@@ -176,3 +177,8 @@ def _some(names: Iterable[str], last: str = "and") -> str:
 def _first(items: Sequence[str], noun: str) -> list[str]:
     shown, rest = items[:_MOST_ITEMS], items[_MOST_ITEMS:]
     return [*shown, f"See below for {len(rest):,} more {noun}s."] if rest[1:] else list(items)
+
+
+def _called(balance: "BalanceResult") -> str:
+    """Its name, unless that only counts its units."""
+    return f"the {balance.equation.balance.title}" if "_plus" in balance.name else balance.name

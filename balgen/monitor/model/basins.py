@@ -15,13 +15,13 @@ from balgen.monitor.model.noise import Sigmas
 from balgen.monitor.model.solve import ROUGH, solve
 from balgen.monitor.model.system import System
 from balgen.monitor.statistics.robust import Array
-from balgen.plant.parts import RISE
+from balgen.plant.parts import FLOW, RISE
 
 SWINGS = 6.0
 """A basin's capacity, in standard deviations of what it leaves in doubt in one row. With that much
 noise, no fault that the basin could hold reaches the usual limit of evidence."""
 
-_MIXING = 0.5  # how far stored water's concentration is from the usual one: rain halves it
+_MIXING = 1.0  # of the usual concentration: stored water may be rain, or settle out and be thicker
 _FREE = 10.0  # in capacities a row: a standard deviation that leaves a loss to the balances
 
 
@@ -66,6 +66,17 @@ class Basins:
         It is that of the difference of two fillings, each anywhere between empty and full.
         """
         return self.capacities / 6**0.5 / step
+
+
+def at_rest(system: System, readings: Array, variances: Array) -> tuple[Array, Array]:
+    """The readings with those flows to and from basins that only flicker held at zero."""
+    plant, resting = system.plant, np.zeros(readings.shape, bool)
+    basins = {name for name, unit in plant.units.items() if unit.capacity or unit.has_rise}
+    for name, stream in plant.streams.items():
+        i = system.index.get(f"{FLOW}_{name}")
+        if i is not None and basins & {stream.source, stream.target} and not system.signed[i]:
+            resting[i] = np.abs(readings[i]) <= ROUGH["flicker"] * np.sqrt(variances[i])
+    return np.where(resting, 0, readings), np.where(resting, 0, variances)
 
 
 def held_back(system: System, readings: Array, days: Array, capacities: Array) -> Array:
