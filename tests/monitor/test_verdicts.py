@@ -16,6 +16,7 @@ from balgen.monitor.diagnosis.live import may_be_wander
 from balgen.monitor.findings import Fault
 from balgen.plant.model import without_settings
 from balgen.report import plot_offset, report
+from benchmarks import scenarios
 
 CASES = Path(__file__).parents[1] / "tables" / "verdicts"
 day = pd.Timestamp
@@ -224,3 +225,9 @@ def test_watch_holds_back_only_slow_changes_within_accuracy():
         return may_be_wander(fault, plant, now)
 
     assert [held(0.03, 130), held(0.03, 103), held(0.06, 130)] == [True, False, False]
+
+
+def test_a_sensor_near_a_pole_is_not_given_all_the_noise():
+    trial = scenarios.sound(scenarios.random_plant(26), 26)
+    values = reconcile(trial.plant, trial.data.readings).values
+    assert (values["Q_s0"] / trial.data.truth["Q_s0"]).median() == pytest.approx(1, abs=0.04)

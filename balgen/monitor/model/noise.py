@@ -88,6 +88,7 @@ def estimate_sigmas(
     linearise: Callable[[Sigmas], tuple[Linearisation, Array, Mask]],
     *,
     as_stated: bool = False,
+    most: Array | float = np.inf,
 ) -> Sigmas:
     """Estimate variance components by restricted likelihood, in Förstner's iteration.
 
@@ -97,7 +98,7 @@ def estimate_sigmas(
 
     The model's sigmas come from the changes between a sensor's samples, which no fault and no
     wander spoils. Reconciliation needs all the scatter of a row and takes the plant's sigmas
-    `as_stated`.
+    `as_stated`. No factor grows beyond `most`.
     """
     flows = np.array([kind == "flow" for kind, _ in system.kinds])
     start = np.where(flows & ~prior.stated, _FLOW_FACTOR, 1.0)
@@ -119,7 +120,11 @@ def estimate_sigmas(
             count * np.minimum(shown / _WELL_SHOWN, 1),
         )
         step = (rows * seen + prior_rows * np.log(start / sigmas.factor)) / (rows + prior_rows)
-        factor = np.where(free & (count > 0), np.maximum(sigmas.factor * np.exp(step), least), 1)
+        factor = np.where(
+            free & (count > 0),
+            np.clip(sigmas.factor * np.exp(step), least, np.maximum(most, least)),
+            1,
+        )
         estimated = free & (count + 1 >= FEWEST_ROWS) & (shown > _LEAST_SHOWN)
         before, sigmas = sigmas, replace(prior, factor=factor, estimated=estimated)
         if np.allclose(factor, before.factor, rtol=_SETTLED):
@@ -146,4 +151,8 @@ def completed_sigmas(
         variances = sigmas.variances(point) / counts
         return Linearisation(system, readings, variances, point), variances, readings != 0
 
-    return estimate_sigmas(system, prior, linearise, as_stated=True)
+    # Near a pole the balances can blame any noise on a sensor, but none has more than it shows.
+    relative = np.diff(readings) / np.sqrt(prior.variances(readings) / counts + 1e-300)[:, 1:]
+    shown = np.sqrt(mean_square(relative) / 2)
+    most = np.where(shown > 0, np.maximum(shown, 1), np.inf)
+    return estimate_sigmas(system, prior, linearise, as_stated=True, most=most)
