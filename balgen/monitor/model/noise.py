@@ -152,7 +152,8 @@ def completed_sigmas(
         return Linearisation(system, readings, variances, point), variances, readings != 0
 
     # Near a pole the balances can blame any noise on a sensor, but none has more than it shows.
-    relative = np.diff(readings) / np.sqrt(prior.variances(readings) / counts + 1e-300)[:, 1:]
+    sds = np.sqrt(prior.variances(readings) / counts)[:, 1:]
+    relative = np.diff(readings) / np.where(sds > 0, sds, np.nan)
     shown = np.sqrt(mean_square(relative) / 2)
     most = np.where(shown > 0, np.maximum(shown, 1), np.inf)
     return estimate_sigmas(system, prior, linearise, as_stated=True, most=most)
