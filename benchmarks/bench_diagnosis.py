@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import minimize
 
-from balgen.data.times import clock_of
+from balgen.data.time import clock_of
 from balgen.monitor.diagnosis import METHODS, diagnose
 from balgen.monitor.diagnosis.published.classical import classical_faults, ideal_limit
 from balgen.monitor.diagnosis.published.means import Means

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from balgen import files
 from balgen.cli import choosing
 from balgen.cli.common import AsJson, PlantFile, names, print_json, say, working_on
 from balgen.cli.reading import DataFiles, DropFlagged, reads_data
@@ -63,6 +62,9 @@ FalseFaultYears = Annotated[
 FailOnFault = Annotated[
     bool, typer.Option("--fail-on-fault", help="Exit with status 1 if there is a fault.")
 ]
+AllRows = Annotated[
+    bool, typer.Option("--all-rows", help="Write every row of a long record to charts.csv.")
+]
 Everything = Annotated[bool, typer.Option("--all", help="Print every balance, period and note.")]
 
 
@@ -83,6 +85,7 @@ def check(
     drop_flagged: DropFlagged = False,
     fail_on_fault: FailOnFault = False,
     everything: Everything = False,
+    all_rows: AllRows = False,
     as_json: AsJson = False,
     *,
     options: "ReadOptions",
@@ -109,7 +112,7 @@ def check(
             drop_flagged=drop_flagged,
             **vars(options),
         )
-        written = _save(result, output) if output else []
+        written = _save(result, output, all_rows) if output else []
     if as_json:
         print_json(result.to_dict())
     else:
@@ -120,11 +123,7 @@ def check(
         raise typer.Exit(1)
 
 
-def _save(result: "CheckResult", folder: Path) -> list[Path]:
-    """Write the report with the tables, so that a failure leaves no mix of old and new."""
+def _save(result: "CheckResult", folder: Path, all_rows: bool) -> list[Path]:
     from balgen.report import report
 
-    page, text = folder / "report.html", report(result).html
-    with files.atomic(page, result.inputs) as scratch:
-        scratch.write_bytes(text.encode())
-        return [page, *result.save(folder)]
+    return result.save(folder, all_rows=all_rows, beside={"report.html": report(result).html})

@@ -46,7 +46,7 @@ def watch(
     options: "ReadOptions",
 ) -> None:
     """Follow a growing file, and print each new fault once."""
-    from balgen.data.times import to_json
+    from balgen.data.time import to_json
     from balgen.monitor.watch import Monitor
 
     if not 0 < interval <= 86_400:

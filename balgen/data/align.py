@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from balgen.data.options import ReadOptions
-from balgen.data.stamps import DAY, HOUR, MINUTE, SECOND
-from balgen.data.steps import Step, Trace, average, last_of, nearest
-from balgen.data.times import to_index
+from balgen.data.time.index import to_index
+from balgen.data.time.stamps import DAY, HOUR, MINUTE, SECOND
+from balgen.data.time.steps import Step, Trace, average, last_of, nearest
 from balgen.errors import DataError, Notice
 from balgen.plant.arithmetic import Arithmetic
 from balgen.words import counted, listed

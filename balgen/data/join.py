@@ -6,11 +6,11 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from balgen.data.columns import Extract
+from balgen.data.formats.columns import Extract
 from balgen.data.options import ReadOptions
-from balgen.data.stamps import DAY, MINUTE, NO_TIME
-from balgen.data.steps import Trace
-from balgen.data.times import spell
+from balgen.data.time.index import spell
+from balgen.data.time.stamps import DAY, MINUTE, NO_TIME
+from balgen.data.time.steps import Trace
 from balgen.errors import Notice
 from balgen.words import counted, listed
 

@@ -5,7 +5,7 @@ import zoneinfo
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-from balgen.data.steps import Step
+from balgen.data.time.steps import Step
 from balgen.errors import DataError, suggest
 
 DATE_ORDERS = ("day-first", "month-first", "year-first")

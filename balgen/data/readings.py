@@ -9,17 +9,17 @@ import numpy as np
 import pandas as pd
 
 from balgen.data.align import Recipe, align
-from balgen.data.columns import Extract, extract
+from balgen.data.formats.columns import Extract, extract
+from balgen.data.formats.layout import find_layouts
+from balgen.data.formats.names import Wanted, key, split_unit
+from balgen.data.formats.sources import Source, tables_in
+from balgen.data.formats.table import Table
 from balgen.data.join import join
-from balgen.data.layout import find_layouts
-from balgen.data.names import Wanted, key, split_unit
 from balgen.data.options import ReadOptions
 from balgen.data.rises import with_rises
-from balgen.data.sources import Source, tables_in
-from balgen.data.stamps import MINUTE
-from balgen.data.steps import Step
-from balgen.data.table import Table
-from balgen.data.times import to_json
+from balgen.data.time.index import to_json
+from balgen.data.time.stamps import MINUTE
+from balgen.data.time.steps import Step
 from balgen.errors import DataError, Notice, PlantError, suggest
 from balgen.plant import FLOW, Plant, PlantLike, Sensor, Variable, load_plant
 from balgen.words import listed

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from balgen.data.steps import Step
-from balgen.data.times import as_days, usual_step
+from balgen.data.time.index import as_days, usual_step
+from balgen.data.time.steps import Step
 from balgen.plant import Plant
 
 _LONGEST_ROW = 1.5  # in usual steps: after a longer wait, a row's flows tell only part of it

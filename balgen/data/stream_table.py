@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from balgen.data.sources import Source, read_cells
+from balgen.data.formats.sources import Source, read_cells
 from balgen.errors import DataError, Notice, PlantError
 from balgen.plant import ENV, FLOW, Plant
 from balgen.words import listed

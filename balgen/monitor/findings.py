@@ -7,7 +7,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 import pandas as pd
 
-from balgen.data.times import as_days, to_json
+from balgen.data.time import as_days, to_json
 from balgen.errors import Notice
 from balgen.jsonable import Fields, finite
 from balgen.sentences.faults import sentence

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from balgen.data.times import as_days
+from balgen.data.time import as_days
 from balgen.errors import Notice
 from balgen.jsonable import Fields
 from balgen.monitor.charts.chart import ARL0, robust_chart

@@ -9,7 +9,7 @@ import pandas as pd
 
 from balgen import files
 from balgen.data import ReadOptions, Sources
-from balgen.data.times import as_days, to_json, usual_step
+from balgen.data.time import as_days, to_json, usual_step
 from balgen.errors import Notice
 from balgen.monitor.diagnosis.driver import Analysis
 from balgen.monitor.diagnosis.inputs import false_fault_rate

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from balgen import files, tables
-from balgen.data.times import to_json
+from balgen.data.time import to_json
 from balgen.errors import Notice
 from balgen.monitor.findings import Diagnosis, Fault
 

@@ -1,6 +1,5 @@
 """What a check finds, as objects, tables and JSON."""
 
-import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from pathlib import Path
@@ -8,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from balgen import codegen, files, tables
-from balgen.data.times import to_json
+from balgen import files, tables
+from balgen.data.time import to_json
 from balgen.equations import Equations
 from balgen.errors import Notice
 from balgen.monitor.charts.result import BalanceResult, Imbalance, Summary
@@ -20,6 +19,7 @@ from balgen.monitor.prepare.proxies import ProxyFit
 from balgen.monitor.sensors import SensorResult
 from balgen.monitor.soft_sensors.training import SoftSensorResult
 from balgen.plant import Plant
+from balgen.tables.check import check_files
 from balgen.words import counted
 
 
@@ -101,30 +101,26 @@ class CheckResult:
             "warnings": [w.to_dict() for w in self.warnings],
         }
 
-    def save(self, folder: files.PathLike) -> list[Path]:
-        """Write the JSON, the tables and the generated module into a folder; return their paths."""
-        series = {b.name: b.series.rename_axis("time") for b in self.balances}
-        sensors = pd.DataFrame(
-            map(vars, self.sensors), columns=[f.name for f in fields(SensorResult)]
-        )
-        courses = {(i.name, kind): c for i in self.indicators for kind, c in i.courses.items()}
-        # Empty tables are written too, so that none is left from an earlier run.
-        contents = {
-            "check.json": json.dumps(self.to_dict(), indent=2) + "\n",
-            "equations.py": codegen.generate(self.plant, self.equations),
-            "balances.csv": self.to_frame(),
-            "periods.csv": self.periods.set_index("balance"),
-            "faults.csv": _spelled_out(Diagnosis(self.faults).to_frame()).set_index("suspects"),
-            "delays.csv": self.delays.set_index("balance"),
-            "charts.csv": pd.concat(series, names=["balance"]) if series else self.errors[:0],
-            "sensors.csv": _spelled_out(sensors).set_index("name"),
-            "offsets.csv": self.offsets.values if self.offsets else self.data.iloc[:0, :0],
-            "flags.csv": self.plausibility.to_frame(),
-            "proxies.csv": _stacked({fit.variable: fit for fit in self.proxies}, "variable"),
-            "soft_sensors.csv": _stacked({s.name: s for s in self.soft_sensors}, "soft_sensor"),
-            "indicators.csv": _stacked(courses, "indicator", "data"),
-        }
+    def save(
+        self,
+        folder: files.PathLike,
+        *,
+        all_rows: bool = False,
+        beside: Mapping[str, str] | None = None,
+    ) -> list[Path]:
+        """Write the JSON, the tables and the generated module into a folder; return their paths.
+
+        With `all_rows`, the charts of a long record keep every row. The texts in `beside` are
+        written together with the rest, by file name.
+        """
+        contents = {**(beside or {}), **check_files(self, all_rows)}
         return tables.write_folder(folder, contents, self.inputs)
+
+    def _faults(self) -> pd.DataFrame:
+        return Diagnosis(self.faults).to_frame()
+
+    def _sensors(self) -> pd.DataFrame:
+        return pd.DataFrame(map(vars, self.sensors), columns=[f.name for f in fields(SensorResult)])
 
     def __repr__(self) -> str:
         off = sum(balance.clearly_off for balance in self.balances)
@@ -133,15 +129,3 @@ class CheckResult:
 
     def _repr_html_(self) -> str:
         return self.to_frame().to_html(max_rows=60, float_format="{:.3g}".format)
-
-
-def _spelled_out(table: pd.DataFrame) -> pd.DataFrame:
-    """With each tuple as its items between spaces."""
-    return table.map(lambda cell: " ".join(map(str, cell)) if isinstance(cell, tuple) else cell)
-
-
-def _stacked(results: Mapping[Any, Any], *keys: str) -> pd.DataFrame:
-    """The series of several results, one under the other."""
-    if not results:
-        return pd.DataFrame(columns=[*keys, "time"]).set_index([*keys, "time"])
-    return pd.concat({key: r.series for key, r in results.items()}, names=[*keys, "time"])

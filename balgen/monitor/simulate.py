@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from balgen.data.rises import with_rises
-from balgen.data.times import as_days, to_time, usual_step
+from balgen.data.time import as_days, to_time, usual_step
 from balgen.errors import BalgenError, LimitError, suggest
 from balgen.monitor.model import Array, Mask
 from balgen.monitor.truth import autoregressive, true_values

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from balgen.data.times import as_days, usual_step
+from balgen.data.time import as_days, usual_step
 from balgen.errors import BalgenError
 from balgen.monitor.model import Array, Mask, System, solve, solve_non_negative
 from balgen.monitor.model.holdup import slow_outlets

@@ -13,7 +13,7 @@ import pandas as pd
 from balgen import files
 from balgen.data import ReadOptions, Sources, read
 from balgen.data.rises import with_rises
-from balgen.data.times import as_days, clock_of, to_json, usual_step
+from balgen.data.time import as_days, clock_of, to_json, usual_step
 from balgen.errors import BalgenError, DataError, Notice
 from balgen.monitor.diagnosis.describe import faults_of
 from balgen.monitor.diagnosis.detect import fit

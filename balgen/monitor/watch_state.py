@@ -1,4 +1,4 @@
-"""The state of a live monitor, and its file. docs/reconcile-and-watch.md describes the format."""
+"""The state of a live monitor, and its file. docs/watch.md describes the format."""
 
 import json
 import math
@@ -12,7 +12,7 @@ import pandas as pd
 from pydantic import BaseModel, NonNegativeInt
 
 from balgen import files
-from balgen.data.times import as_days, to_json
+from balgen.data.time import as_days, to_json
 from balgen.errors import BalgenError, Notice
 from balgen.jsonable import finite
 from balgen.monitor.findings import Fault

@@ -3,7 +3,7 @@
 import math
 import operator
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +13,7 @@ MAX_LENGTH = 1000
 MAX_NESTING = 20
 MAX_EXPONENT = 10
 
+_STEP = 2.0**-100  # leaves no error of truncation, and none of rounding
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
     r"|(?P<name>[^\W\d]\w*|`[^`]+`)|(?P<sign>\*\*|\S)"
@@ -66,6 +67,19 @@ class Arithmetic:
             else:
                 stack.append(value_of(step) if isinstance(step, Term) else step)
         return stack[0]
+
+    def slopes(self, values: Mapping[str, float]) -> dict[str, float]:
+        """Its derivative by each name, from a complex step. It must hold no rate.
+
+        >>> parse("mass / wasted").slopes({"mass": 800, "wasted": 100})
+        {'mass': 0.01, 'wasted': -0.08}
+        """
+
+        def slope(name: str) -> float:
+            nudged = self.evaluate(lambda t: values[t.name] + 1j * _STEP * (t.name == name))
+            return float(nudged.imag / _STEP)
+
+        return {name: slope(name) for name in self.names}
 
 
 def parse(text: str, *, constant: bool = False) -> Arithmetic:

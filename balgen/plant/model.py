@@ -11,6 +11,7 @@ from balgen.errors import Notice, PlantError, suggest
 from balgen.plant.balances import Balance
 from balgen.plant.base import Base
 from balgen.plant.candidates import Candidates, stated
+from balgen.plant.correlations import Correlation, check_correlations, idle_correlations, pairs_of
 from balgen.plant.guards import Indicator, SoftSensor
 from balgen.plant.layout import check_groups, check_layout, check_names
 from balgen.plant.parts import ENV, RISE, Parameter, Sensor, Stream, Unit
@@ -61,6 +62,8 @@ class Plant(Part):
     """Equations that hold besides the balances, such as Q_return = share * Q_feed."""
     areas: Mapping[Name, Several[Name]] = {}
     """Named groups of units. Balances around them carry their names."""
+    correlations: tuple[Correlation, ...] = ()
+    """Between the errors of single readings, as of two meters with one density."""
 
     @model_validator(mode="after")
     def _complete_and_check(self) -> Self:
@@ -83,7 +86,13 @@ class Plant(Part):
         check_layout(self.graph, self.units, self.streams, self.components)
         check_solvable(self)
         self.placement.check(variables)
+        check_correlations(self)
         return self
+
+    @cached_property
+    def correlated(self) -> Mapping[tuple[str, str], float]:
+        """The correlation of each pair of variables that has one, once for each pair."""
+        return {pair: value for pair, (value, _) in pairs_of(self).items() if value}
 
     @cached_property
     def implied(self) -> Mapping[str, Stream]:
@@ -164,7 +173,8 @@ class Plant(Part):
         ]
         if light := [name for name, s in self.streams.items() if s.density < _LIGHTEST]:
             texts.append((f"The density of {listed(light, most=6)} is in kg/m³: a gas's.", ()))
-        return (*(Notice("unit_assumed", *text) for text in texts), *reaction_notices(self))
+        assumptions = (Notice("unit_assumed", *text) for text in texts)
+        return (*assumptions, *reaction_notices(self), *idle_correlations(self))
 
     def carried(self, stream: str) -> tuple[str, ...]:
         """The components that a stream can hold."""
@@ -202,10 +212,13 @@ class Plant(Part):
             if not old.sensor:
                 raise PlantError(f"{old.name} is not measured", "Remove only sensors that exist")
             settings_of(fields, old).clear()
+            for group in fields.get("correlations", ()):
+                group["sensors"] = [v for v in group["sensors"] if self.variable(v) != old]
             if old.stream:
                 owner = fields[old.keys[0]][old.keys[1]]
                 del owner["measured"][old.keys[-1]]
                 owner.update({"stores": True} if old.place and old.kind == "flow" else {})
+        fields["correlations"] = [c for c in fields.get("correlations", ()) if c["sensors"][1:]]
         changed = Plant.from_dict(fields)
         # A typical value is in its variable's unit, which may have gone with a sensor.
         for old in self.variables.values():

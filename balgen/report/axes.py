@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from balgen.data.times import usual_step
+from balgen.data.time import usual_step
 from balgen.report.sentences import printable
 from balgen.report.series import envelope, gaps, merged
 from balgen.report.style import FAINT, GREY, RED, SILVER

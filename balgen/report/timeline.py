@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from balgen.data.times import usual_step
+from balgen.data.time import usual_step
 from balgen.report.series import gaps
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ class Timeline:
     """The state of each row of a check, for one balance or for all checks together."""
 
     def __init__(self, result: "CheckResult") -> None:
-        from balgen.data.times import as_days
+        from balgen.data.time import as_days
 
         self.result, self.times = result, result.data.index
         self.days = as_days(self.times)

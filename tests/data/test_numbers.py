@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from balgen.data import text
-from balgen.data.numbers import parse_number
+from balgen.data.formats import text
+from balgen.data.formats.numbers import parse_number
 from balgen.errors import DataError
 
 

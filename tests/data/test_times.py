@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from balgen.data.stamps import parse_stamps
-from balgen.data.times import as_days, to_time
+from balgen.data.time import as_days, to_time
+from balgen.data.time.stamps import parse_stamps
 from balgen.errors import DataError
 
 

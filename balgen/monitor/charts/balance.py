@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from balgen.data.times import as_days, usual_step
+from balgen.data.time import as_days, usual_step
 from balgen.equations import Equation
 from balgen.monitor.charts.causes import closes_exactly
 from balgen.monitor.charts.chart import Chart, plain_chart, robust_chart, throughput

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from balgen.data.times import usual_step
+from balgen.data.time import usual_step
 from balgen.equations import Equation
 from balgen.equations.formula import poles, with_unknowns
 from balgen.errors import Notice

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from balgen.data.times import as_days, to_json
+from balgen.data.time import as_days, to_json
 from balgen.errors import Notice
 from balgen.monitor.charts.balance import Design
 from balgen.monitor.charts.result import BalanceResult

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from balgen.data.times import as_days
+from balgen.data.time import as_days
 from balgen.equations import Calculation, Equation, Formula, formulas
 from balgen.equations.formula import with_unknowns
 from balgen.errors import Notice

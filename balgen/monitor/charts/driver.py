@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from balgen import codegen
-from balgen.data.times import as_days, to_json, usual_step, within
+from balgen.data.time import as_days, to_json, usual_step, within
 from balgen.equations import Equation, Equations
 from balgen.errors import BalgenError, DataError, Notice, suggest
 from balgen.monitor.charts.balance import CHARTS, ChartKind, Design, chart_balance

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from balgen.data.times import to_json
+from balgen.data.time import to_json
 from balgen.equations import Equation
 from balgen.jsonable import finite
 from balgen.monitor.findings import Period

@@ -8,7 +8,7 @@ from typing import Literal, Self, get_args
 import numpy as np
 import pandas as pd
 
-from balgen.data.times import as_days, clock_of
+from balgen.data.time import as_days, clock_of
 from balgen.errors import BalgenError, Notice, suggest
 from balgen.monitor.diagnosis.describe import faults_of
 from balgen.monitor.diagnosis.detect import Fit, fit

@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from balgen.data.times import as_days
+from balgen.data.time import as_days
 from balgen.monitor.diagnosis.detect import Fit
 from balgen.monitor.findings import Fault
 from balgen.monitor.model.observation import Observation

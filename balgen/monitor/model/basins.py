@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from balgen.data.times import usual_step
+from balgen.data.time import usual_step
 from balgen.monitor.model.noise import Sigmas
 from balgen.monitor.model.solve import ROUGH, solve
 from balgen.monitor.model.system import System

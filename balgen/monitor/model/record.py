@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from balgen.data.times import usual_step
+from balgen.data.time import usual_step
 from balgen.monitor.model.basins import SWINGS, Basins
 from balgen.monitor.model.holdup import followed_outlets
 from balgen.monitor.model.noise import ASSUMED, Sigmas

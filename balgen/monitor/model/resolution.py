@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from balgen.data.times import usual_step
+from balgen.data.time import usual_step
 from balgen.monitor.model.errors import Errors
 from balgen.monitor.model.noise import ASSUMED
 from balgen.monitor.model.observation import Observation

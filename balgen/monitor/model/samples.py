@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from balgen.data.times import usual_step
+from balgen.data.time import usual_step
 from balgen.monitor.model.generic import generic_degrees
 from balgen.monitor.model.system import System
 from balgen.monitor.statistics.robust import SHORTEST, Array, Mask

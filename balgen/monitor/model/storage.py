@@ -8,7 +8,7 @@ from typing import Literal, Self, get_args
 
 import numpy as np
 
-from balgen.data.times import usual_step
+from balgen.data.time import usual_step
 from balgen.errors import BalgenError, suggest
 from balgen.monitor.statistics.kalman import recurrence
 from balgen.monitor.statistics.robust import Array, find_outliers

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from balgen.data.times import as_days
+from balgen.data.time import as_days
 from balgen.monitor.statistics.robust import Array
 from balgen.plant import FLOW, Plant
 

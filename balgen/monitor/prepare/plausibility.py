@@ -10,7 +10,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from balgen.data.times import to_json
+from balgen.data.time import to_json
 from balgen.errors import Notice
 from balgen.jsonable import Fields
 from balgen.monitor.statistics.cusum import runs

@@ -12,7 +12,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from balgen.data.times import as_days, nearest, usual_step
+from balgen.data.time import as_days, nearest, usual_step
 from balgen.errors import DataError, LimitError
 from balgen.jsonable import Fields
 from balgen.monitor.statistics.kalman import YEAR

@@ -12,7 +12,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from balgen.data.times import as_days, nearest, to_json, within
+from balgen.data.time import as_days, nearest, to_json, within
 from balgen.errors import DataError, Notice
 from balgen.jsonable import Fields
 from balgen.monitor.findings import Period

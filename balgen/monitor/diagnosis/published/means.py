@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from balgen.data.times import usual_step
+from balgen.data.time import usual_step
 from balgen.errors import BalgenError
 from balgen.monitor.diagnosis.inputs import tidy
 from balgen.monitor.model import Array, Solution, System, solve

@@ -5,12 +5,12 @@ import re
 import numpy as np
 import pandas as pd
 
-from balgen.data.numbers import Numbers, winner
+from balgen.data.formats.numbers import Numbers, winner
+from balgen.data.formats.table import Table
+from balgen.data.formats.timecolumns import TimeColumns
 from balgen.data.options import DATE_ORDERS, ReadOptions
-from balgen.data.stamps import DAY, HOUR, MINUTE, NO_TIME, SECOND, Stamps, parse_stamps
-from balgen.data.table import Table
-from balgen.data.timecolumns import TimeColumns
-from balgen.data.times import spell
+from balgen.data.time.index import spell
+from balgen.data.time.stamps import DAY, HOUR, MINUTE, NO_TIME, SECOND, Stamps, parse_stamps
 from balgen.errors import Notice
 
 _TICKS_IN = {

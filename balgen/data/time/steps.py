@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from balgen.data.stamps import DAY, HOUR, MINUTE, SECOND
+from balgen.data.time.stamps import DAY, HOUR, MINUTE, SECOND
 from balgen.errors import DataError
 
 _TICKS_IN = {

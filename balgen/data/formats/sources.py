@@ -16,10 +16,10 @@ from typing import IO, Any, TypeAlias
 
 import pandas as pd
 
-from balgen.data.names import Wanted, key
+from balgen.data.formats.names import Wanted, key
+from balgen.data.formats.table import HEAD_ROWS, Header, Table, block_of, find_header
+from balgen.data.formats.text import Opener, open_text, text_table
 from balgen.data.options import ReadOptions
-from balgen.data.table import HEAD_ROWS, Header, Table, block_of, find_header
-from balgen.data.text import Opener, open_text, text_table
 from balgen.errors import DataError, LimitError, suggest
 from balgen.extras import require
 from balgen.files import PathLike

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from balgen.data.stamps import DAY, NO_TIME, parse_stamps
+from balgen.data.time.stamps import DAY, NO_TIME, parse_stamps
 from balgen.errors import DataError
 
 

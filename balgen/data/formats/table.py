@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from balgen.data.names import Wanted, is_unit, split_unit
-from balgen.data.numbers import parse_number
-from balgen.data.stamps import looks_like_date
+from balgen.data.formats.names import Wanted, is_unit, split_unit
+from balgen.data.formats.numbers import parse_number
+from balgen.data.time.stamps import looks_like_date
 from balgen.errors import DataError, Notice
 
 HEAD_ROWS = 1000

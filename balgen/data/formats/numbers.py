@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from balgen.data.names import is_unit
+from balgen.data.formats.names import is_unit
 from balgen.data.options import SHARE_OF_LIMIT, ReadOptions
 
 EMPTY = ("", "NA", "NaN", "nan", "NULL", "null", "None")

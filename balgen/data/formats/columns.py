@@ -8,13 +8,13 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from balgen.data.clock import Calendar, Count
-from balgen.data.layout import TOTAL, Layout
-from balgen.data.names import Wanted, key, split_unit
-from balgen.data.numbers import Numbers, parse_number, votes_in, winner
+from balgen.data.formats.clock import Calendar, Count
+from balgen.data.formats.layout import TOTAL, Layout
+from balgen.data.formats.names import Wanted, key, split_unit
+from balgen.data.formats.numbers import Numbers, parse_number, votes_in, winner
+from balgen.data.formats.table import MISFIT, Table, cell
 from balgen.data.options import COUNTS, ReadOptions
-from balgen.data.stamps import NO_TIME
-from balgen.data.table import MISFIT, Table, cell
+from balgen.data.time.stamps import NO_TIME
 from balgen.errors import Notice
 from balgen.progress import track
 from balgen.words import counted, listed

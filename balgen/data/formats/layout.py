@@ -5,11 +5,11 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from itertools import permutations
 
-from balgen.data.names import Wanted, is_unit, key
-from balgen.data.numbers import parse_number
+from balgen.data.formats.names import Wanted, is_unit, key
+from balgen.data.formats.numbers import parse_number
+from balgen.data.formats.table import Table, cell
+from balgen.data.formats.timecolumns import TimeColumns, date_columns, find_time
 from balgen.data.options import ReadOptions
-from balgen.data.table import Table, cell
-from balgen.data.timecolumns import TimeColumns, date_columns, find_time
 from balgen.errors import suggest
 from balgen.words import listed
 

@@ -5,11 +5,11 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
-from balgen.data.names import key, split_unit
-from balgen.data.numbers import parse_number
+from balgen.data.formats.names import key, split_unit
+from balgen.data.formats.numbers import parse_number
+from balgen.data.formats.table import Table, cell
 from balgen.data.options import COUNTS, ReadOptions
-from balgen.data.stamps import looks_like_date, parse_stamps
-from balgen.data.table import Table, cell
+from balgen.data.time.stamps import looks_like_date, parse_stamps
 
 _PARTS = {
     "year": "year|yr|yyyy|yy|jahr|année|annee|año|ano|anno|jaar|år",

@@ -13,11 +13,11 @@ from typing import IO
 
 import pandas as pd
 
-from balgen.data.encoding import WESTERN, detect_encoding
-from balgen.data.names import Wanted
-from balgen.data.numbers import EMPTY
+from balgen.data.formats.encoding import WESTERN, detect_encoding
+from balgen.data.formats.names import Wanted
+from balgen.data.formats.numbers import EMPTY
+from balgen.data.formats.table import HEAD_ROWS, MISFIT, Header, Table, block_of, find_header
 from balgen.data.options import ReadOptions
-from balgen.data.table import HEAD_ROWS, MISFIT, Header, Table, block_of, find_header
 from balgen.errors import DataError, LimitError
 
 Opener = Callable[[], AbstractContextManager[IO[bytes]]]
