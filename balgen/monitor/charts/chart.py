@@ -87,11 +87,13 @@ def robust_chart(
     arl0: float = ARL0,
     reference: np.ndarray | None = None,
     breaks: Sequence[Break] | None = None,
+    levels: bool = True,
 ) -> Chart:
     """A chart that allows for autocorrelation, noise that grows with the load, and outliers.
 
     The errors have no gaps. Their noise is measured about the levels between `breaks`, which are
-    looked for unless they are given. The chart starts afresh at each.
+    looked for unless they are given. The chart starts afresh at each. With `levels`, one that is
+    clearly off is a period as a whole.
 
     >>> error = np.random.default_rng(1).normal(size=150) + np.repeat([0, 4, 0], 50)
     >>> robust_chart(error, load=np.full(150, 100)).periods
@@ -118,7 +120,7 @@ def robust_chart(
     h = control_limit(k, arl0)
 
     standardised, sides = np.full(len(error), np.nan), np.zeros((2, len(error)))
-    periods, levels = [], []
+    periods, whole = [], []
     for start, stop in pairwise(sorted({0, *(at.start for at in breaks), len(kept)})):
         at, part = kept[start:stop], values[start:stop]
         series = Series.of(rows[start:stop], part, np.full(len(part), 1 / (sd**2 * (1 - phi))))
@@ -126,9 +128,9 @@ def robust_chart(
         standardised[at] = x = np.clip(innovations, -_LARGEST_VALUE, _LARGEST_VALUE)
         for side, sign in zip(sides, (1, -1), strict=True):
             found = list(climbs(sign * x, k, h))
-            if found and sign * x.mean() > max(k / 2, _CLEAR / math.sqrt(len(x))):
+            if levels and found and sign * x.mean() > max(k / 2, _CLEAR / math.sqrt(len(x))):
                 found = [(0, len(x))]
-                levels.append((int(at[0]), int(at[-1]) + 1))
+                whole.append((int(at[0]), int(at[-1]) + 1))
             periods += [(int(at[first]), int(at[last - 1]) + 1) for first, last in found]
             parts = np.split(sign * x, [last for _, last in found])
             side[at] = np.concatenate([cusum(climb, k)[0] for climb in parts])
@@ -136,7 +138,7 @@ def robust_chart(
     long_run_sd = sd * size * math.sqrt(np.mean(scale**2)) / gain
     found_periods = tuple(sorted(periods))
     return Chart(
-        k, h, standardised, upper, 0.0 - lower, outliers, found_periods, tuple(levels), long_run_sd
+        k, h, standardised, upper, 0.0 - lower, outliers, found_periods, tuple(whole), long_run_sd
     )
 
 

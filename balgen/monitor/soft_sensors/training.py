@@ -17,14 +17,17 @@ from balgen.errors import DataError, Notice
 from balgen.jsonable import Fields
 from balgen.monitor.findings import Period
 from balgen.monitor.soft_sensors.blame import Blame
-from balgen.monitor.soft_sensors.departures import BAND, beyond_band, drifts, merged, rows_together
+from balgen.monitor.soft_sensors.periods import chart_error
 from balgen.monitor.soft_sensors.pls import Quadratic, fit_pls
 from balgen.monitor.statistics.changes import breaks_of
 from balgen.monitor.statistics.regression import FAULT_SIZE
-from balgen.monitor.statistics.robust import RESOLUTION, robust_sd, thinned
+from balgen.monitor.statistics.robust import RESOLUTION, lag_one, robust_sd, thinned
 from balgen.plant.guards import SoftSensor
 from balgen.sentences import data_notices
 from balgen.words import counted, listed
+
+BAND = 3.0
+"""In standard deviations, as in Liu, Ratnaweera & Kvaal."""
 
 FEWEST_ROWS = 25  # five for each fold of the cross-validation
 LEAST_R2 = 0.25
@@ -124,27 +127,23 @@ def soft_sensor(
     sd = max(_rms(known - unseen), _rms(error[rows]), floor)
     slope, offset = np.polyfit(known, predicted[rows], 1)
     # Liu's distance at right angles to the line is this height over √(1 + slope²).
-    height, usual = predicted - slope * reference - offset, unseen - slope * known - offset
+    height = predicted - slope * reference - offset
     band = BAND * max(float(height[rows].std(ddof=1)), floor)
     outside = np.abs(height) > band
     blame = Blame(model, table[rows], sd)
     # A model from few independent rows is unsure where the inputs leave the values it knows.
-    independent = len(rows) / rows_together(known - unseen)
+    independent = _independent_rows(known - unseen)
     excess = np.maximum(blame.strangeness(table) - len(settings.inputs), 0)
     doubt = np.minimum(np.sqrt(1 + excess**2 / (2 * independent)), _MOST_DOUBT)
     standardised = error / (sd * doubt)
-    chart = drifts(standardised, (known - unseen) / sd)
-    # Where the band is left as well, the CUSUM has the better dates.
-    off = np.zeros(len(table), dtype=bool)
-    for start, stop in chart.periods:
-        off[start:stop] = True
-    stretches = beyond_band(height * BAND / band / doubt, usual * BAND / band)
-    stretches = [stretch for stretch in stretches if off[slice(*stretch)].mean() < 0.5]
-    stretches = merged([*chart.periods, *stretches], standardised)
+    training, off = np.zeros((2, len(table)), dtype=bool)
+    training[rows], unlearnt = True, standardised.copy()
+    unlearnt[rows] = (known - unseen) / sd
+    chart = chart_error(unlearnt, training)
 
     periods = []
     low, high = np.quantile(table[rows, :-1], [0.005, 0.995], axis=0)
-    for start, stop in stretches:
+    for start, stop in chart.periods:
         part, off[start:stop] = table[start:stop], True
         suspects = blame.suspects(part)
         beyond = ((part[:, :-1] < low) | (part[:, :-1] > high)).any(axis=1)
@@ -166,11 +165,10 @@ def soft_sensor(
         notices.append(data_notices.poor_soft_sensor(name, names[-1], cv_r2, settings.names))
     elif independent < FEWEST_ROWS:
         notices.append(data_notices.short_training(name, independent, settings.names))
-    training = np.zeros(len(table), dtype=bool)
-    training[rows] = True
     series = {"reference": reference, "predicted": predicted, "standardised": standardised}
     series |= {"upper": chart.upper, "lower": chart.lower}
     series |= {"training": training, "outside": outside, "off": off}
+    shift = 2 * chart.k * chart.long_run_sd * sd
     return SoftSensorResult(
         name=name,
         reference=settings.reference,
@@ -188,7 +186,7 @@ def soft_sensor(
         share_outside=float(outside.mean()),
         k=chart.k,
         h=chart.h,
-        detectable=dict(zip(names, _detectable(model, table[rows], 2 * chart.k * sd), strict=True)),
+        detectable=dict(zip(names, _detectable(model, table[rows], shift), strict=True)),
         periods=tuple(periods),
         series=pd.DataFrame(series, times),
         notices=tuple(notices),
@@ -271,6 +269,12 @@ def _detectable(model: Quadratic, training: np.ndarray, shift: float) -> list[fl
     table = thinned(training, 5000)
     effects = np.column_stack([model.slopes(table[:, :-1]) * table[:, :-1], table[:, -1]])
     return [shift / abs(effect) if effect else math.inf for effect in effects.mean(axis=0).tolist()]
+
+
+def _independent_rows(error: np.ndarray) -> float:
+    """How many independent values an error with its autocorrelation is worth."""
+    phi = max(float(lag_one(error - error.mean())), 0.0)
+    return max(len(error) * (1 - phi) / (1 + phi), 1.0)
 
 
 def _rms(values: np.ndarray) -> float:
