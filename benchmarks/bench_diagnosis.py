@@ -20,6 +20,7 @@ from balgen.monitor.reconcile import reconcile
 from balgen.monitor.simulate import Bias, simulate
 from balgen.plant import Plant, example_path, load_plant
 from balgen.plant.balances import Laws
+from benchmarks.circuits import circuit, from_the_truth
 from benchmarks.harness import Result, in_turns, seconds
 
 TRUTH = Path(__file__).parents[2] / "shared" / "data" / "bsm1_truth.csv.gz"
@@ -36,7 +37,7 @@ def run() -> Iterator[Result]:
         truth, note = pd.read_csv(TRUTH, index_col=0), ""
     else:
         truth, note = simulate(plant, days=546, step="15min").truth, " (own simulator)"
-    for study in (detection, false_faults, accuracy, speed):
+    for study in (detection, false_faults, accuracy, speed, circuits):
         for result in study(plant, truth):
             yield Result(result.what + note, result.measured, result.target, result.met)
 
@@ -53,7 +54,7 @@ class Methods:
 
     def _record(self, frame: pd.DataFrame):
         rows = Blocks.of(self.plant, frame)
-        return Means.of(self.plant, rows.averaged(self.plant, hourly_stops(rows.last)), None)
+        return Means.for_plant(self.plant, rows.averaged(self.plant, hourly_stops(rows.last)), None)
 
     def faults(self, frame: pd.DataFrame) -> dict[str, tuple]:
         record = self._record(frame)
@@ -180,6 +181,22 @@ def speed(plant: Plant, truth: pd.DataFrame) -> Iterator[Result]:
         f"Diagnosis of {len(readings):,} rows",
         f"{seconds(lambda: diagnose(plant, readings), 2):.1f} s",
     )
+
+
+def circuits(*_: object) -> Iterator[Result]:
+    """100 rows each of 100 random circuits, against SLSQP started from the truth."""
+    blank = worse = better = failed = 0
+    for seed in range(100):
+        data = circuit(seed, 100)
+        values = reconcile(data.plant, data.frame, keep_faulty=True).values[data.names].to_numpy()
+        ours = data.chi2(values.reshape(data.truth.shape))
+        peers = np.array([from_the_truth(data, row) for row in range(100)])
+        theirs = np.where(np.isnan(peers).any(axis=(1, 2)), np.inf, data.chi2(peers))
+        blank, failed = blank + np.isnan(values).sum(), failed + np.isinf(theirs).sum()
+        worse, better = worse + (ours > theirs + 1e-3).sum(), better + (ours < theirs - 1e-3).sum()
+    yield Result("Circuits: blank values in 10,000 rows", str(blank), "0", not blank)
+    measured = f"{worse} worse, {better} better ({failed} of these because SLSQP failed)"
+    yield Result("Circuits: χ² against SLSQP", measured, "≤ 10 worse", bool(worse <= 10))
 
 
 def by_slsqp(plant: Plant, readings: pd.DataFrame) -> np.ndarray:

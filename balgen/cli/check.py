@@ -52,6 +52,10 @@ Reference = Annotated[
     tuple[str, str] | None,
     typer.Option(metavar="FROM TO", help="Take the normal noise from this period."),
 ]
+Mean = Annotated[
+    tuple[str, str] | None,
+    typer.Option(metavar="FROM TO", help="Take the means of this period, as a single sample."),
+]
 Method = Annotated[
     Literal["likelihood", "global", "cusum", "mc1", "none"],
     typer.Option(help="How to name faulty sensors. none draws the charts only."),
@@ -80,6 +84,7 @@ def check(
     k: K = None,
     arl0: Arl0 = None,
     reference: Reference = None,
+    mean: Mean = None,
     method: Method = "likelihood",
     false_fault_years: FalseFaultYears = 10.0,
     drop_flagged: DropFlagged = False,
@@ -107,6 +112,7 @@ def check(
             k=k,
             arl0=arl0,
             reference=reference,
+            mean=mean,
             method=method,
             false_fault_years=false_fault_years,
             drop_flagged=drop_flagged,

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
+from balgen.cli.campaign_output import print_campaign
 from balgen.cli.common import print_notices, print_table, say
 from balgen.cli.guards import print_guards, print_sensors
 from balgen.errors import Notice
@@ -35,6 +36,12 @@ def print_check(result: "CheckResult", everything: bool = False) -> None:
     """Print the balances that matter most, the notes and the verdict; or else `everything`."""
     times, balances = result.data.index, result.balances
     say(result.plant.name, "bold")
+    if result.campaign:
+        print_campaign(result.campaign, everything)
+        print_notices(result.warnings if everything else _first_of_each_kind(result.warnings))
+        say()
+        _print_conclusion(result, None if everything else _FAULTS)
+        return
     say(f"{counted(len(times), 'row')} from {when(times[0])} to {when(times[-1])}")
     shown = balances
     if len(balances) > _IN_FULL:
@@ -60,7 +67,7 @@ def _print_overview(balances: Sequence["BalanceResult"], most: int | None) -> No
     headers = ("Balance", "Rows", "Mean error", "Spread", "Finds", "Verdict")
     rows = [
         (
-            b.name + f"\n  {b.equation.balance.place}" * ("_plus" in b.name),
+            b.name + f"\n  {b.equation.balance.place}" * b.equation.balance.is_counted,
             f"{b.n:,}",
             percent(b.mean_relative_error, "+"),
             percent(b.relative_sd),

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from balgen.cli.check import Delay, FalseFaultYears
+from balgen.cli.check import Delay, FalseFaultYears, Mean
 from balgen.cli.common import (
     AsJson,
     PlantFile,
@@ -16,10 +16,12 @@ from balgen.cli.common import (
     working_on,
 )
 from balgen.cli.reading import DataFiles, DropFlagged, reads_data
+from balgen.errors import BalgenError
 from balgen.words import counted, rounded
 
 if TYPE_CHECKING:
     from balgen.data import ReadOptions
+    from balgen.monitor.findings import Fault
     from balgen.monitor.reconcile_result import Reconciliation
 
 Output = Annotated[
@@ -27,6 +29,13 @@ Output = Annotated[
 ]
 KeepFaulty = Annotated[
     bool, typer.Option("--keep-faulty", help="Use all sensors, and look for no faults.")
+]
+SankeyFile = Annotated[
+    Path | None,
+    typer.Option("--sankey", metavar="FILE", help="Draw the reconciled flows in this .svg file."),
+]
+Component = Annotated[
+    str | None, typer.Option(metavar="NAME", help="Draw this component's loads in their place.")
 ]
 StandardErrors = Annotated[
     bool,
@@ -44,6 +53,9 @@ def reconcile(
     plant_file: PlantFile,
     data: DataFiles,
     output: Output,
+    mean: Mean = None,
+    sankey: SankeyFile = None,
+    component: Component = None,
     keep_faulty: KeepFaulty = False,
     standard_errors: StandardErrors = False,
     corrected: Corrected = False,
@@ -59,16 +71,23 @@ def reconcile(
     from balgen.tables import is_workbook
 
     is_workbook(output)  # refuses a wrong name before the work
+    if component and not sankey:
+        raise BalgenError("--component is for the Sankey diagram", "Add --sankey FILE.svg")
     with working_on(plant_file):
         result = reconcile(
             plant_file,
             data,
+            mean=mean,
             keep_faulty=keep_faulty,
             false_fault_years=false_fault_years,
             delay=delay,
             drop_flagged=drop_flagged,
             **vars(options),
         )
+        if sankey:
+            from balgen import report
+
+            report.sankey(result, component).save(sankey)
         result.save(output, standard_errors=standard_errors, corrected=corrected)
     if as_json:
         print_json(result.to_dict())
@@ -79,6 +98,29 @@ def reconcile(
 
 
 def _print(result: "Reconciliation") -> None:
+    from balgen.cli.campaign_output import print_campaign
+
+    if result.campaign:
+        print_campaign(result.campaign)
+    else:
+        _print_record(result)
+    say()
+    for fault in result.faults:
+        say(f"Fault: {fault}. {_remedy(fault)}.", "red")
+    print_notices(result.warnings)
+
+
+def _remedy(fault: "Fault") -> str:
+    if not fault.suspects:
+        return "That balance is not enforced" + " for that time" * (not fault.sample)
+    if fault.sample:
+        return "None is left out" if fault.suspects[1:] else f"{fault.suspects[0]} is left out"
+    return f"The error is {'shared' if fault.suspects[1:] else 'taken'} out for that time"
+
+
+def _print_record(result: "Reconciliation") -> None:
+    from balgen.sentences.campaigns import global_test
+
     sigmas, errors = result.sigmas, result.standard_errors.median()
     headers = ("Variable", "Mean", "Standard error", "Sigma", "Sigma from", "Empty rows")
     rows = (
@@ -93,10 +135,4 @@ def _print(result: "Reconciliation") -> None:
         for name, values in result.values.items()
     )
     print_table(headers, rows, right=(*headers[1:4], headers[5]))
-    say()
-    for fault in result.faults:
-        action = "That balance is not enforced"
-        if fault.suspects:
-            action = "The error is shared out" if fault.suspects[1:] else "The error is taken out"
-        say(f"Fault: {fault}. {action} for that time.", "red")
-    print_notices(result.warnings)
+    say(f"Global test over all rows: {global_test(result.global_test)}.")

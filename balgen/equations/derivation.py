@@ -10,7 +10,6 @@ from balgen.equations.linking import linked
 from balgen.equations.subsystem import balances_behind, variables_in
 from balgen.modular import Row
 from balgen.plant import Plant
-from balgen.plant.balances import NAMED_UNITS
 from balgen.structure import Balance, Linearised
 from balgen.structure.short import in_order
 from balgen.terms import Terms, sides
@@ -107,7 +106,7 @@ def _unit(plant: Plant, balance: Balance) -> str:
 
 def _name(balance: Balance) -> str:
     units = (balance.label,) if balance.label else balance.units
-    if len(units) > NAMED_UNITS:
+    if balance.is_counted:
         units = (units[0], f"plus{len(units) - 1}")
     place = "_".join(units) or (f"stream_{balance.stream}" if balance.stream else "relations")
     what = "_".join(c for _, (c,) in balance.weights) or balance.component or balance.kind

@@ -1,23 +1,25 @@
 """Check a plant's data: prepare, fit the model, chart, guard and judge."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any, Literal
 
 from balgen import files
 from balgen.data import ReadOptions, Sources
 from balgen.equations import derive
 from balgen.equations.approximate import neglecting
+from balgen.monitor.campaign.driver import run_campaign
+from balgen.monitor.campaign.samples import gather, samples_of
 from balgen.monitor.charts.balance import ChartKind, Design
 from balgen.monitor.charts.driver import chart_all, check_chart, reference_rows, usual_arl0
-from balgen.monitor.diagnosis.driver import Analysis, Method, diagnose
+from balgen.monitor.diagnosis.driver import Analysis, Method, check_method, diagnose
 from balgen.monitor.diagnosis.inputs import false_fault_rate
 from balgen.monitor.indicators import indicators_of
 from balgen.monitor.model.storage import Delay, check_delay
-from balgen.monitor.prepare.readings import prepare
 from balgen.monitor.results import CheckResult
 from balgen.monitor.sensors import judge
 from balgen.monitor.soft_sensors.driver import soft_sensors_of
-from balgen.plant import Plant, PlantLike, load_plant
+from balgen.plant import PlantLike, load_plant
 from balgen.sentences import notices
 from balgen.words import as_names
 
@@ -35,6 +37,7 @@ def check(
     k: float | None = None,
     arl0: float | None = None,
     reference: Sequence[object] | None = None,
+    mean: Sequence[object] | None = None,
     method: Method | Literal["none"] = "likelihood",
     false_fault_years: float = 10.0,
     drop_flagged: bool = False,
@@ -42,7 +45,8 @@ def check(
 ) -> CheckResult:
     """Find the faults in a plant's data, chart every balance, and judge every sensor.
 
-    The plant's proxies, soft sensors and indicators are all used.
+    The plant's proxies, soft sensors and indicators are all used. Under ten rows with sigmas are a
+    campaign, in which the global test and serial elimination find the faults.
 
     Parameters
     ----------
@@ -63,6 +67,8 @@ def check(
         The mean rows between a chart's false signals (default: 370, or 370 days of shorter rows).
     reference : (first, last), optional
         A period that shows the charts' normal noise.
+    mean : (first, last), optional
+        A period whose means are tested, as a campaign of one row.
     method, false_fault_years
         As in `diagnose`. With the method ``none``, no faults are named.
     drop_flagged : bool
@@ -83,18 +89,25 @@ def check(
     (81, -0.0433, 0.235)
     """
     check_delay(delay)
+    check_method(method, "none")
     check_chart(chart, k, arl0)
     inputs, rate = files.paths_in(plant, data), false_fault_rate(false_fault_years)
     plant, options = load_plant(plant), ReadOptions(**reading)
-    prepared = prepare(plant, data, options, drop_flagged=drop_flagged, extra=_other_columns(plant))
-    plant, frame = prepared.plant, prepared.frame
-    neglect, typical = list(as_names(neglect)), prepared.means[list(plant.measured)]
+    prepared, sheet = gather(plant, data, options, plant.other_columns, drop_flagged=drop_flagged)
+    plant, neglect = prepared.plant, list(as_names(neglect))
+    laws = neglecting(plant, neglect) if neglect else None
+    samples = samples_of(prepared, sheet, mean, delay, laws)
+    prepared = replace(prepared, frame=samples.frame) if samples else prepared
+    frame, typical = prepared.frame, prepared.means[list(plant.measured)]
     equations = derive(plant, set, neglect=neglect, typical=typical, sigma=_USUAL_SIGMA)
     normal = reference_rows(reference, frame.index)
 
-    analysis = Analysis.of(plant, frame, delay, rate, neglecting(plant, neglect))
-    model = diagnosis = analysis.diagnosis
-    if method not in ("likelihood", "none"):
+    campaign = samples and run_campaign(samples, find_faults=method != "none")
+    analysis = (
+        Analysis(None, frame.index) if campaign else Analysis.of(plant, frame, delay, rate, laws)
+    )
+    model = diagnosis = campaign.diagnosis if campaign else analysis.diagnosis
+    if method not in ("likelihood", "none") and not campaign:
         diagnosis = diagnose(
             plant, frame, method=method, false_fault_years=false_fault_years, delay=delay
         )
@@ -103,6 +116,11 @@ def check(
     balances, about_charts = chart_all(
         plant, equations, analysis.frames(plant, frame), delay, design
     )
+    if campaign and campaign.diagnosis.offsets:
+        # Nobody misses the charts where the tests take their place.
+        about_charts = [
+            n for n in about_charts if n.kind not in ("too_few_rows", "delay_not_applied")
+        ]
     soft_sensors, about_soft = soft_sensors_of(prepared, model)
     indicators, about_indicators = indicators_of(plant, frame, analysis, delay)
     named = None if method == "none" else diagnosis
@@ -124,15 +142,8 @@ def check(
             *about_charts,
             *(named.notices if named else ()),
             *about_soft,
-            *about_indicators,
+            *(() if campaign else about_indicators),
         ),
+        campaign=campaign.samples if campaign else (),
         inputs=inputs,
     )
-
-
-def _other_columns(plant: Plant) -> list[str]:
-    """What the soft sensors and indicators need from the data, besides the plant's variables."""
-    names = [name for soft in plant.soft_sensors.values() for name in soft.names]
-    for settings in plant.indicators.values():
-        names += [name for name in settings.names if name not in plant.variables]
-    return names

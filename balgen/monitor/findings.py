@@ -89,6 +89,8 @@ class Fault:
     column: str | None = None
     """A column of the data that would explain it, through all the sensors in `sharing`."""
     sharing: tuple[str, ...] = ()
+    sample: str | None = None
+    """In a campaign, the label of the one sample that shows it."""
 
     @property
     def message(self) -> str:

@@ -1,7 +1,9 @@
 """Data reconciliation: the values nearest to the readings that satisfy every balance."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,26 +11,26 @@ import pandas as pd
 
 from balgen import files
 from balgen.data import ReadOptions, Sources
-from balgen.data.time import as_days, to_json, usual_step
-from balgen.errors import Notice
+from balgen.errors import DataError
+from balgen.monitor.campaign.driver import Campaign, run_campaign
+from balgen.monitor.campaign.samples import gather, samples_of
 from balgen.monitor.diagnosis.driver import Analysis
 from balgen.monitor.diagnosis.inputs import false_fault_rate
 from balgen.monitor.diagnosis.offsets import calibration_variances
 from balgen.monitor.findings import Fault
-from balgen.monitor.model import Array, System, solve, solve_non_negative
-from balgen.monitor.model.basins import Basins, at_rest
-from balgen.monitor.model.holdup import Holdup, followed_outlets
-from balgen.monitor.model.noise import ASSUMED, FEWEST_ROWS, Sigmas, completed_sigmas
+from balgen.monitor.model import Array, System, optimum, solve
+from balgen.monitor.model.basins import at_rest
+from balgen.monitor.model.holdup import Holdup
+from balgen.monitor.model.noise import FEWEST_ROWS
 from balgen.monitor.model.storage import Delay, check_delay
-from balgen.monitor.model.usual import usual_values
+from balgen.monitor.model.weighted import Weighted
 from balgen.monitor.prepare.blocks import Blocks
-from balgen.monitor.prepare.readings import below_zero, prepare
-from balgen.monitor.reconcile_result import Reconciliation
-from balgen.monitor.statistics.robust import OUTLIER
-from balgen.plant import Plant, PlantLike
+from balgen.monitor.reconcile_result import Reconciliation, Tables
+from balgen.monitor.statistics.chi_square import ChiSquare
+from balgen.monitor.statistics.robust import median
+from balgen.plant import Plant, PlantLike, load_plant
 from balgen.progress import track
 from balgen.sentences import notices
-from balgen.structure import classify
 
 _VALUES_AT_ONCE = 500_000  # keeps the working tables under 100 MB
 
@@ -37,6 +39,7 @@ def reconcile(
     plant: PlantLike,
     data: Sources,
     *,
+    mean: Sequence[object] | None = None,
     keep_faulty: bool = False,
     false_fault_years: float = 10.0,
     delay: Delay | None = None,
@@ -49,10 +52,15 @@ def reconcile(
     Σ ((value − reading) ÷ sigma)² subject to all flow and load balances, with nothing negative
     that cannot be. Its standard errors include what the balances leave of the calibration errors.
 
+    Under ten rows with sigmas are a campaign: each row is tested by itself, and reconciled without
+    a sensor that serial elimination names.
+
     Parameters
     ----------
     plant : Plant or path
     data : path, DataFrame or a list of them
+    mean : (first, last), optional
+        A period whose means are reconciled, as a campaign of one row.
     keep_faulty : bool
         Whether to take the readings as they are, with each sigma as the whole uncertainty.
     false_fault_years, delay, drop_flagged, **reading
@@ -72,77 +80,71 @@ def reconcile(
     """
     check_delay(delay)
     inputs, options = files.paths_in(plant, data), ReadOptions(**reading)
-    prepared = prepare(plant, data, options, drop_flagged=drop_flagged, screen_all=drop_flagged)
-    plant, frame = prepared.plant, prepared.frame
-    analysis = Analysis(None, frame.index)
-    if not keep_faulty:
-        analysis = Analysis.of(plant, frame, delay, false_fault_rate(false_fault_years))
-    result = reconciled(plant, frame, analysis, delay)
-    warnings = (*prepared.notices, *analysis.notices, *result.warnings)
-    return replace(result, warnings=warnings, inputs=inputs)
+    rate, plant = false_fault_rate(false_fault_years), load_plant(plant)
+    read = partial(gather, plant, data, options, drop_flagged=drop_flagged, screen_all=drop_flagged)
+    prepared, sheet = read()
+    if (samples := samples_of(prepared, sheet, mean, delay)) and plant.other_columns:
+        # Indicators are an extra here, so their columns may be missing.
+        with suppress(DataError):
+            samples = samples_of(*read(plant.other_columns), mean, delay)
+    if samples:
+        result = _of_campaign(run_campaign(samples, find_faults=not keep_faulty))
+    else:
+        plant, frame = prepared.plant, prepared.frame
+        analysis = Analysis(None, frame.index)
+        analysis = analysis if keep_faulty else Analysis.of(plant, frame, delay, rate)
+        result = reconciled(plant, frame, analysis, delay)
+    return replace(result, warnings=(*prepared.notices, *result.warnings), inputs=inputs)
 
 
 def reconciled(
     plant: Plant, frame: pd.DataFrame, analysis: Analysis, delay: Delay | None
 ) -> Reconciliation:
-    """`reconcile`, for data that is read and analysed already."""
-    faults = analysis.diagnosis.faults
-    holds = any(unit.volume or unit.capacity or unit.has_rise for unit in plant.units.values())
-    system, single = (
-        System(plant, losses=holds or any(not f.suspects for f in faults)),
-        Blocks.of(plant, frame),
-    )
+    """`reconcile`, for a record that is read and analysed already."""
+    faults, single = analysis.diagnosis.faults, Blocks.of(plant, frame)
+    system = System(plant, losses=plant.holds_back or any(not fault.suspects for fault in faults))
     readings, left, calibration = _corrected(system, single, analysis)
-    usual = usual_values(system, readings)
-    basins = Basins.of(system, usual, followed_outlets(system, delay))
-    for i, load in (stored := basins.stored(readings)).items():
-        readings[i] = load
-    _enter_losses(system, readings, frame.index, faults, delay)
-    counts = system.counts(single.counts) if plant.gauges else np.broadcast_to(1.0, readings.shape)
-    sigmas = completed_sigmas(system, readings, counts, basins.doubt(usual_step(single.last)))
+    holdup = Holdup(system, readings, single.last, delay)
+    weighted = Weighted.of(system, single, readings, holdup.withheld())
+    _suspend_laws(system, readings, frame.index, faults)
 
-    names = [name for name, kind in classify(plant).variables.items() if kind != "unobservable"]
-    shown = [system.index[name] for name in names]
-    values, errors = np.empty((2, len(names), len(frame)))
-    converged, strained = np.empty((2, len(frame)), bool)
+    tables = Tables(system, frame)
     starts = range(0, len(frame), max(_VALUES_AT_ONCE // system.size, 1))
     for first in track(starts, "Reconciling", len(starts)):
         rows = slice(first, first + starts.step)
         part = readings[:, rows]
-        variances = sigmas.variances(part) / counts[:, rows]
-        basins.add_variances(variances, {i: load[rows] for i, load in stored.items()})
+        variances = weighted.noise(part, rows)
         if calibration.any():
             variances += left[:, rows] * np.nan_to_num(part) ** 2
         part, variances = at_rest(system, part, variances)
-        solution = solve_non_negative(system, part, variances, usual if holds else None)
-        spread = solution.variances
+        best = optimum(system, part, variances, weighted.usual)
         if calibration.any():
-            spread = spread + _calibration(system, part, solution.values, calibration, shown)
-        usable = np.where(solution.known & solution.converged, 1 / system.scale, np.nan)[shown]
-        values[:, rows] = solution.values[shown] * usable + 0.0
-        errors[:, rows] = np.sqrt(spread[shown]) * usable
-        converged[rows] = solution.converged
-        strained[rows] = np.sqrt(solution.chi2) - np.sqrt(solution.degrees) > OUTLIER
+            lasting = _calibration(system, part, best.values, calibration, tables.shown)
+            best = replace(best, variances=best.variances + lasting)
+        tables.enter(rows, best)
 
-    table, corrected = _sigma_table(system, sigmas), frame.copy(deep=False)
-    for fault in (fault for fault in faults if fault.suspects):
-        lead = fault.suspects[0]
-        corrected[lead] = fault.corrected(corrected[lead])
-        for name, share in zip(fault.suspects[1:], fault.relative_biases[1:], strict=False):
-            if {lead, name} <= {*fault.sharing}:
-                corrected[name] = replace(fault, gain=share).corrected(corrected[name])
-    # A reading below zero strains its row too, and has a warning of its own.
-    strained &= ~(frame[list(below_zero(plant, frame))] < 0).any(axis=1).to_numpy()
-    troubles = frame.index[~converged], frame.index[strained & converged]
-    return Reconciliation(
-        values=pd.DataFrame(values.T, frame.index, names, copy=False),
-        standard_errors=pd.DataFrame(errors.T, frame.index, names, copy=False),
-        converged=pd.Series(converged, frame.index, name="converged"),
-        corrected=corrected,
-        sigmas=table,
-        faults=faults,
-        warnings=tuple(_notices(system, table, faults, delay, *troubles)),
-    )
+    sigmas, found = weighted.sigmas, list(analysis.notices)
+    found += [
+        notices.suspect_chosen(f.suspects) for f in faults if {*f.suspects[1:]} - {*f.sharing}
+    ]
+    if tanks := dict.fromkeys(system.losses[i].units[0] for i in holdup.tanks):
+        found.append(notices.delay_applied(list(tanks)))
+    found += tables.strained()
+    usual = sigmas.variances(sigmas.typical[:, None])[:, 0]
+    return tables.result(_sigma_table(system, usual, sigmas.sources), faults, found)
+
+
+def _of_campaign(campaign: Campaign) -> Reconciliation:
+    data, diagnosis = campaign.data, campaign.diagnosis
+    tables = Tables(data.system, data.frame)
+    tables.enter(slice(None), campaign.optimum)
+    variances = median(np.where(np.isnan(data.readings), np.nan, data.variances))
+    sigmas = _sigma_table(data.system, variances, data.sources)
+    labels = pd.Index(data.labels, name=data.heading) if data.heading else None
+    result = tables.result(sigmas, diagnosis.faults, diagnosis.notices, labels)
+    tests = [sample.global_test for sample in campaign.samples if sample.global_test.dof]
+    test = ChiSquare.of(sum(test.chi2 for test in tests), sum(test.dof for test in tests))
+    return replace(result, global_test=test, campaign=campaign.samples)
 
 
 def _corrected(system: System, single: Blocks, analysis: Analysis) -> tuple[Array, Array, Array]:
@@ -175,14 +177,10 @@ def _calibration(
     return np.nan_to_num(solution.variances)
 
 
-def _enter_losses(
-    system: System, readings: Array, times: pd.Index, faults: tuple[Fault, ...], delay: Delay | None
+def _suspend_laws(
+    system: System, readings: Array, times: pd.Index, faults: tuple[Fault, ...]
 ) -> None:
-    """Enter what tanks hold back, and leave the loss of a unit unknown while it leaks."""
-    for i, tank in Holdup(system, readings, as_days(times), delay).tanks.items():
-        published = delay == "published"
-        outflow = tank.outflow(filtered=not published, published=published)
-        readings[i] = tank.stored() if delay == "storage" else tank.feed - outflow
+    """Leave the loss of a unit unknown while it leaks, and likewise that of a relation."""
     for fault in (fault for fault in faults if not fault.suspects):
         for i, law in system.losses.items():
             leaks = law.units == fault.leaks[:1] and fault.component in (None, law.component)
@@ -192,38 +190,11 @@ def _enter_losses(
                 readings[i, fault.during(times)] = np.nan
 
 
-def _sigma_table(system: System, sigmas: Sigmas) -> pd.DataFrame:
+def _sigma_table(system: System, variances: Array, sources: np.ndarray) -> pd.DataFrame:
     """Each sensor's sigma at its typical reading, and where it is from."""
-    sd = np.sqrt(sigmas.variances(sigmas.typical[:, None])) / system.scale
-    source = np.select([sigmas.stated, sigmas.estimated], ["plant", "estimated"], "assumed")
     columns = {
-        "sigma": sd[system.measured, 0],
+        "sigma": (np.sqrt(variances) / system.scale[:, 0])[system.measured],
         "unit": [system.plant.variables[name].unit for name in system.plant.measured],
-        "source": source[system.measured].tolist(),
+        "source": sources[system.measured].tolist(),
     }
     return pd.DataFrame(columns, pd.Index(system.plant.measured, name="sensor"))
-
-
-def _notices(
-    system: System,
-    sigmas: pd.DataFrame,
-    faults: tuple[Fault, ...],
-    delay: Delay | None,
-    failed: pd.Index,
-    strained: pd.Index,
-) -> Iterator[Notice]:
-    if names := list(sigmas.index[sigmas["source"] == "estimated"]):
-        yield notices.sigma_estimated(names)
-    if names := list(sigmas.index[sigmas["source"] == "assumed"]):
-        yield notices.sigma_assumed(names, ASSUMED)
-    yield from (
-        notices.suspect_chosen(fault.suspects)
-        for fault in faults
-        if {*fault.suspects[1:]} - {*fault.sharing}
-    )
-    if tanks := dict.fromkeys(system.losses[i].units[0] for i in followed_outlets(system, delay)):
-        yield notices.delay_applied(list(tanks))
-    if len(failed):
-        yield notices.not_converged(len(failed), to_json(failed[0]))
-    if len(strained):
-        yield notices.large_adjustment(len(strained), to_json(strained[0]))

@@ -11,6 +11,7 @@ from balgen import files, tables
 from balgen.data.time import to_json
 from balgen.equations import Equations
 from balgen.errors import Notice
+from balgen.monitor.campaign.result import Sample
 from balgen.monitor.charts.result import BalanceResult, Imbalance, Summary
 from balgen.monitor.findings import Diagnosis, Fault, Offsets
 from balgen.monitor.indicators import IndicatorResult
@@ -20,6 +21,7 @@ from balgen.monitor.sensors import SensorResult
 from balgen.monitor.soft_sensors.training import SoftSensorResult
 from balgen.plant import Plant
 from balgen.tables.check import check_files
+from balgen.tables.reconciled import campaign_tables
 from balgen.words import counted
 
 
@@ -44,6 +46,8 @@ class CheckResult:
     warnings: tuple[Notice, ...]
     inputs: tuple[Path, ...] = field(default=(), kw_only=True)
     """The files that were read, which `save` will not overwrite."""
+    campaign: tuple[Sample, ...] = field(default=(), kw_only=True)
+    """The table and the tests of each row, if there are only a few."""
 
     def __getitem__(self, name: str) -> BalanceResult:
         """The balance of that name."""
@@ -93,6 +97,7 @@ class CheckResult:
             "end": to_json(times[-1]),
             "balances": [balance.to_dict() for balance in self.balances],
             "faults": [fault.to_dict() for fault in self.faults],
+            "campaign": [sample.to_dict() for sample in self.campaign],
             "plausibility": self.plausibility.to_dict(),
             **{
                 name: [item.to_dict() for item in getattr(self, name)]
@@ -114,6 +119,7 @@ class CheckResult:
         written together with the rest, by file name.
         """
         contents = {**(beside or {}), **check_files(self, all_rows)}
+        contents |= {f"{name}.csv": t for name, t in campaign_tables(self.campaign).items()}
         return tables.write_folder(folder, contents, self.inputs)
 
     def _faults(self) -> pd.DataFrame:

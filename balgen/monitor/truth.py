@@ -7,12 +7,12 @@ import pandas as pd
 
 from balgen.data.time import as_days, usual_step
 from balgen.errors import BalgenError
-from balgen.monitor.model import Array, Mask, System, solve, solve_non_negative
+from balgen.monitor.model import Array, Mask, System, optimum, solve
 from balgen.monitor.model.holdup import slow_outlets
 from balgen.monitor.model.storage import Tank
 from balgen.monitor.statistics.kalman import recurrence
 from balgen.plant import FLOW, Plant
-from balgen.plant.parts import WATER
+from balgen.plant.parts import RISE, WATER
 from balgen.terms import evaluate
 
 _USUAL = {"flow": 1000.0, "concentration": 0.5, "load": 100.0, "parameter": 0.5}  # in base units
@@ -70,8 +70,9 @@ def true_values(
         elif variable.signed and variable.kind == "flow" and _can_turn(plant, variable.stream):
             wishes[i] = usual[i] * (1 + _TURNING * variation * shifts[i] * free[i])
     values = _balanced(system, wishes, free)
+    if storage or rises:
+        values = _with_basins(System(plant, losses=True), values, free, days, random, storage)
     if storage:
-        values = _with_basins(System(plant, losses=True), values, free, days, random)
         values = _with_storage(System(plant, losses=True), values, free, days)
     truth = pd.DataFrame((values / system.scale).T, times, list(plant.variables))
     for name, gauge in plant.gauges.items():
@@ -102,15 +103,29 @@ def _contents(random: np.random.Generator, days: Array, swing: float) -> Array:
 
 
 def _with_basins(
-    system: System, steady: Array, free: Mask, days: Array, random: np.random.Generator
+    system: System,
+    steady: Array,
+    free: Mask,
+    days: Array,
+    random: np.random.Generator,
+    unseen: bool,
 ) -> Array:
-    """Let each unit with a `capacity` fill and empty, with water like that of its first outlet."""
+    """Let loads follow each rise, and if `unseen` let each unit with a `capacity` fill and empty.
+
+    What a basin holds is like its first outlet.
+    """
     plant, count = system.plant, len(steady)
     values = np.pad(steady, ((0, system.size - count), (0, 0)))
     # A spill takes its loads along, and comes after the loss of water alone.
     water = {law.units[0]: i for i, law in system.losses.items() if law.kind == "flow"}
     for unit, i in water.items():
-        if plant.units[unit].capacity and not plant.units[unit].has_rise:
+        if plant.units[unit].has_rise and i in system.spills:
+            # The rise has taken the water already.
+            values[i] = values[system.index[f"{RISE}_{unit}"]]
+            values[
+                next(j for j, law in system.losses.items() if law is system.losses[i])
+            ] = -values[i]
+        elif unseen and plant.units[unit].capacity and not plant.units[unit].has_rise:
             contents = _contents(random, days, _BASIN_SWING * _throughput(system, steady, unit))
             contents *= min(plant.base.held(plant.units[unit].capacity or 0) / contents.max(), 1)
             values[i] = np.diff(contents) / usual_step(days)
@@ -121,8 +136,8 @@ def _with_basins(
 
 def _balanced(system: System, wishes: Array, free: Mask) -> Array:
     """The values nearest to the wishes, by their ratios, at which all balances close."""
-    nearest = solve_non_negative(system, wishes, wishes**2 * free)
-    if not nearest.converged.all():
+    nearest = optimum(system, wishes, wishes**2 * free)
+    if nearest.failures.any():
         raise BalgenError(
             "no values satisfy all balances", "Check the constants, or lower variation"
         )
@@ -137,10 +152,11 @@ def _with_storage(system: System, steady: Array, free: Mask, days: Array) -> Arr
     # What basins have taken up stays as it is.
     errors = system.errors(system.slopes(values), values, values)
     for i, law in system.losses.items():
-        if i < system.spills.start and law.units and system.plant.units[law.units[0]].capacity:
+        unit = system.plant.units[law.units[0]] if law.units else None
+        if i < system.spills.start and unit and (unit.capacity or unit.has_rise):
             values[i] = errors[system.laws.index(law)]
     free = np.pad(free, ((0, system.size - count), (0, 0)))
-    free &= np.array([[kind != "flow"] for kind, _ in system.kinds])
+    free &= ~system.flows
     for loss, outlet in outlets.items():
         law, named = system.losses[loss], dict(zip(system.index, values, strict=False))
         flow, contents = named[f"{FLOW}_{outlet}"], f"{law.component}_{outlet}"

@@ -92,6 +92,11 @@ class Balance:
         return slopes
 
     @property
+    def is_counted(self) -> bool:
+        """Whether a name can only count its units, since they are many and no area."""
+        return len(self.units) > NAMED_UNITS and not self.label
+
+    @property
     def title(self) -> str:
         """What is balanced where, for people."""
         return self._words(self.place or " + ".join(self.units))

@@ -138,6 +138,19 @@ class Plant(Part):
         return tuple(self.sensors)
 
     @property
+    def holds_back(self) -> bool:
+        """Whether any unit is a tank or a basin, whose in and out may differ for a while."""
+        return any(unit.volume or unit.capacity or unit.has_rise for unit in self.units.values())
+
+    @property
+    def other_columns(self) -> list[str]:
+        """What the soft sensors and indicators need from the data, besides its variables."""
+        names = [name for soft in self.soft_sensors.values() for name in soft.names]
+        for settings in self.indicators.values():
+            names += [name for name in settings.names if name not in self.variables]
+        return names
+
+    @property
     def typical(self) -> dict[str, float]:
         """The typical values and constants that the plant states, by variable."""
         constants = {name: s.value for name, s in self.sensors.items() if s.value is not None}

@@ -11,10 +11,12 @@ from balgen.report.plots import (
     plot_sensor,
     plot_soft_sensor,
 )
+from balgen.report.sankey import Sankey, sankey
 
 __all__ = [
     "Flowsheet",
     "Report",
+    "Sankey",
     "draw",
     "plot_cusum",
     "plot_error",
@@ -24,4 +26,5 @@ __all__ = [
     "plot_sensor",
     "plot_soft_sensor",
     "report",
+    "sankey",
 ]

@@ -3,6 +3,7 @@
 import html
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -17,9 +18,11 @@ from balgen.report.advice import advise
 from balgen.report.dot import Sheet
 from balgen.report.figures import Picture, picture
 from balgen.report.flowsheet import lay_out, size
+from balgen.report.sankey import draw_sankey
 from balgen.report.style import LOOKS
 from balgen.report.timeline import Timeline
-from balgen.structure import classify
+from balgen.sentences import campaigns
+from balgen.structure import Classification, classify
 from balgen.version import __version__
 
 if TYPE_CHECKING:
@@ -68,7 +71,7 @@ def report(source: "CheckResult | PlantLike", *, set: str | None = None) -> Repo
         return Report(_on_layout(load_plant(source), set or "basis"), (source,))
     if set not in (None, source.equations.set):
         raise BalgenError(f"the check did not use the set '{set}'", "Pass 'set' to check instead")
-    return Report(_on_data(source), source.inputs)
+    return Report((_on_campaign if source.campaign else _on_data)(source), source.inputs)
 
 
 def _on_layout(plant: Plant, set: str) -> str:
@@ -85,18 +88,36 @@ def _on_layout(plant: Plant, set: str) -> str:
     )
 
 
+def _on_campaign(result: "CheckResult") -> str:
+    import pandas as pd
+
+    plant, classes, diagrams = result.plant, classify(result.plant), []
+    values = pd.DataFrame([sample.table["reconciled"] for sample in result.campaign])
+    for component in (None, *plant.components[:MOST_OTHERS]):
+        # A plant may be too large to draw, or the data give none of a component.
+        with suppress(BalgenError):
+            diagrams.append(draw_sankey(plant, values.reset_index(drop=True), component))
+    return _render(
+        "campaign.html.j2",
+        plant=plant,
+        result=result,
+        classes=classes,
+        summary=summary.on_campaign(result),
+        flowsheet=_flowsheet(plant, _marks(result, classes)),
+        samples=campaigns.foremost(result.campaign),
+        campaigns=campaigns,
+        diagrams=diagrams,
+        advice=advise(plant, (fault.suspects for fault in result.faults)),
+        notices=result.warnings,
+    )
+
+
 def _on_data(result: "CheckResult") -> str:
     from balgen.monitor.findings import VERDICTS
 
     plant, classes, timeline = result.plant, classify(result.plant), Timeline(result)
     balances = sorted(result.balances, key=lambda balance: balance.rank)
     sensors = sorted(result.sensors, key=lambda sensor: VERDICTS.index(sensor.verdict))
-    marks: dict[str, str] = dict(classes.variables)
-    for sensor in sensors:
-        if sensor.name in plant.sensors and sensor.verdict in ("faulty", "suspect"):
-            marks[sensor.name] = "suspect"
-        elif sensor.name in plant.sensors and "balance" not in sensor.guards:
-            marks[sensor.name] = "nonredundant"
     return _render(
         "data.html.j2",
         plant=plant,
@@ -104,7 +125,7 @@ def _on_data(result: "CheckResult") -> str:
         classes=classes,
         timeline=timeline,
         summary=summary.on_data(result, timeline),
-        flowsheet=_flowsheet(plant, marks),
+        flowsheet=_flowsheet(plant, _marks(result, classes)),
         balances=balances,
         sensors=sensors,
         recalibration=to_recalibrate(result),
@@ -112,6 +133,17 @@ def _on_data(result: "CheckResult") -> str:
         advice=advise(plant, (fault.suspects for fault in result.faults)),
         notices=result.warnings,
     )
+
+
+def _marks(result: "CheckResult", classes: Classification) -> dict[str, str]:
+    """The classes, as far as this data bears them out, and the suspects."""
+    marks: dict[str, str] = dict(classes.variables)
+    for sensor in (sensor for sensor in result.sensors if sensor.name in result.plant.sensors):
+        if sensor.verdict in ("faulty", "suspect"):
+            marks[sensor.name] = "suspect"
+        elif "balance" not in sensor.guards:
+            marks[sensor.name] = "nonredundant"
+    return marks
 
 
 def to_recalibrate(result: "CheckResult") -> list["SensorResult"]:

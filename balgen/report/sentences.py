@@ -25,6 +25,10 @@ def conclusion(result: "CheckResult") -> tuple[Tone, str]:
     """The headline of a check. It is bad news just if there is a fault."""
     if result.faults:
         return "bad", _about_faults(result.faults)
+    if failure := next((sample.failure for sample in result.campaign if sample.failure), ""):
+        return "doubt", f"There is no solution: {failure}."
+    if any(sample.global_test.fails for sample in result.campaign) and result.offsets:
+        return "doubt", "The global test fails, but no sensor can be named for it."
     if any(balance.clearly_off for balance in result.balances):
         return "bad", "The readings contradict each other. No sensor was searched for."
     if not any(sensor.guards and sensor.guards != ("range",) for sensor in result.sensors):

@@ -21,6 +21,7 @@ from balgen.report.sentences import (
     with_verdict,
 )
 from balgen.report.timeline import DOUBTFUL, SOUND, UNCHECKED, Timeline
+from balgen.sentences.campaigns import global_test
 from balgen.structure import Classification
 from balgen.words import counted, listed, rounded
 
@@ -83,6 +84,22 @@ def on_data(result: "CheckResult", timeline: Timeline) -> Summary:
     return Summary(*conclusion(result), parts)
 
 
+def on_campaign(result: "CheckResult") -> Summary:
+    """The same for a few samples, with their global tests."""
+    several = len(result.campaign) > 1
+    tests = [
+        f"In {sample.label}, " * several + (sample.failure or global_test(sample.global_test)) + "."
+        for sample in result.campaign
+    ]
+    parts = {
+        "What is wrong": _first([_located(f, result.plant) for f in result.faults], "fault"),
+        "Global test": _first(tests, "test"),
+        "Not checked": list(_unchecked_sensors(result)),
+        "No error seen": list(_cleared(result)),
+    }
+    return Summary(*conclusion(result), parts)
+
+
 def _located(fault: "Fault", plant: Plant) -> str:
     """The fault, and where to find its suspects if they are few."""
     names = sorted(fault.suspects) if len(fault.suspects) <= _MOST_LOCATED else []
@@ -127,7 +144,7 @@ def _doubts(result: "CheckResult") -> Iterator[str]:
                 )
 
 
-def _unchecked(result: "CheckResult", timeline: Timeline) -> Iterator[str]:
+def _unchecked_sensors(result: "CheckResult") -> Iterator[str]:
     sentences = {
         "unchecked": "Nothing checks {}.",
         "in_range": "Only the plausible range checks {}.",
@@ -137,6 +154,10 @@ def _unchecked(result: "CheckResult", timeline: Timeline) -> Iterator[str]:
     for verdict, sentence in sentences.items():
         if names := with_verdict(result, verdict):
             yield sentence.format(_some(names, "and" if verdict == "in_range" else "or"))
+
+
+def _unchecked(result: "CheckResult", timeline: Timeline) -> Iterator[str]:
+    yield from _unchecked_sensors(result)
     if names := [_called(b) for b in result.balances if b.verdict == "closes_exactly"]:
         yield (
             f"{listed(names, most=3)} {'close' if names[1:] else 'closes'} exactly, which proves "
@@ -148,11 +169,15 @@ def _unchecked(result: "CheckResult", timeline: Timeline) -> Iterator[str]:
         yield f"No check could use {rows:,} of the {len(timeline.overall):,} rows."
 
 
-def _sound(result: "CheckResult", timeline: Timeline) -> Iterator[str]:
+def _cleared(result: "CheckResult") -> Iterator[str]:
     sound = sorted((s.cleared_to or 0, s.name) for s in result.sensors if s.verdict == "sound")
     for _, band in groupby(sound, lambda sensor: bisect_left(_BANDS, sensor[0])):
         sizes, names = zip(*band, strict=True)
         yield f"{cleared(sizes[-1]).capitalize()} in {_some(list(names))}."
+
+
+def _sound(result: "CheckResult", timeline: Timeline) -> Iterator[str]:
+    yield from _cleared(result)
     if fair := [_called(b) for b in result.balances if state(b)[1] == WITHIN_ACCURACY]:
         yield f"Off by no more than the sensors' accuracies explain: {listed(fair, most=3)}."
     if stretches := timeline.sound():
@@ -181,4 +206,5 @@ def _first(items: Sequence[str], noun: str) -> list[str]:
 
 def _called(balance: "BalanceResult") -> str:
     """Its name, unless that only counts its units."""
-    return f"the {balance.equation.balance.title}" if "_plus" in balance.name else balance.name
+    law = balance.equation.balance
+    return f"the {law.title}" if law.is_counted else balance.name

@@ -26,7 +26,9 @@ def sentence(fault: "Fault") -> str:
         time = _time(fault)
         causes = listed(_causes(fault), "or", _MOST_CAUSES)
         return f"{time[0].upper()}{time[1:]}, one of these: {causes}"
-    name, time, lasts = _subject(fault, fault.suspects[0]), _time(fault), fault.end is None
+    name, time, lasts = _subject(fault, fault.suspects[0]), _time(fault), _lasts(fault)
+    if fault.sample is not None:
+        return f"{name} reads {_size(fault)} {time}"
     if fault.kind == "stuck":
         level = f"{rounded(fault.offset)} {fault.unit}".strip()
         return f"{name} {'has been' if lasts else 'was'} stuck at {level} {time}"
@@ -50,7 +52,7 @@ def reading(share: float) -> str:
 
 def _causes(fault: "Fault") -> list[str]:
     """Each cause with its size, in the order of the alphabet so that none is the favourite."""
-    count, shares, lasts = len(fault.suspects), fault.relative_biases, fault.end is None
+    count, shares, lasts = len(fault.suspects), fault.relative_biases, _lasts(fault)
     shares += (math.nan,) * (count + len(fault.leaks) - len(shares))
 
     def does(share: float) -> str:
@@ -92,7 +94,7 @@ def _without_sensor(fault: "Fault") -> str:
     if fault.relations:
         names, verb = (
             listed(sorted(fault.relations), "or"),
-            "has been" if fault.end is None else "was",
+            "has been" if _lasts(fault) else "was",
         )
         off = f"off by {_percent(fault.relative_bias)} {_time(fault)}"
         return f"No sensor explains this: the relation {names} {verb} {off}"
@@ -100,7 +102,7 @@ def _without_sensor(fault: "Fault") -> str:
     cause = "a leak or a missing stream" if lost else "a missing inflow"
     where = listed(sorted(fault.leaks), "or", _MOST_CAUSES)
     where = f"one of these: {where}" if fault.leaks[1:] else where
-    verb = "has " * (fault.end is None) + ("lost" if lost else "gained")
+    verb = "has " * (_lasts(fault)) + ("lost" if lost else "gained")
     return (
         f"No sensor explains this: check the layout for {cause} at {where}, which {verb} "
         f"{_amount(fault)} of {fault.component or 'water'} {_time(fault)}"
@@ -123,20 +125,27 @@ def _percent(share: float) -> str:
     return f"{rounded(100 * abs(share), 2)}%"
 
 
+def _lasts(fault: "Fault") -> bool:
+    return fault.end is None or fault.sample is not None
+
+
 def _time(fault: "Fault") -> str:
+    if fault.sample is not None:
+        return f"in {fault.sample}"
     start, end, dated = fault.start, fault.end, hasattr(fault.start, "strftime")
     length = (fault.detected if end is None else end) - start
     days = length.total_seconds() / 86400 if dated else length
     hours = days < _BRIEF_DAYS and days % 1 != 0
-    first = f"the first row ({_when(start)})" if fault.standing else _when(start, hours)
+    first = f"the first row ({day(start)})" if fault.standing else day(start, hours)
     if end is None:
         return f"since {first}"
     if hours and dated and start.date() == end.date():
-        return f"from {start:%H:%M} to {end:%H:%M} on {_when(start)}"
-    return f"from {first} to {_when(end, hours)}"
+        return f"from {start:%H:%M} to {end:%H:%M} on {day(start)}"
+    return f"from {first} to {day(end, hours)}"
 
 
-def _when(time: Any, hours: bool = False) -> str:
+def day(time: Any, hours: bool = False) -> str:
+    """A date or the number of a day, on request with the time of day."""
     if hasattr(time, "strftime"):
         return f"{time:%H:%M} on " * hours + f"{time.day} {MONTHS[time.month - 1]} {time.year}"
     return f"day {round(time, 2 if hours else 1):.10g}"

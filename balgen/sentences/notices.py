@@ -7,6 +7,12 @@ from balgen.words import counted, listed
 
 Names = Sequence[str]
 
+FAILURES = {
+    "NONE": "",
+    "CONTRADICTION": "exact values contradict the balances; give them a sigma",
+    "NEGATIVE": "exact values leave a flow or a concentration negative; give them a sigma",
+    "UNSETTLED": "the search did not converge; look there for a wild reading",
+}
 AFRESH = "Delete it to start afresh, or name another with --state"
 
 
@@ -122,13 +128,20 @@ def delay_applied(units: Names) -> Notice:
     return Notice("delay_applied", message)
 
 
-def not_converged(rows: int, first: object) -> Notice:
+def not_converged(rows: int, first: object, reason: str) -> Notice:
     """Rows have no reconciled values."""
-    message = (
-        f"There is no solution for {counted(rows, 'row')}, which did not converge, the first at "
-        f"{first}. Look there for wild readings, or for constants that contradict each other."
-    )
+    message = f"There is no solution for {counted(rows, 'row')}, the first at {first}: {reason}."
     return Notice("not_converged", message)
+
+
+def barely_determined(names: Names, rows: int, first: object) -> Notice:
+    """The assays put a flow at next to nothing, or at anything."""
+    message = (
+        f"The readings barely give {listed(names, most=5)} in {counted(rows, 'row')}, the first at "
+        f"{first}: the standard error is larger than the flow. Measure a flow nearby, or a "
+        "component that these streams differ in."
+    )
+    return Notice("barely_determined", message, tuple(names))
 
 
 def large_adjustment(rows: int, first: object) -> Notice:

@@ -25,7 +25,7 @@ def of_fault(fault: "Fault", name: str) -> str:
     present = fault.kind == "drift" or fault.follows
     share = fault.current if present else fault.relative_bias
     size = reading(share) if math.isfinite(share) else "high" if fault.bias > 0 else "low"
-    return f"reads {size}" if fault.end is None else f"read {size} for a time"
+    return f"reads {size}" if fault.end is None or fault.sample else f"read {size} for a time"
 
 
 def soft_sensor_off(name: str) -> str:

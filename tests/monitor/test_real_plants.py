@@ -267,8 +267,7 @@ def test_a_meter_is_not_taken_for_a_leak_that_weekly_samples_rule_out(plants):
 def test_the_works_is_reconciled_with_its_rates(plants):
     result = reconcile(plants / "works.yaml", municipal.logbook(2, []).iloc[:120])
     errors = result.values / municipal.truth(2).iloc[:120] - 1
-    assert result.converged.all() or "not_converged" in kinds(result)
-    assert result.converged.mean() > 0.98 and errors["Q_sewage"].std() < 0.02
+    assert result.converged.all() and errors["Q_sewage"].std() < 0.02
     assert errors["nitrification_rate_tank1"].abs().mean() < 0.1
 
 

@@ -95,7 +95,7 @@ def test_bilinear_optimum_is_that_of_slsqp():
 @given(st.lists(st.floats(-3, 6).map(lambda x: round(x, 1)), min_size=6, max_size=6))
 def test_bounded_optimum_is_that_of_non_negative_least_squares(readings):
     plant, paths = flows(BYPASS, sigma=1), np.array([[1, 1, 0, 1, 0, 1], [1, 0, 1, 0, 1, 1]]).T
-    values = reconcile(plant, rows(plant, readings)).values.iloc[0]
+    values = reconcile(plant, rows(plant, readings), keep_faulty=True).values.iloc[0]
     assert values.tolist() == pytest.approx(paths @ nnls(paths, readings)[0], abs=1e-8)
     assert values.min() >= 0
 

@@ -97,17 +97,25 @@ def test_a_sensor_that_nothing_checks_is_never_sound(plants):
 @pytest.mark.parametrize(
     "spoil",
     [
-        lambda data: data[:1],
-        lambda data: data[:5],
         lambda data: data * 0,
         lambda data: data.apply(lambda _: data["Q_In"]),
     ],
-    ids=["one row", "five rows", "nothing flows", "copies of one meter"],
+    ids=["nothing flows", "copies of one meter"],
 )
 def test_data_that_shows_nothing_clears_nothing(bromma, sound, spoil):
     page = Page(report(check(bromma, spoil(sound))).html)
     assert page["verdict"].startswith("No sensor could be checked")
     assert "sound" not in page["verdict"] and "● sound" not in page["sensors"]
+    assert not re.search(r"\b(nan|inf)\b", page["main"])
+
+
+@pytest.mark.parametrize("rows", [1, 5])
+def test_a_few_noisy_rows_clear_nothing(bromma, sound, rows):
+    page = Page(report(check(bromma, sound[:rows])).html)
+    assert page["verdict"].startswith(
+        "No fault was found, but the checks are too weak to clear any"
+    )
+    assert "No error seen" not in page["verdict"] and "χ²" in page["verdict"]
     assert not re.search(r"\b(nan|inf)\b", page["main"])
 
 

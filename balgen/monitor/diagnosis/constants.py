@@ -5,6 +5,7 @@ from statistics import NormalDist
 
 import numpy as np
 
+from balgen.limits import Z95
 from balgen.monitor.diagnosis.isolate import CURVATURE, Cause, weighed
 from balgen.monitor.diagnosis.plausibility import log_plausibility, not_absurd
 from balgen.monitor.model.errors import Errors, corrected_size
@@ -13,7 +14,7 @@ from balgen.monitor.model.noise import ASSUMED, FEWEST_ROWS
 from balgen.monitor.model.observation import Observation
 from balgen.monitor.model.record import Record
 from balgen.monitor.model.solve import Linearisation, solve
-from balgen.monitor.statistics.robust import Z95, Array, lag_one, median, packed, robust_mean
+from balgen.monitor.statistics.robust import Array, lag_one, median, packed, robust_mean
 
 _FREE = 10.0  # the relative variance of a constant that its accuracy no longer holds
 _MARGIN = 6.0  # in χ²: a cause is cleared at odds of 20 to 1
@@ -112,9 +113,8 @@ class _Means:
         self.priors = observation.record.accuracies**2 + observation.record.mismatch**2
         for i, tank in observation.holdup.tanks.items():
             # Over a short record, what a tank has gained or lost is known only roughly.
-            contents = tank.volume * np.nan_to_num(median(tank.concentration))
             fed = observation.sizes[i].mean() * (np.ptp(observation.days) or 1)
-            self.noise[i] += 2 * (ASSUMED * contents / fed) ** 2 if fed else 0
+            self.noise[i] += (tank.doubt(ASSUMED) / fed) ** 2 if fed else 0
 
         values = observation.point.mean(axis=1, keepdims=True)
         losses = np.arange(system.size)[:, None] >= len(system.index)

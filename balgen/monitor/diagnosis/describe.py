@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from balgen.limits import Z95
 from balgen.monitor.diagnosis.detect import Fit
 from balgen.monitor.diagnosis.isolate import Cause
 from balgen.monitor.diagnosis.shapes import restored
@@ -15,7 +16,7 @@ from balgen.monitor.model.errors import LEAST_GAIN, Change, Errors, Stuck
 from balgen.monitor.model.observation import Observation
 from balgen.monitor.model.system import System
 from balgen.monitor.statistics.changes import first_signal
-from balgen.monitor.statistics.robust import SHORTEST, Z95, Array
+from balgen.monitor.statistics.robust import SHORTEST, Array
 
 Clock = Callable[[float], Any]
 """Turns days into a time as the data holds it."""
@@ -163,7 +164,7 @@ class _History:
         terms: tuple[float, float, float],
     ) -> Fault:
         """`sizes` are the bias, its standard error, the relative and the current one."""
-        system, names = self.observation.system, list(self.observation.system.index)
+        system, names = self.observation.system, self.observation.system.names
         (bias, sd, share, current), (offset, gain, drift) = map(float, sizes), terms
         shares, first = {cause.variable: cause.share for cause in causes} | {self.i: share}, self.i
         column = next((j for j in shares if j in system.shared), None)
@@ -179,33 +180,38 @@ class _History:
         sign, scale = (
             (-1.0, -1.0) if first in system.losses else (1.0, float(system.scale[first, 0]))
         )
-        sensors = {names[j]: s for j, s in shares.items() if j not in system.losses}
-        leaks: dict[str, float] = {}
-        laws = {j: system.losses[j] for j in shares if j in system.losses}
-        for j in (j for j, law in laws.items() if law.units):
-            leaks.setdefault(laws[j].units[0], -shares[j])
-        loss = next((law for law in laws.values() if law.units), None)
         return Fault(
-            suspects=tuple(sensors),
             start=self.clock(self.blocks.first[rows[0]]),
             detected=self.clock(self.blocks.last[max(detected, rows[0])]),
             end=None if ongoing else self.clock(self.blocks.last[rows[-1]]),
             bias=bias / scale,
             interval=(bias / scale - Z95 * sd / abs(scale), bias / scale + Z95 * sd / abs(scale)),
             relative_bias=sign * share,
-            unit=_unit(system, first),
+            unit=unit_of(system, first),
             kind=kind,
             offset=offset / scale + 0.0,
             gain=sign * gain + 0.0,
             drift=drift / scale + 0.0,
-            leaks=tuple(leaks),
-            component=loss.component if loss else None,
             current=sign * current,
-            relative_biases=(*sensors.values(), *leaks.values()),
-            relations=tuple(law.label for law in laws.values() if not law.units),
+            **named_causes(system, shares),
             column=None if column is None else system.losses[column].label,
             sharing=() if column is None else tuple(names[j] for j in system.shared[column]),
         )
+
+
+def named_causes(system: System, shares: dict[int, float]) -> dict[str, Any]:
+    """The fields of a fault that name its causes, from their relative errors by variable."""
+    sensors = {system.names[j]: s for j, s in shares.items() if j not in system.losses}
+    laws, leaks = {j: system.losses[j] for j in shares if j in system.losses}, dict[str, float]()
+    for j in (j for j, law in laws.items() if law.units):
+        leaks.setdefault(laws[j].units[0], -shares[j])
+    return {
+        "suspects": tuple(sensors),
+        "leaks": tuple(leaks),
+        "component": next((law.component for law in laws.values() if law.units), None),
+        "relative_biases": (*sensors.values(), *leaks.values()),
+        "relations": tuple(law.label for law in laws.values() if not law.units),
+    }
 
 
 def _by_sensor(system: System, variable: int, share: float) -> list[tuple[int, float]]:
@@ -232,14 +238,14 @@ def _stuck(fit: Fit, stuck: Stuck, clock: Clock) -> Fault:
     margin = Z95 * float(np.abs(true).mean() / math.sqrt(noise * len(rows)))
     share = bias / float(before.mean()) if before.mean() > 0 else math.nan
     return Fault(
-        suspects=(list(system.index)[i],),
+        suspects=(system.names[i],),
         start=clock(blocks.first[rows[0]]),
         detected=clock(blocks.last[rows[: 2 * SHORTEST - 1][-1]]),
         end=None if rows[-1] == read[-1] else clock(blocks.last[rows[-1]]),
         bias=bias,
         interval=(bias - margin, bias + margin),
         relative_bias=share,
-        unit=_unit(system, i),
+        unit=unit_of(system, i),
         kind="stuck",
         offset=float(level),
         gain=-1.0,
@@ -248,7 +254,7 @@ def _stuck(fit: Fit, stuck: Stuck, clock: Clock) -> Fault:
     )
 
 
-def _unit(system: System, variable: int) -> str:
+def unit_of(system: System, variable: int) -> str:
     """A sensor's unit. For a loss the base unit, or none where values count as consistent."""
     variables = list(system.plant.variables.values())
     if variable not in system.losses:

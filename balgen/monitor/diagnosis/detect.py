@@ -54,28 +54,29 @@ def fit(record: Record, rate: float) -> Fit:
         )
     # A record gets as many false standing errors as half a year gets false changes.
     chance = min(rate * YEAR / 2, 0.5)
-    constants = None
-    for number in range(_MOST_ROUNDS):
-        before, searched = observation.errors, _search(observation, limits)
-        if constants and searched is constants.observation:
+    constants = _with_constants(_search(observation, limits), limits, chance)
+    for number in range(1, _MOST_ROUNDS + 1):
+        changed = _outline(constants.observation.errors) != _outline(observation.errors)
+        observation = learnt(constants.observation) if changed else constants.observation
+        if number == _MOST_ROUNDS or (number > 1 and not changed):
             break
-        constants = calibrated(searched, chance)
-        if begun := list(_beginnings(constants, limits)):
-            limits[[change.variable for change in begun]] = follow_up(limits.min())
-            errors = replace(
-                constants.observation.errors, standing=(), constants=before.constants * 0
-            )
-            observation = Observation(observation.record, errors)
-            constants = calibrated(_settled(observation, begun, limits), chance)
-        observation = constants.observation
-        if _outline(observation.errors) != _outline(before):
-            observation = learnt(observation)
-        elif number:
+        if (searched := _search(observation, limits)) is constants.observation:
             break
-    assert constants
+        constants = _with_constants(searched, limits, chance)
     estimate = sized(observation, observation.errors.changes, limits)
     causes = {change: causes_of(estimate, change) for change in estimate.variances}
     return Fit(estimate.observation, estimate.variances, constants, causes, limits)
+
+
+def _with_constants(observation: Observation, limits: Array, chance: float) -> Constants:
+    """Calibrate. A standing error that once began becomes a change, and lowers its `limits`."""
+    constants = calibrated(observation, chance)
+    if not (begun := list(_beginnings(constants, limits))):
+        return constants
+    limits[[change.variable for change in begun]] = follow_up(limits.min())
+    errors = constants.observation.errors
+    errors = replace(errors, standing=(), constants=0 * errors.constants)
+    return calibrated(_settled(Observation(observation.record, errors), begun, limits), chance)
 
 
 def evidence_limits(observation: Observation, rate: float) -> Array:

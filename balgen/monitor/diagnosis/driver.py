@@ -68,8 +68,7 @@ def diagnose(
     >>> print(*diagnose(plant, data.readings).faults)
     Q_A has read 40% high since 3 March 2025
     """
-    if method not in METHODS:
-        raise BalgenError(f"there is no method '{method}'", suggest(method, METHODS))
+    check_method(method)
     check_delay(delay)
     plant, rate = load_plant(plant), false_fault_rate(false_fault_years)
     frame = tidy(plant, frame)
@@ -81,6 +80,12 @@ def diagnose(
     if len(blocks) < FEWEST_BLOCKS:
         return Diagnosis((), (notices.too_few_blocks(FEWEST_BLOCKS),))
     return by_classical_test(method, plant, blocks, delay, rate, clock_of(frame.index))
+
+
+def check_method(method: str, *others: str) -> None:
+    """Refuse a method that does not exist."""
+    if method not in (*METHODS, *others):
+        raise BalgenError(f"there is no method '{method}'", suggest(method, METHODS))
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,13 +135,7 @@ class Analysis:
     @property
     def capacities(self) -> dict[tuple[str, str | None], float]:
         """By unit and component, the most that is held back unseen, in base units × days."""
-        record = self.fit.observation.record if self.fit else None
-        losses = record.system.losses.items() if record else ()
-        return {
-            (law.units[0], law.component): record.basins.capacities[i]
-            for i, law in losses
-            if record and record.basins.capacities[i]
-        }
+        return self.fit.observation.record.capacities if self.fit else {}
 
     def frames(self, plant: Plant, frame: pd.DataFrame) -> list[tuple[pd.DataFrame, set[str]]]:
         """The readings in which the laboratory's sensors meet the others, and then all of them.
@@ -147,7 +146,7 @@ class Analysis:
         if self.fit:
             record = self.fit.observation.record
             system, days = record.system, as_days(frame.index)
-            slow = {list(system.index)[i] for i in record.sampling.members}
+            slow = {system.names[i] for i in record.sampling.members}
             if len(record.days) < len(frame):
                 slow.update(daily_sensors(system, Blocks.of(plant, frame)))
             if slow:
@@ -162,7 +161,7 @@ class Analysis:
 def model_notices(fitted: Fit) -> tuple[Notice, ...]:
     """Which sensors proved much noisier than the plant says, and how samples were taken."""
     record = fitted.observation.record
-    names, sigmas = list(record.system.index), record.sigmas
+    names, sigmas = record.system.names, record.sigmas
     # A rise shares a reading with the next, which makes its changes from row to row larger.
     factors = sigmas.factor.copy()
     factors[record.system.rises] /= 1.5**0.5
@@ -171,10 +170,8 @@ def model_notices(fitted: Fit) -> tuple[Notice, ...]:
     found = [
         notices.pooled([names[i] for i in r.members], r.period) for r in record.sampling.rounds
     ]
-    if basins := [
-        law.units[0] for i, law in record.system.losses.items() if record.basins.capacities[i]
-    ]:
-        found.append(notices.held_back(list(dict.fromkeys(basins))))
+    if basins := dict.fromkeys(unit for unit, _ in record.capacities):
+        found.append(notices.held_back(list(basins)))
     if len(noisy):
         found.append(notices.sigma_too_small([names[i] for i in noisy], factors[noisy].max()))
     if len(censored := np.flatnonzero(record.censored.any(axis=1))):

@@ -60,7 +60,12 @@ def likeliest_change(
         log_plausibility(observation, j, share, start)
         for j, share in zip(rivals.tolist(), shares.tolist(), strict=True)
     ]
-    best = int(np.argmax(sizes**2 * information / inflation / 2 + odds))
+    # A cause that fits a little better by chance must not be an absurd one.
+    strengths = sizes**2 * information / inflation
+    alike = np.flatnonzero(strengths >= _ALIKE * strengths.max())
+    causes = dict(zip(rivals[alike].tolist(), shares[alike].tolist(), strict=True))
+    absurd = np.isin(rivals, list(causes.keys() - not_absurd(observation, causes, start)))
+    best = int(np.argmax(np.where(absurd, -np.inf, strengths / 2 + odds)))
     return Change(int(rivals[best]), at, size=max(float(shares[best]), -0.98) / shape[stop - 1])
 
 

@@ -6,15 +6,17 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from balgen.limits import Z95
 from balgen.monitor.diagnosis.describe import Clock
 from balgen.monitor.diagnosis.detect import Fit
 from balgen.monitor.diagnosis.isolate import Cause
 from balgen.monitor.findings import Offsets
 from balgen.monitor.statistics.regression import Regression, likeliest_models
-from balgen.monitor.statistics.robust import SHORTEST, Z95, Array, median
+from balgen.monitor.statistics.robust import SHORTEST, Array, median
 
 _OCCAM = 7.0  # in χ²: what a step loses in evidence for its unknown size, at usual lengths
-_POWER = 1.28  # in standard errors: a step of the stated size is found nine times in ten
+POWER = 1.28
+"""In standard errors: an error of the stated size is found nine times in ten."""
 
 
 @dataclass(frozen=True)
@@ -83,7 +85,7 @@ def offsets_of(fit: Fit, course: Course, clock: Clock) -> Offsets:
     """The tables of the sensors that a balance checks."""
     observation, constants, system = fit.observation, fit.constants, fit.observation.system
     lines = [i for i in system.measured.tolist() if np.isfinite(course.step_errors[i])]
-    names = np.array(list(system.index), object)[lines].tolist()
+    names = np.array(system.names, object)[lines].tolist()
     # An offset is a larger share of a small value, but single rows would make that noisy.
     gains = course.gains * (1 + course.wander) + course.shifts / (observation.typical + 1e-300)
     variances = course.fault_variances + (constants.variances + course.wander_variances)[:, None]
@@ -98,7 +100,7 @@ def offsets_of(fit: Fit, course: Course, clock: Clock) -> Offsets:
     values, lows, highs = (pd.DataFrame(t[lines].T, times, names) for t in (gains - 1, low, high))
 
     # A record clears a sensor of a step by its length, and of a constant by the other sensors.
-    steps = (np.sqrt(fit.limits + _OCCAM) + _POWER) * course.step_errors
+    steps = (np.sqrt(fit.limits + _OCCAM) + POWER) * course.step_errors
     constant = np.abs(constants.seen) + Z95 * np.sqrt(constants.seen_variances)
     weights = median(np.where(observation.weights > 0, observation.weights, np.nan))
     return Offsets(

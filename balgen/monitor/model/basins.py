@@ -21,7 +21,7 @@ SWINGS = 6.0
 """A basin's capacity, in standard deviations of what it leaves in doubt in one row. With that much
 noise, no fault that the basin could hold reaches the usual limit of evidence."""
 
-_MIXING = 1.0  # of the usual concentration: stored water may be rain, or settle out and be thicker
+_MIXING = 0.4  # of the usual concentration: how far that of sewage moves from dry days to wet ones
 _FREE = 10.0  # in capacities a row: a standard deviation that leaves a loss to the balances
 
 

@@ -111,7 +111,12 @@ class Factors:
             else:
                 noise[step.targets] -= share[i] * shared[j]
             noise[step.column] = share
-        self._lower = noise
+        self._lower, self._least_noise = noise, least_noise
+
+    def cancelled(self, share: float) -> Mask:
+        """The rows in which elimination left a check less than this share of its variance."""
+        lost = (self.checking == 0) | (self.checking * self._least_noise * share > _ROUNDING)
+        return (lost & (self.spent == 0) & (self._least_noise > 0)).any(axis=0)
 
     def forward(self, errors: Array) -> Array:
         """Each balance's error less what earlier balances account for: L⁻¹ `errors`."""

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from balgen.monitor.model.generic import generic_roles
+from balgen.monitor.model.generic import determined
 from balgen.monitor.model.noise import Sigmas
 from balgen.monitor.model.solve import ROUGH, solve
 from balgen.monitor.model.storage import Tank
@@ -54,9 +54,11 @@ def followed_outlets(system: System, delay: str | None) -> dict[int, str]:
     The others hold their loads back unseen, which is noise to their balances.
     """
     outlets = slow_outlets(system, delay)
-    unknown = np.isnan(system.arrange(np.zeros((len(system.measured), 1))))
-    unknown[list(outlets)] = True
-    known = ~unknown | generic_roles(system, unknown)[1] if outlets else unknown
+    if not outlets:
+        return outlets
+    readings = system.arrange(np.zeros((len(system.measured), 1)))
+    readings[list(outlets)] = np.nan
+    known = determined(system, readings)
     return {i: s for i, s in outlets.items() if known[_inputs_of(system, i, s)].all()}
 
 
@@ -68,7 +70,7 @@ class Holdup:
     """The filtered tanks of a plant, on some readings."""
 
     def __init__(self, system: System, readings: Array, days: Array, delay: str | None) -> None:
-        self._system, self._readings, self._days = system, readings, days
+        self._system, self._readings, self._days, self._delay = system, readings, days, delay
         self._outlets = followed_outlets(system, delay)
         self._point: Array | None = None
         self._known_slopes: dict[int, dict[int, Array]] = {}
@@ -83,6 +85,14 @@ class Holdup:
         system = self._system
         names = {name for i in self.tanks for name in system.losses[i].variables}
         return [system.index[name] for name in system.plant.measured if name in names]
+
+    def withheld(self) -> dict[int, Array]:
+        """What each tank holds back, for reconciling: its outlet is to be what the tank expects."""
+        published, found = self._delay == "published", {}
+        for i, tank in self.tanks.items():
+            outflow = tank.outflow(filtered=not published, published=published)
+            found[i] = tank.stored() if self._delay == "storage" else tank.feed - outflow
+        return found
 
     def steadied(self, readings: Array) -> Array:
         """The readings with each tank's loss unknown, and its outlet as the filter expects it.
@@ -138,7 +148,8 @@ class Holdup:
             if self._point is None:
                 self._point = solve(system, readings, variances, **ROUGH).values
             rest = solve(system, readings, variances, start=self._point, iterations=0)
-            readings = np.where(np.isnan(readings) & rest.known, rest.values, readings)
+            known = determined(system, readings, rest.values)
+            readings = np.where(np.isnan(readings) & known, rest.values, readings)
         values = dict(zip(system.index, readings, strict=False))
         for i, outlet in self._outlets.items():
             law = system.losses[i]

@@ -65,6 +65,11 @@ class Sigmas:
         ones = np.ones(system.size)
         return cls(fixed, share, stated, typical, ones, np.zeros_like(stated), 0 * ones)
 
+    @property
+    def sources(self) -> np.ndarray:
+        """Where each sigma is from."""
+        return np.select([self.stated, self.estimated], ["plant", "estimated"], "assumed")
+
     def with_load_noise(self, system: System, least: Array) -> Self:
         """With noise for the loss of each load balance, whose size is the unit's inflow."""
         loads = [i in system.losses and kind == "load" for i, (kind, _) in enumerate(system.kinds)]
@@ -100,8 +105,7 @@ def estimate_sigmas(
     wander spoils. Reconciliation needs all the scatter of a row and takes the plant's sigmas
     `as_stated`. No factor grows beyond `most`.
     """
-    flows = np.array([kind == "flow" for kind, _ in system.kinds])
-    start = np.where(flows & ~prior.stated, _FLOW_FACTOR, 1.0)
+    start = np.where(system.flows[:, 0] & ~prior.stated, _FLOW_FACTOR, 1.0)
     free = (prior.fixed + prior.share > 0) & ~(prior.stated & as_stated)
     prior_rows = np.where(prior.stated, _PRIOR_ROWS[True], _PRIOR_ROWS[False])
     least = np.where(prior.stated, 0.1, _FINEST / ASSUMED)

@@ -196,8 +196,7 @@ def _robust_values(record: Record, readings: Array, variances: Array) -> Array:
     unusual = 1 + 1e-3 * np.abs(np.log((sizes + 1e-300) / (typical + 1e-300))).clip(max=20)
     values = np.empty(readings.shape)
     for _ in range(_MOST_GROSS + 1):
-        start = np.where(np.isnan(kept[:, rows]), record.usual, kept[:, rows])
-        solution = solve(system, kept[:, rows], variances[:, rows], start=start, **ROUGH)
+        solution = solve(system, kept[:, rows], variances[:, rows], usual=record.usual, **ROUGH)
         values[:, rows] = solution.values
         moved = np.abs(solution.values - kept[:, rows]) > _GROSS * sizes[:, rows]
         gross = (moved & (np.abs(solution.standardized) > OUTLIER)).any(axis=0)
@@ -211,7 +210,7 @@ def _robust_values(record: Record, readings: Array, variances: Array) -> Array:
         kept[worst, rows] = np.nan
     # A row that has run away would outweigh all others, so it keeps its readings.
     start = np.where(np.isnan(readings), record.usual, readings)
-    flows = np.array([kind == "flow" for kind, _ in system.kinds])
+    flows = system.flows[:, 0]
     reach = _RUNAWAY * np.abs(start[flows]).max(axis=0, initial=0)
     sound = np.isfinite(values).all(axis=0) & (np.abs(values[flows]) <= reach).all(axis=0)
     return np.where(sound, values, start)

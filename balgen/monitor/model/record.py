@@ -7,7 +7,9 @@ from typing import Any, Self
 import numpy as np
 
 from balgen.data.time import usual_step
+from balgen.limits import Z95
 from balgen.monitor.model.basins import SWINGS, Basins
+from balgen.monitor.model.generic import determined
 from balgen.monitor.model.holdup import followed_outlets
 from balgen.monitor.model.noise import ASSUMED, Sigmas
 from balgen.monitor.model.samples import Sampling
@@ -15,7 +17,7 @@ from balgen.monitor.model.solve import ROUGH, solve
 from balgen.monitor.model.system import System
 from balgen.monitor.model.usual import usual_values
 from balgen.monitor.prepare.blocks import Blocks
-from balgen.monitor.statistics.robust import Z95, Array, Mask
+from balgen.monitor.statistics.robust import Array, Mask
 
 _WEEKDAYS = 0.05  # of a load: how far the days of a week usually differ, by chance and by habit
 
@@ -106,6 +108,12 @@ class Record:
         return shares
 
     @property
+    def capacities(self) -> dict[tuple[str, str | None], float]:
+        """By unit and component, the most that is held back unseen, in base units × days."""
+        laws, amounts = self.system.losses, self.basins.capacities
+        return {(law.units[0], law.component): amounts[i] for i, law in laws.items() if amounts[i]}
+
+    @property
     def mismatch(self) -> Array:
         """For each load's loss, the share by which pooling the samples puts its balance off."""
         kinds, losses = self.system.kinds, self.system.losses
@@ -132,10 +140,10 @@ def _tables(
     def completed(readings: Array) -> tuple[Array, Mask]:
         variances = Sigmas.of(system, readings[:, :0]).variances(readings)
         variances += basins.doubt(usual_step(blocks.last))[:, None] ** 2
-        start, open_ = np.where(np.isnan(readings), usual, readings), readings.copy()
+        open_ = readings.copy()
         open_[list(basins.carried)] = np.nan
-        rough = solve(system, open_, variances, start=start, **ROUGH)
-        return np.where(np.isnan(readings), rough.values, readings), rough.known
+        rough = solve(system, open_, variances, usual=usual, **ROUGH).values
+        return np.where(np.isnan(readings), rough, readings), determined(system, open_, rough)
 
     readings = system.arrange(blocks.values)
     censored = sampling.censored(readings, blocks.last)

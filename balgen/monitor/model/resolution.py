@@ -33,9 +33,8 @@ def block_hours(system: System, blocks: Blocks, delay: str | None) -> int:
     if hours > 1:
         blocks = blocks.averaged(system.plant, calendar_stops(blocks.last, hours))
     record = Record.of(system, blocks, delay)
-    water = np.array([kind == "flow" for kind, _ in system.kinds])
     # The shorter a block, the more of its water a basin can hold back.
-    swamped = (record.sigmas.floor > ASSUMED * record.sigmas.typical)[water].any()
+    swamped = (record.sigmas.floor > ASSUMED * record.sigmas.typical)[system.flows[:, 0]].any()
     return _HOURS[-1] if swamped or _has_daily_cycle(record) else hours
 
 

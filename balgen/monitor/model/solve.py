@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from balgen.monitor.model.factors import Array, Factors, Mask
-from balgen.monitor.model.generic import generic_roles
+from balgen.monitor.model.generic import spendable_laws
 from balgen.monitor.model.system import System
 
 ROUGH: dict[str, Any] = {"tolerance": 0.02, "iterations": 8, "flicker": 3.0}
@@ -15,6 +15,8 @@ ROUGH: dict[str, Any] = {"tolerance": 0.02, "iterations": 8, "flicker": 3.0}
 
 _FULL_STEPS = 12  # rows without gross errors settle in half as many
 _SMALL = 1e-4  # of the mean size of its kind: the least scale of a variable
+_STIFF = 1e4  # the ratio of sigmas whose variances leave eight digits of each other
+_CANCELLED = 1e-4  # of a variance: such losses compound from law to law
 _ZERO = 1e-10  # of a variable's size: less is what rounding leaves of zero
 
 
@@ -23,9 +25,7 @@ class Solution:
     """A least-squares solution. With r the balances' errors and V their covariance:"""
 
     values: Array
-    """Values that satisfy the balances. Where not `known`, they are one choice of many."""
-    known: Mask
-    """Whether a value is measured or observable in its row."""
+    """Values that satisfy the balances. Where not `determined`, they are one choice of many."""
     variances: Array
     """The variance of each value; NaN for unknowns whose variance was not asked for."""
     scores: Array
@@ -35,6 +35,8 @@ class Solution:
     whitened: Array
     """The errors, made independent and of unit variance; NaN for a law that checks nothing."""
     converged: Mask
+    stiff: Mask
+    """Whether a row's sigmas lie so far apart that rounding may have spoilt it."""
 
     @property
     def chi2(self) -> Array:
@@ -49,7 +51,7 @@ class Solution:
     @property
     def standardized(self) -> Array:
         """The scores in standard deviations; NaN where nothing checks a variable."""
-        return self.scores / np.sqrt(np.where(self.information > 0, self.information, np.nan))
+        return standardized(self.scores, self.information)
 
     def put(self, rows: np.ndarray | slice, part: "Solution") -> None:
         """Overwrite some rows."""
@@ -63,33 +65,66 @@ def solve(
     variances: Array,
     *,
     start: Array | None = None,
+    usual: Array | None = None,
     spread_of: Iterable[int] = (),
     tolerance: float = 6e-4,
     iterations: int = 80,
     flicker: float = 0.0,
+    by: "type[Batch] | None" = None,
 ) -> Solution:
     """Minimise Σ (value − reading)² ÷ variance in each row, subject to the balances.
 
     A reading of NaN is unknown, and one of variance zero is exact. The balances are linearised
     at the latest values until a step moves none by more than `tolerance` of itself. No row
-    influences another. `spread_of` names the variables whose variance is wanted even where they
-    are unknown. A flow that is read and found within `flicker` standard deviations of zero is
-    at rest: a trickle would carry any load, at an endless concentration.
+    influences another. It begins at `start`, or else at the readings with unknowns at their `usual`
+    values. `spread_of` names the variables whose variance is wanted even where they are unknown. A
+    flow that is read and found within `flicker` standard deviations of zero is at rest: a trickle
+    would carry any load, at an endless concentration.
     """
-    count, wanted = readings.shape[1], list(spread_of)
+    count, wanted, by = readings.shape[1], list(spread_of), by or Batch
+    if usual is not None:
+        start = np.where(np.isnan(readings), usual, readings)
     values, spread, scores, information = (np.empty(readings.shape) for _ in range(4))
-    whitened, known = np.empty((len(system.laws), count)), np.empty(readings.shape, bool)
-    whole = Solution(values, known, spread, scores, information, whitened, np.empty(count, bool))
-    for first in range(0, count, system.rows_at_once):
-        rows = slice(first, first + system.rows_at_once)
+    whitened, flags = np.empty((len(system.laws), count)), np.empty((2, count), bool)
+    whole = Solution(values, spread, scores, information, whitened, *flags)
+    for first in range(0, count, most := by.most_rows(system)):
+        rows = slice(first, first + most)
         # A row that diverges is marked as such, which says more than a warning from numpy.
         with np.errstate(all="ignore"):
             near = None if start is None else start[:, rows]
-            batch = _Batch(system, readings[:, rows], variances[:, rows], near, flicker)
+            batch = by(system, readings[:, rows], variances[:, rows], near, flicker)
             point = batch.guess() if near is None else near * (np.abs(near) > batch.least)
             batch.iterate(point, tolerance, iterations)
-            whole.put(rows, batch.finish(point, tolerance, wanted))
+            whole.put(rows, part := batch.solution(point, wanted))
+            settled = batch.moved(point, part.values, slice(None)) <= 2 * tolerance
+            closed = closes(system, part.values, batch.sizes, 4 * tolerance**2)
+            whole.converged[rows] = settled & closed
     return whole
+
+
+def standardized(scores: Array, information: Array) -> Array:
+    """Scores over their standard deviations; NaN without information."""
+    return scores / np.sqrt(np.where(information > 0, information, np.nan))
+
+
+def closes(system: System, values: Array, sizes: Array, tolerance: float) -> Mask:
+    """Whether each row's laws hold to `tolerance` of their terms, which `sizes` keep above zero."""
+    slopes = system.slopes(values)
+    gaps = np.abs(system.errors(slopes, values, values))
+    terms = system.push(np.abs(slopes, out=slopes), np.abs(values) + _SMALL * sizes)
+    return np.asarray((gaps <= tolerance * terms).all(axis=0))
+
+
+def chi_squared(system: System, readings: Array, variances: Array, values: Array) -> Array:
+    """The sum of each row's squared adjustments ÷ variance, allowing for correlations."""
+    read = np.isfinite(readings) & (variances > 0)
+    adjustments = np.where(read, (values - readings) / np.sqrt(np.where(read, variances, 1)), 0)
+    weighted = adjustments.copy()
+    if len(lines := system.correlated):
+        both = read[lines].T[:, None] & read[lines].T[..., None]
+        matrices = np.where(both, system.correlations, np.eye(len(lines)))
+        weighted[lines] = np.linalg.solve(matrices, adjustments[lines].T[..., None])[..., 0].T
+    return (adjustments * weighted).sum(axis=0)
 
 
 class Linearisation:
@@ -98,9 +133,9 @@ class Linearisation:
     def __init__(self, system: System, readings: Array, variances: Array, point: Array) -> None:
         self.system = system
         with np.errstate(all="ignore"):
-            batch = _Batch(system, readings, variances, point)
+            batch = Batch(system, readings, variances, point)
             _, self._slopes, self._factors, _, scores = batch.step(point, slice(None))
-            information = batch.information(self._slopes, self._factors)
+            information = batch.checked(system.information(self._slopes, self._factors))
         usable = np.isfinite(scores + information) & (information > 0)
         self.scores = np.where(usable, scores, 0)
         """As those of a `Solution`; zero for what nothing checks."""
@@ -124,8 +159,8 @@ class Linearisation:
         return self._columns[variable]
 
 
-class _Batch:
-    """As many rows as fit the processor's cache."""
+class Batch:
+    """Rows that are solved together through the sparse factors. Their errors are independent."""
 
     def __init__(
         self,
@@ -149,7 +184,12 @@ class _Batch:
         sizes = self.sizes if near is None else np.fmax(np.abs(near), _SMALL * self.sizes)
         slopes = system.slopes(self.guess() if near is None else near)
         self.freedom = system.freedom(slopes, sizes) * self.unknown
-        self.spendable, self.observable = generic_roles(system, self.unknown)
+        self.spendable = spendable_laws(system, self.unknown)
+
+    @staticmethod
+    def most_rows(system: System) -> int:
+        """How many rows to take at once: as many as fit the processor's cache."""
+        return system.rows_at_once
 
     def guess(self) -> Array:
         return np.where(self.unknown, self.sizes * self.system.uneven, self.readings)
@@ -172,6 +212,13 @@ class _Batch:
         values *= np.abs(values) > self.least[:, rows]
         return values, slopes, factors, fresh, scores
 
+    def advance(
+        self, point: Array, rows: np.ndarray | slice, last: bool = True
+    ) -> tuple[Array, Array]:
+        """The values and the scores of a `step`. Only the `last` needs those that are linear."""
+        values, *_, scores = self.step(point, rows, last)
+        return values, scores
+
     def moved(self, old: Array, new: Array, rows: np.ndarray | slice) -> Array:
         """The largest relative change in each row, of the values that the Jacobian depends on."""
         old, new, sizes = (part[self.system.curved] for part in (old, new, self.sizes[:, rows]))
@@ -184,7 +231,7 @@ class _Batch:
         for iteration in range(iterations if len(self.system.curved) else 0):
             rows = going if len(going) < point.shape[1] else slice(None)
             old = point[:, rows]
-            new = self.step(old, rows)[0]
+            new = self.advance(old, rows, last=False)[0]
             moved = self.moved(old, new, rows)
             # Gross errors can make full steps swing to and fro.
             point[:, rows] = new if iteration < _FULL_STEPS else (old + new) / 2
@@ -195,29 +242,26 @@ class _Batch:
             if not len(going):
                 return
 
-    def information(self, slopes: Array, factors: Factors) -> Array:
-        information = self.system.information(slopes, factors)
+    def checked(self, information: Array) -> Array:
+        """The information, less that on unknowns and what is only rounding."""
         return information * (~self.unknown & (information * self.sizes**2 > 1e-8))
 
-    def finish(self, point: Array, tolerance: float, wanted: list[int]) -> Solution:
-        system, everywhere = self.system, slice(None)
-        values, slopes, factors, fresh, scores = self.step(point, everywhere, last=True)
-        information = self.information(slopes, factors)
-        variances = np.maximum(self.variances * (1 - self.variances * information), 0)
+    def solution(self, point: Array, wanted: list[int]) -> Solution:
+        """The last step, with its statistics."""
+        values, slopes, factors, fresh, scores = self.step(point, slice(None), last=True)
+        information = self.system.information(slopes, factors)
+        kept, information = 1 - self.variances * information, self.checked(information)
+        variances = np.maximum(self.variances * kept, 0)
         variances[self.unknown] = np.nan
-        # A flow at zero hides more than usual; and noise must not make anything seem known.
-        known = ~self.unknown | (self.observable & system.observable(slopes, factors, self.freedom))
         for i in wanted:
-            if (rows := self.unknown[i] & known[i]).any():
+            if (rows := self.unknown[i]).any():
                 variances[i, rows] = self.spread(i, slopes, factors)[rows]
-        gaps = np.abs(system.errors(system.slopes(values), values, values))
-        closed = gaps <= 4 * tolerance**2 * system.push(
-            np.abs(slopes), np.abs(values) + 1e-4 * self.sizes
-        )
-        settled = self.moved(point * known, values * known, everywhere) <= 2 * tolerance
         whitened = np.where(factors.checking > 0, fresh * np.sqrt(factors.checking), np.nan)
-        converged = settled & closed.all(axis=0)
-        return Solution(values, known, variances, scores, information, whitened, converged)
+        stiff = factors.cancelled(_CANCELLED) | (kept.min(axis=0) < _CANCELLED)
+        shares = self.variances[:, stiff] / self.sizes[:, stiff] ** 2
+        finest = np.where(shares > 0, shares, np.inf).min(axis=0)
+        stiff[stiff] = shares.max(axis=0) > _STIFF**2 * finest
+        return Solution(values, variances, scores, information, whitened, ~stiff, stiff)
 
     def spread(self, i: int, slopes: Array, factors: Factors) -> Array:
         """The variance of unknown `i`, from its slopes by the reconciled readings."""

@@ -11,7 +11,7 @@ import numpy as np
 from balgen.data.time import usual_step
 from balgen.errors import BalgenError, suggest
 from balgen.monitor.statistics.kalman import recurrence
-from balgen.monitor.statistics.robust import Array, find_outliers
+from balgen.monitor.statistics.robust import Array, find_outliers, median
 
 Delay = Literal["none", "storage", "retention", "published"]
 DELAYS: tuple[Delay, ...] = get_args(Delay)
@@ -77,6 +77,10 @@ class Tank:
             np.maximum(self.flow, 0)
             * self._contents(self.feed, self.concentration, filtered, published)[0]
         )
+
+    def doubt(self, share: float) -> float:
+        """The standard deviation of a gain in contents between two samples of this noise."""
+        return 2**0.5 * share * self.volume * float(np.nan_to_num(median(self.concentration)))
 
     def imbalance(self) -> Array:
         """In − out − storage, by the filter's innovations: uncorrelated, and true on average."""

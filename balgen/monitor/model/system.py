@@ -28,7 +28,8 @@ class System:
         self, plant: Plant, laws: Sequence[Balance] | None = None, *, losses: bool = False
     ) -> None:
         self.plant, self.laws = plant, Laws(plant).all() if laws is None else laws
-        self.index = {name: i for i, name in enumerate(plant.variables)}
+        self.names = list(plant.variables)
+        self.index = {name: i for i, name in enumerate(self.names)}
         leaky = [i for i, law in enumerate(self.laws) if losses and _may_fail(plant, law)]
         spilling = self._spilling(leaky)
         leaky += spilling
@@ -67,7 +68,20 @@ class System:
         """For each concentration the flow of its stream, and -1 for all else."""
         self.signed = np.array([v.signed for v in variables] + [True] * added)
         """Which variables may be negative."""
+        self.flows = np.array([[kind == "flow"] for kind, _ in kinds])
+        """As a column: which variables are flows."""
         self._lay_out(list(self._terms(leaky, spilling)))
+        self.factors_of_loads = [i for i in self.curved if kinds[i][0] in ("flow", "parameter")]
+        """While these stand still, all laws are linear."""
+        pairs = {p: value for p, value in plant.correlated.items() if {*p} <= plant.sensors.keys()}
+        self.correlated = np.unique([self.index[name] for pair in pairs for name in pair]).astype(
+            int
+        )
+        self.correlations = np.eye(len(self.correlated))
+        """Between the errors of the `correlated` sensors."""
+        for pair, value in pairs.items():
+            a, b = np.searchsorted(self.correlated, [self.index[name] for name in pair])
+            self.correlations[a, b] = self.correlations[b, a] = value
 
     def _terms(
         self, leaky: Sequence[int], spilling: Mapping[int, list[tuple[int, int]]]
@@ -164,9 +178,24 @@ class System:
 
     def counts(self, sensors: Array) -> Array:
         """The same for what each reading is worth: one for all else."""
+        if not sensors.strides[1]:
+            return np.broadcast_to(1.0, (self.size, sensors.shape[1]))  # single rows need no memory
         counts = np.ones((self.size, sensors.shape[1]))
         counts[self.measured] = sensors
         return counts
+
+    def sampled(self, readings: Array) -> Mask:
+        """True for the flow of each stream in which a concentration is read."""
+        sampled = np.zeros(readings.shape, bool)
+        for i in (i for i in self.measured if self.flow_of[i] >= 0):
+            sampled[self.flow_of[i]] |= np.isfinite(readings[i])
+        return sampled
+
+    def correlate(self, table: Array) -> Array:
+        """A table whose last axis is the variables, times their matrix of correlations."""
+        table = table.copy()
+        table[..., self.correlated] = table[..., self.correlated] @ self.correlations
+        return table
 
     def magnitudes(self, values: Array) -> Array:
         """For each variable, the mean size of the known values of its kind in the same row."""
@@ -194,6 +223,11 @@ class System:
             slopes *= values[partner]
         slopes *= self._sign
         return slopes
+
+    def jacobian(self, slopes: Array) -> Array:
+        """J as dense matrices, with the axes (row, law, variable)."""
+        places = _adder(self._law * self.size + self._variable, len(self.laws) * self.size)
+        return (places @ slopes).T.reshape(slopes.shape[1], len(self.laws), self.size)
 
     def only(self, slopes: Array, laws: Mask) -> Array:
         """The Jacobian with zeros in all other laws."""
@@ -231,12 +265,6 @@ class System:
         parts = _times(_times(slopes[a], slopes[b]), freedom[self._variable[a]])
         free = _adder(self._slot[used], self.pattern.size, self._orders[used]) @ parts
         return Factors(self.pattern, noise, free, spendable)
-
-    def observable(self, slopes: Array, factors: Factors, freedom: Array) -> Mask:
-        """Nudge all unknowns and restore the balances: the observable ones come back."""
-        nudge = np.sqrt(freedom) * self.uneven
-        multipliers = factors.solve(self.push(slopes, nudge), factors.spent)
-        return np.abs(nudge - freedom * self.pull(slopes, multipliers)) < 1e-6 * nudge
 
     def information(self, slopes: Array, factors: Factors) -> Array:
         """The diagonal of Jᵀ V⁻¹ J; zero for a variable that no balance checks."""

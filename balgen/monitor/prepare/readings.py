@@ -12,9 +12,10 @@ import pandas as pd
 from balgen.data import ReadOptions, Sources, read
 from balgen.data.rises import with_rises
 from balgen.errors import DataError, Notice
+from balgen.limits import Z95
 from balgen.monitor.prepare.plausibility import Plausibility, screen
 from balgen.monitor.prepare.proxies import ProxyFit, fit_proxy
-from balgen.monitor.statistics.robust import SHORTEST, Z95, thinned
+from balgen.monitor.statistics.robust import SHORTEST, thinned
 from balgen.plant import Plant, PlantLike, load_plant
 from balgen.plant.model import settings_of, without_settings
 from balgen.sentences import data_notices

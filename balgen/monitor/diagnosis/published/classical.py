@@ -7,6 +7,7 @@ from statistics import median
 
 import numpy as np
 
+from balgen.limits import Z95
 from balgen.monitor.diagnosis.describe import Clock
 from balgen.monitor.diagnosis.published.calibration import run_lengths
 from balgen.monitor.diagnosis.published.means import Means
@@ -15,7 +16,6 @@ from balgen.monitor.diagnosis.published.snapshots import eliminate, error_of
 from balgen.monitor.findings import Diagnosis, Fault, by_importance
 from balgen.monitor.model.storage import Delay
 from balgen.monitor.prepare.blocks import Blocks
-from balgen.monitor.statistics.robust import Z95
 from balgen.plant import Plant
 
 _RUNS, _RUN_BLOCKS = 60, 1000  # give the limit to a few per cent
@@ -35,7 +35,7 @@ def by_classical_test(
     test: Test, plant: Plant, blocks: Blocks, delay: Delay | None, rate: float, clock: Clock
 ) -> Diagnosis:
     """Diagnose with a limit that gives `rate` false alarms a day if the noise is as assumed."""
-    means = Means.of(plant, blocks, delay)
+    means = Means.for_plant(plant, blocks, delay)
     limit = ideal_limit(test, means, rate) if means.system.laws and plant.measured else None
     return Diagnosis(() if limit is None else classical_faults(test, means, limit, delay, clock))
 
@@ -70,7 +70,7 @@ def ideal_limit(test: Test, means: Means, rate: float) -> float | None:
 
 def _named(means: Means, alarms: _Alarms, clock: Clock) -> Iterator[Fault]:
     """The sensors that serial elimination deletes in one period, each with its mean error."""
-    during, names = means.between(alarms.start, alarms.stop), list(means.system.index)
+    during, names = means.between(alarms.start, alarms.stop), means.system.names
     steps = [suspects for suspects, _ in eliminate(during, _ALPHA, at_least=1)]
     for suspects in steps:
         others, shares = [other[0] for other in steps if other is not suspects], []

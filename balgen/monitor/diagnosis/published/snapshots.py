@@ -8,6 +8,7 @@ import pandas as pd
 from balgen.errors import BalgenError
 from balgen.monitor.diagnosis.published.means import Means, means_of
 from balgen.monitor.model import solve
+from balgen.monitor.model.optimum import batch_for
 from balgen.monitor.model.storage import Delay
 from balgen.plant import PlantLike
 
@@ -75,7 +76,7 @@ def global_test(
     _check_alpha(alpha)
     means, times = means_of(plant, frame, block, delay)
     system, readings = means.system, means.blocks.values
-    solution = solve(system, readings, means.variances(readings))
+    solution = solve(system, readings, means.variances(readings), by=batch_for(system))
     degrees = np.where(solution.degrees, solution.degrees, np.nan)
     rest = np.maximum(solution.chi2 - solution.standardized**2, 0)
     fit = np.where((degrees == 1) & np.isfinite(rest), 1.0, chdtrc(degrees - 1, rest))
@@ -106,7 +107,7 @@ def serial_elimination(
     """
     _check_alpha(alpha)
     means = means_of(plant, frame, 1, delay)[0]
-    steps, names, found = eliminate(means, alpha), list(means.system.index), []
+    steps, names, found = eliminate(means, alpha), means.system.names, []
     for k, (suspects, statistic) in enumerate(steps):
         size = error_of(means, suspects[0], [other[0] for other, _ in steps[:k] + steps[k + 1 :]])[
             0
