@@ -86,8 +86,12 @@ class Balance:
         """The derivative of in − out by each variable."""
         slopes: dict[str, Any] = {}
         for factor, term in self.terms:
+            # Half of all terms are one variable, and large plants have thousands.
+            if len(term) == 1:
+                slopes[term[0]] = slopes.get(term[0], 0) + factor
+                continue
             for i, name in enumerate(term):
-                others = prod(values[other] for other in term[:i] + term[i + 1 :])
+                others = prod(map(values.__getitem__, term[:i] + term[i + 1 :]))
                 slopes[name] = slopes.get(name, 0) + factor * others
         return slopes
 

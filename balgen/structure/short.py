@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
+from functools import cache
 
 from balgen.modular import PRIME, Echelon, Row, inverse, subtract
 from balgen.plant import ENV
@@ -18,6 +19,7 @@ def short_checks(system: Linearised, every_flow: bool = False) -> list[Row]:
     there is a check for each choice of that flow.
     """
     found: dict[frozenset[str], Row] = {}
+    rank = cache(lambda names: _rank(system, found[names]))
     tried: set[frozenset[str]] = set()
 
     def search(groups: Iterable[Iterable[str]]) -> list[Row]:
@@ -26,7 +28,7 @@ def short_checks(system: Linearised, every_flow: bool = False) -> list[Row]:
                 tried.add(group)
                 for names in _orders(system, group, every_flow):
                     found.update((frozenset(c), c) for c in system.minimal_checks_in(names))
-        return sorted(found.values(), key=lambda check: _rank(system, check))
+        return [found[names] for names in sorted(found, key=rank)]
 
     checked = {name for check in system.checks for name in check}
     at_units = [checked.intersection(sensors_at(system, [unit])) for unit in system.plant.units]

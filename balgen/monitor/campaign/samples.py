@@ -12,12 +12,12 @@ from balgen.data.time import to_json, usual_step, within
 from balgen.errors import BalgenError, DataError, Notice
 from balgen.limits import Z95
 from balgen.monitor.diagnosis.driver import FEWEST_BLOCKS
-from balgen.monitor.model import Array, System, solve
+from balgen.monitor.model import Array, System
 from balgen.monitor.model.basins import at_rest
 from balgen.monitor.model.generic import determined
 from balgen.monitor.model.holdup import Holdup, slow_outlets
 from balgen.monitor.model.noise import ASSUMED, FEWEST_ROWS
-from balgen.monitor.model.solve import ROUGH
+from balgen.monitor.model.solve import rough_values
 from balgen.monitor.model.storage import Delay
 from balgen.monitor.model.weighted import Weighted
 from balgen.monitor.prepare.blocks import Blocks
@@ -141,7 +141,7 @@ def _means(system: System, frame: pd.DataFrame, delay: Delay | None) -> Samples:
     )
     noise, read = weighted.noise(readings), np.isfinite(readings)
 
-    rough = solve(system, readings, noise, usual=weighted.usual, **ROUGH).values
+    rough = rough_values(system, readings, noise, weighted.usual)
     flows = np.where(read, readings, np.where(determined(system, readings), rough, np.nan))
     flows = np.where(system.flow_of[:, None] < 0, np.nan, flows[system.flow_of])
     usual = np.ma.masked_invalid(flows).mean(axis=1).filled(0)[:, None]

@@ -12,7 +12,7 @@ import numpy as np
 
 from balgen.data.time import usual_step
 from balgen.monitor.model.noise import Sigmas
-from balgen.monitor.model.solve import ROUGH, solve
+from balgen.monitor.model.solve import ROUGH, rough_values
 from balgen.monitor.model.system import System
 from balgen.monitor.statistics.robust import Array
 from balgen.plant.parts import FLOW, RISE
@@ -85,7 +85,7 @@ def held_back(system: System, readings: Array, days: Array, capacities: Array) -
     step = usual_step(days)
     variances = Sigmas.of(system, readings[:, :0]).variances(readings)
     variances[basins] = (_FREE * capacities[basins, None] / step) ** 2
-    imbalances = np.nan_to_num(solve(system, readings, variances, **ROUGH).values - readings)
+    imbalances = np.nan_to_num(rough_values(system, readings, variances) - readings)
     for i in basins:
         held[i] = absorbed(imbalances[i] * step, capacities[i]) / step
     return held

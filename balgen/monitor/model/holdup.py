@@ -6,7 +6,7 @@ import numpy as np
 
 from balgen.monitor.model.generic import determined
 from balgen.monitor.model.noise import Sigmas
-from balgen.monitor.model.solve import ROUGH, solve
+from balgen.monitor.model.solve import rough_values, solve
 from balgen.monitor.model.storage import Tank
 from balgen.monitor.model.system import System
 from balgen.monitor.statistics.robust import Array
@@ -146,7 +146,7 @@ class Holdup:
             readings[list(self._outlets)] = np.nan
             variances = Sigmas.of(system, readings[:, :0]).variances(self._readings)
             if self._point is None:
-                self._point = solve(system, readings, variances, **ROUGH).values
+                self._point = rough_values(system, readings, variances)
             rest = solve(system, readings, variances, start=self._point, iterations=0)
             known = determined(system, readings, rest.values)
             readings = np.where(np.isnan(readings) & known, rest.values, readings)

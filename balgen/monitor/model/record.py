@@ -13,7 +13,7 @@ from balgen.monitor.model.generic import determined
 from balgen.monitor.model.holdup import followed_outlets
 from balgen.monitor.model.noise import ASSUMED, Sigmas
 from balgen.monitor.model.samples import Sampling
-from balgen.monitor.model.solve import ROUGH, solve
+from balgen.monitor.model.solve import rough_values
 from balgen.monitor.model.system import System
 from balgen.monitor.model.usual import usual_values
 from balgen.monitor.prepare.blocks import Blocks
@@ -142,7 +142,7 @@ def _tables(
         variances += basins.doubt(usual_step(blocks.last))[:, None] ** 2
         open_ = readings.copy()
         open_[list(basins.carried)] = np.nan
-        rough = solve(system, open_, variances, usual=usual, **ROUGH).values
+        rough = rough_values(system, open_, variances, usual)
         return np.where(np.isnan(readings), rough, readings), determined(system, open_, rough)
 
     readings = system.arrange(blocks.values)

@@ -1,6 +1,6 @@
 """The values nearest to the readings that satisfy every balance."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -81,25 +81,51 @@ def solve(
     flow that is read and found within `flicker` standard deviations of zero is at rest: a trickle
     would carry any load, at an endless concentration.
     """
-    count, wanted, by = readings.shape[1], list(spread_of), by or Batch
-    if usual is not None:
-        start = np.where(np.isnan(readings), usual, readings)
+    count, wanted = readings.shape[1], list(spread_of)
     values, spread, scores, information = (np.empty(readings.shape) for _ in range(4))
     whitened, flags = np.empty((len(system.laws), count)), np.empty((2, count), bool)
     whole = Solution(values, spread, scores, information, whitened, *flags)
-    for first in range(0, count, most := by.most_rows(system)):
-        rows = slice(first, first + most)
-        # A row that diverges is marked as such, which says more than a warning from numpy.
-        with np.errstate(all="ignore"):
-            near = None if start is None else start[:, rows]
-            batch = by(system, readings[:, rows], variances[:, rows], near, flicker)
-            point = batch.guess() if near is None else near * (np.abs(near) > batch.least)
+    start = start if usual is None else np.where(np.isnan(readings), usual, readings)
+    # A row that diverges is marked as such, which says more than a warning from numpy.
+    with np.errstate(all="ignore"):
+        for rows, batch, point in _batches(
+            system, readings, variances, start, flicker, by or Batch
+        ):
             batch.iterate(point, tolerance, iterations)
             whole.put(rows, part := batch.solution(point, wanted))
             settled = batch.moved(point, part.values, slice(None)) <= 2 * tolerance
             closed = closes(system, part.values, batch.sizes, 4 * tolerance**2)
             whole.converged[rows] = settled & closed
     return whole
+
+
+def rough_values(
+    system: System, readings: Array, variances: Array, usual: Array | None = None
+) -> Array:
+    """The values of a `ROUGH` solution, without the cost of its statistics."""
+    values, flicker = np.empty(readings.shape), ROUGH["flicker"]
+    start = None if usual is None else np.where(np.isnan(readings), usual, readings)
+    with np.errstate(all="ignore"):
+        for rows, batch, point in _batches(system, readings, variances, start, flicker, Batch):
+            batch.iterate(point, ROUGH["tolerance"], ROUGH["iterations"])
+            values[:, rows] = batch.advance(point, slice(None))[0]
+    return values
+
+
+def _batches(
+    system: System,
+    readings: Array,
+    variances: Array,
+    start: Array | None,
+    flicker: float,
+    by: "type[Batch]",
+) -> Iterator[tuple[slice, "Batch", Array]]:
+    """Some rows at a time, each with its first point."""
+    for first in range(0, readings.shape[1], most := by.most_rows(system)):
+        rows = slice(first, first + most)
+        near = None if start is None else start[:, rows]
+        batch = by(system, readings[:, rows], variances[:, rows], near, flicker)
+        yield rows, batch, batch.guess() if near is None else near * (np.abs(near) > batch.least)
 
 
 def standardized(scores: Array, information: Array) -> Array:

@@ -4,7 +4,7 @@ import numpy as np
 
 from balgen.monitor.model.generic import determined
 from balgen.monitor.model.noise import Sigmas
-from balgen.monitor.model.solve import ROUGH, solve
+from balgen.monitor.model.solve import rough_values
 from balgen.monitor.model.system import System
 from balgen.monitor.statistics.robust import Array, median, thinned
 
@@ -17,15 +17,15 @@ def usual_values(system: System, readings: Array) -> Array:
     row = median(np.where(readings == 0, np.nan, readings))[:, None]
     row[np.isnan(row) & np.isfinite(readings).any(axis=1, keepdims=True)] = 0
     variances = Sigmas.of(system, row[:, :0]).variances(row)
-    first = solve(system, row, variances, **ROUGH)
-    given = determined(system, row, first.values)
-    start = np.where(np.isnan(row), np.nan_to_num(first.values, posinf=0, neginf=0), row)
+    first = rough_values(system, row, variances)
+    given = determined(system, row, first)
+    start = np.where(np.isnan(row), np.nan_to_num(first, posinf=0, neginf=0), row)
     for component in system.plant.components:
         lines = [i for i, kind in enumerate(system.kinds) if kind == ("concentration", component)]
         flows, known = np.abs(start[system.flow_of[lines], 0]), given[lines, 0]
         if (known & (flows > 0)).any():
             load = np.median(np.abs(flows * start[lines, 0])[known & (flows > 0)])
             start[lines, 0] = np.where(known, start[lines, 0], load / np.where(flows, flows, 1))
-    values = solve(system, row, variances, start=start, **ROUGH).values
+    values = rough_values(system, row, variances, start)
     # Slightly uneven, so that nothing cancels by accident.
     return np.where(np.isfinite(values), values, start) * (0.95 + 0.05 * system.uneven)
