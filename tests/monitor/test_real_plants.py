@@ -227,6 +227,23 @@ def test_a_fault_in_a_shared_column_is_one_fault(column, sensors):
     assert sensors <= set(fault.suspects)
 
 
+def test_a_column_that_is_also_part_of_a_sum_is_one_fault():
+    streams = {
+        "raw": stream("env", "screen", "Q"),
+        "total": stream("screen", "split", "Q"),
+        "a": stream("split", "east", "Q"),
+        "b": stream("split", "west", "Q"),
+        "a_out": stream("east", "env", "Q"),
+        "b_out": stream("west", "env", "Q"),
+    }
+    data = simulate(Plant(streams=streams), days=200, sigma=0.02).readings.drop(columns="Q_total")
+    data.loc[100:, "Q_a"] *= 1.25
+    summed = stream("screen", "split", {"Q": {"column": ["Q_a", "Q_b"]}})
+    (fault,) = check(Plant(streams=streams | {"total": summed}), data).faults
+    assert (fault.column, fault.suspects, fault.start) == ("Q_a", ("Q_a", "Q_total"), 100)
+    assert fault.relative_bias == pytest.approx(0.25, abs=0.02)
+
+
 def test_a_formula_is_worked_out_before_it_is_averaged():
     sensor = {"Q": {"formula": "-`net flow` * share / 100"}}
     plant = Plant(streams={"in": stream("env", "box", sensor), "out": stream("box", "env")})

@@ -21,8 +21,6 @@ from balgen.monitor.statistics.robust import SHORTEST, Array
 Clock = Callable[[float], Any]
 """Turns days into a time as the data holds it."""
 
-# The mean of a ramp whose start is free is as uncertain as a step, which is by this much more.
-_RAMP_INFLATION = 4 / 3
 _LEFT_BY_REPAIR = 0.25  # of an error: a change that leaves more may be a new fault that hides it
 
 
@@ -127,7 +125,10 @@ class _History:
         values, true = self.values[rows], float(self.values[rows].mean())
         was, now = (self._expected(errors, rows, values).mean() for errors in (before, after))
         bias = float(now - was)
-        variance = self.fit.variances[change] * (_RAMP_INFLATION if change.at.ramp else 1)
+        variance = self.fit.variances[change]
+        if change.at.ramp:
+            # With its start free, a ramp's mean is as uncertain as a step, which is this much more.
+            variance *= (4 + len(rows) / max(np.searchsorted(self.read, span.start), 1)) / 3
         sd = abs(bias / change.size) * math.sqrt(variance) / self.observation.passed(change)
 
         # As a line through the first and the last row, against the last time it was sound.
@@ -168,7 +169,9 @@ class _History:
         (bias, sd, share, current), (offset, gain, drift) = map(float, sizes), terms
         shares, first = {cause.variable: cause.share for cause in causes} | {self.i: share}, self.i
         column = next((j for j in shares if j in system.shared), None)
-        shares = dict(pair for j, s in shares.items() for pair in _by_sensor(system, j, s))
+        shares = dict(
+            pair for j, s in shares.items() for pair in _by_sensor(self.observation, j, s)
+        )
         if self._is_loss and (rivals := [j for j in shares if j not in system.losses]):
             # Sizes are those of the first sensor wherever there is one.
             first = rivals[0]
@@ -214,11 +217,11 @@ def named_causes(system: System, shares: dict[int, float]) -> dict[str, Any]:
     }
 
 
-def _by_sensor(system: System, variable: int, share: float) -> list[tuple[int, float]]:
+def _by_sensor(observation: Observation, variable: int, share: float) -> list[tuple[int, float]]:
     """A variable with its error. That of a shared column is one in each of its sensors."""
-    if variable not in system.shared:
+    if variable not in observation.system.shared:
         return [(variable, share)]
-    powers = system.shared[variable].items()
+    powers = observation.system.powers(variable, observation.typical[:, 0]).items()
     return [(j, 1 / max(1 + power * share, LEAST_GAIN) - 1) for j, power in powers]
 
 

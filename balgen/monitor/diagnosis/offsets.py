@@ -69,12 +69,12 @@ class Course:
             passed = np.maximum(1 + change.size * shape * change.proportional, 1e-9)
             variances[change.variable] += fit.variances[change] * (shape / passed) ** 2
             variances[change.variable, errors.rows(change)] += change.variance
-        for column, powers in observation.system.shared.items():
-            for j, power in powers.items():
+        for column in observation.system.shared:
+            for j, power in observation.system.powers(column, observation.typical[:, 0]).items():
                 gains[j] /= np.maximum(1 + power * (gains[column] - 1), 1e-9)
-                variances[j] += variances[column]
-                low[j] -= (high if power > 0 else -low)[column]
-                high[j] -= (low if power > 0 else -high)[column]
+                variances[j] += power**2 * variances[column]
+                low[j] -= power * (high if power > 0 else low)[column]
+                high[j] -= power * (low if power > 0 else high)[column]
         for stuck in errors.stuck:
             gains[stuck.variable, stuck.start : stuck.stop] = np.nan
         wander, wander_variances, step_errors = _wander(fit)

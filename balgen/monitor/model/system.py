@@ -6,7 +6,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 from scipy.sparse import csc_array
 
-from balgen.monitor.model.columns import shared_columns
+from balgen.monitor.model.columns import carrier, shared_columns
 from balgen.monitor.model.factors import Array, Factors, Mask, Pattern
 from balgen.plant import FLOW, Plant
 from balgen.plant.balances import Balance, Laws
@@ -38,8 +38,10 @@ class System:
         self.spills = range(self.size - len(spilling), self.size)
         self.shared: dict[int, dict[int, int]] = {}
         """For each column, the powers of it in its sensors. Its variable is a share of them."""
+        self._carriers: dict[int, int] = {}
         for column, powers in (shared_columns(plant) if losses else {}).items():
             self.shared[self.size] = {self.index[name]: power for name, power in powers.items()}
+            self._carriers[self.size] = self.index.get(carrier(plant, powers) or "", -1)
             self.losses[self.size] = Balance("relation", None, (), ((),), (), label=column)
             self.size += 1
         self.uneven = np.random.default_rng(0).uniform(0.5, 1.5, (self.size, 1))
@@ -93,6 +95,14 @@ class System:
                 for column, powers in self.shared.items():
                     if power := sum(powers.get(j, 0) for j in product):
                         yield i, -power * float(factor), [column, *product]
+                    for j in (j for j in product if powers.get(j) == 0):
+                        k = self._carriers[column]
+                        ratio = self.scale[j, 0] / self.scale[k, 0]
+                        yield (
+                            i,
+                            -ratio * float(factor),
+                            [column, k, *(v for v in product if v != j)],
+                        )
         yield from ((law, -1, [i]) for i, law in enumerate(leaky, len(self.index)))
         for i, loads in zip(self.spills, spilling.values(), strict=True):
             yield from ((law, -1, [i, concentration]) for law, concentration in loads)
@@ -109,6 +119,11 @@ class System:
                 if (name := f"{law.component}_{outlet}") in self.index:
                     found.setdefault(water[law.units], []).append((i, self.index[name]))
         return found
+
+    def powers(self, column: int, typical: Array) -> dict[int, float]:
+        """The share of a column's error that each of its sensors has, at some typical values."""
+        sizes, k = typical / self.scale[:, 0], self._carriers[column]
+        return {j: p or sizes[k] / (sizes[j] or np.inf) for j, p in self.shared[column].items()}
 
     def inflows(self, values: Array) -> Array:
         """For each loss, what enters its unit."""
