@@ -14,6 +14,7 @@ from pathlib import Path
 import pandas as pd
 
 from balgen import files
+from balgen.data.formats.layout import TOTAL
 from balgen.data.formats.names import Wanted, key, split_unit
 from balgen.data.formats.numbers import parse_number, votes_in
 from balgen.data.formats.sources import read_cells, tables_in
@@ -24,6 +25,7 @@ from balgen.errors import BalgenError, DataError, Notice
 from balgen.limits import Z95
 from balgen.plant import Plant, Sensor
 from balgen.plant.parts import amount
+from balgen.words import listed
 
 MAX_BYTES = 1_000_000
 MAX_SAMPLES = 1000
@@ -81,6 +83,7 @@ class Sheet:
             yield
         except DataError as error:
             error.file, error.place = self.file, ""
+            error.remedy = re.sub(f"'{_COUNT}'(, | and )", "", error.remedy)
             raise
 
     def renamed(self, notices: Iterable[Notice]) -> tuple[Notice, ...]:
@@ -168,6 +171,9 @@ def _sheet(
     source = sources[0] if isinstance(sources, list | tuple) else sources
     file = "DataFrame" if isinstance(source, pd.DataFrame) else str(source)
     samples = [sample for part in parts for sample in _samples(part, wide)]
+    totals = [label for label, *_ in samples if TOTAL.fullmatch(label)]
+    totals = totals if len(totals) < len(samples) and not labels else []
+    samples = [sample for sample in samples if sample[0] not in totals]
     if not 0 < len(samples) <= MAX_SAMPLES or len(labels or samples) != len(samples):
         return None
     rows = pd.RangeIndex(1, len(samples) + 1)
@@ -186,6 +192,9 @@ def _sheet(
     ]
     text = "'{}' is taken as one standard deviation. If it is a 95% interval, add 95% to its name."
     notices = [Notice("uncertainty_assumed", text.format(name)) for name in vague[:1]]
+    if totals:
+        text = f"{Path(file).name}: left out {listed(map(repr, totals), most=4)}, as totals."
+        notices.append(Notice("rows_skipped", text))
     kept = {name: getattr(options, name) for name in ("skip_missing", "gap_marker", "below_limit")}
     decimal = options.decimal or "," * bool(votes[","]) or None
     options = ReadOptions(time_column=_COUNT, time_format="days", decimal=decimal, **kept)

@@ -73,9 +73,11 @@ def judge(
         guards = tuple(guard for guard, present in has.items() if present)
 
         found = list(_findings(name, prepared, named.faults if named else (), model.faults, softs))
+        # Sizes are stated in whole per cent, rounded up.
+        clears = cleared_to <= WEAK - 0.01
         verdict: Verdict = "in_range" if guards else "unchecked"
         if balanced or softs:
-            verdict = "sound" if cleared_to < WEAK else "barely_checked"
+            verdict = "sound" if clears else "barely_checked"
         verdict = min([verdict, *(finding for finding, _ in found)], key=VERDICTS.index)
         why = [reason for _, reason in found]
         why += [
@@ -84,7 +86,7 @@ def judge(
             if f.variable == name and f.filled
         ]
         why += [reasons.CONSTANT] if sensor and sensor.value is not None else []
-        cleared = float(cleared_to) if cleared_to < WEAK and verdict not in VERDICTS[:2] else None
+        cleared = float(cleared_to) if clears and verdict not in VERDICTS[:2] else None
         reason = "; ".join(dict.fromkeys(why))
         results.append(
             SensorResult(

@@ -130,6 +130,7 @@ WIDE = f"Survey,{','.join(NAMES)}\nTest A,{','.join(map(str, SOUND))}"
     [
         (WIDE, 1),
         (f"Acceptance test\n\n{WIDE}\nSigma,2,2,2,2,2,2", 2),
+        (f"{WIDE}\nTotal,1,2,3,4,5,6", 1),
         (lines("Variable,Value", SOUND), 1),
         (lines("Variable,Value,Sigma", SOUND, TWOS), 2),
         (lines("Tag,Place,Reading,Max,SD", ["hall"] * 6, SOUND, [999] * 6, TWOS), 2),
