@@ -28,7 +28,7 @@ EQUATIONS = (
     "primary_flow",
 )
 
-# From the sensors' units to m³/d, kg/m³ and kg/d.
+# From the sensors' units to those of the balances.
 SCALES = {
     "Q_influent": 3785.411784,
     "Q_settled": 5.45099296896,

@@ -34,7 +34,7 @@ UNKNOWNS = (
     "Q_reject",  # reject water, thickener to env, m³/d
 )
 
-# From the sensors' units to m³/d, kg/m³ and kg/d.
+# From the sensors' units to those of the balances.
 SCALES = {
     "Q_feed": 86.4,
     "P_feed": 0.001,

@@ -1,19 +1,37 @@
 """The workbook, recalculated by LibreOffice."""
 
 from io import BytesIO
+from itertools import pairwise
 
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
 
+from balgen import Plant, codegen, derive
 from balgen.codegen.targets import excel
 from balgen.errors import LimitError
 from balgen.monitor.statistics.cusum import cusum
-from tests.codegen.cases import LABELS, MAKERS, ROOT, ROWS, case, long_sum
+from tests.codegen.cases import LABELS, MAKERS, ROOT, ROWS, case, long_sum, stream
 from tests.codegen.runners import cells, edited, pasted, recalculated
 
 DIGESTER = pd.read_csv(ROOT / "plants" / "digester.csv")
+
+
+def charted(error, allowed, k=0.5):
+    centre = np.clip(np.nanmedian(error), -allowed, allowed)
+    return cusum(np.clip((error - centre) / np.nanstd(error, ddof=1), -4, 4), k)
+
+
+def chain_of_meters():
+    """Eleven meters in a row, 1.5% off by turns. From day 250 the fifth reads 10% more."""
+    ends = pairwise(["env", *(f"u{i}" for i in range(10)), "env"])
+    plant = Plant(streams={f"s{i}": stream(a, b, "Q") for i, (a, b) in enumerate(ends)})
+    noise = np.random.default_rng(3).normal(1, 0.02, (365, 11))
+    data = pd.DataFrame(1000 * noise * np.resize([1.015, 0.985], 11), columns=plant.measured)
+    data.loc[250:, "Q_s4"] *= 1.1
+    book = codegen.generate(plant, derive(plant, "plain"), target="excel", rows=365)
+    return pasted(book, [("time", range(365)), *data.items()])
 
 
 @pytest.fixture(scope="module")
@@ -39,6 +57,7 @@ def books(tmp_path_factory):
         ("q_a", [9] * 5), ("Q_A", [3] * 5), ("Q_F", [1] * 5), ("Q_F", [2] * 5),
     ])  # fmt: skip
     filled["empty"] = bromma
+    filled["meters"] = chain_of_meters()
     return recalculated(filled, tmp_path_factory.mktemp("books"))
 
 
@@ -48,8 +67,8 @@ def test_errors_and_charts_are_those_of_numpy(books, name):
     case(name).check(cells(books[name]["Errors"]))
     charts = cells(books[name]["CUSUM"])
     for i, error in enumerate(case(name).expected.T):
-        if (sd := np.nanstd(error, ddof=1)) > 1e-6:
-            expected = np.transpose(cusum(error / sd, 0.5))
+        if np.nanstd(error, ddof=1) > 1e-6:
+            expected = np.transpose(charted(error, books[name]["Limits"][i + 1][1] or 0))
             np.testing.assert_allclose(charts[:, 2 * i : 2 * i + 2], expected, atol=1e-9)
 
 
@@ -63,10 +82,31 @@ def test_summary_of_the_real_digester(books):
 @pytest.mark.parametrize(("name", "k", "h"), [("real", 0.5, 4.7738), ("edited", 0.2, 3)])
 def test_k_and_h_are_live(books, name, k, h):
     error = case("digester").module.digester_COD(DIGESTER)
-    upper, lower = cusum(error / error.std(ddof=1), k)
-    assert books[name]["Summary"][-1][-2:] == [(upper > h).sum(), (lower < -h).sum()]
-    plotted = np.column_stack([error, upper, lower, [h] * 81, [-h] * 81])
+    _, allowed, *_, limit = books[name]["Limits"][1][:6]
+    upper, lower = charted(error, allowed, k)
+    assert books[name]["Summary"][-1][6:8] == [(upper > h).sum(), (lower < -h).sum()]
+    share = 100 * error / case("digester").module.inflows(DIGESTER)["digester_COD"].mean()
+    plotted = np.column_stack([share, upper, lower, *np.outer([h, -h, limit, -limit], [1] * 81)])
     np.testing.assert_allclose(cells(books[name]["Plot"][:82]), plotted, atol=1e-9)
+
+
+def test_only_the_balances_with_the_fault_are_off(books):
+    verdicts = {row[0]: row[8] for row in books["meters"]["Summary"][14:]}
+    assert len(verdicts) >= 10
+    off = {name for name, verdict in verdicts.items() if verdict != "no clear error"}
+    assert off == {"u3_flow", "u4_flow"} and verdicts["u3_flow"] == "off balance"
+
+
+def test_accuracies_are_propagated(books):
+    """Each load of the digester is a flow within 4% times a concentration within 10%."""
+    plant, module, means = case("digester").plant, case("digester").module, DIGESTER.mean()
+    shifts = [
+        module.digester_COD({**means, name: means[name] + variable.accuracy(means[name])})
+        - module.digester_COD(means)
+        for name, variable in plant.variables.items()
+        if name in module.VARIABLES
+    ]
+    assert books["real"]["Limits"][1][1] == pytest.approx(np.linalg.norm(shifts))
 
 
 def test_untidy_data_is_missing_and_named(books):
@@ -84,7 +124,7 @@ def test_untidy_data_is_missing_and_named(books):
 def test_an_empty_workbook_shows_no_errors(books):
     assert {cell for row in books["empty"]["Errors"][1:] for cell in row} <= {""}
     assert books["empty"]["Summary"][11][2] == ""
-    assert books["empty"]["Summary"][-1][2:] == [0, "", "", "", 0, 0]
+    assert books["empty"]["Summary"][-1][2:] == [0, "", "", "", 0, 0, "too few rows"]
 
 
 def test_labels_stay_text(books):
@@ -95,7 +135,10 @@ def test_labels_stay_text(books):
 
 def test_charts_and_length_of_formulas():
     workbook = openpyxl.load_workbook(BytesIO(long_sum(1000).generate("excel", rows=1)))
-    assert [len(chart.series) for chart in workbook["Chart"]._charts] == [1, 4]
+    charts = workbook["Chart"]._charts
+    assert [len(chart.series) for chart in charts] == [1, 6]
+    units = [chart.y_axis.title.tx.rich.p[0].r[0].t for chart in charts]
+    assert units == ["% of the mean inflow", "Standard deviations"]
     assert max(len(str(c.value)) for sheet in workbook for row in sheet for c in row) < 8192
 
 

@@ -1,6 +1,7 @@
 """Each text target, run in its own program, against the numpy module."""
 
 import json
+import re
 import sqlite3
 from dataclasses import replace
 
@@ -115,6 +116,35 @@ def test_latex_prints_labels_as_they_are(tmp_path):
         LABELS[11],
     ):
         assert label.replace(" ", "") in printed.replace(" ", "").split("Variables")[1]
+
+
+def test_a_hand_calculation_from_latex_is_right():
+    """The readings, times their factors as printed, go into the formulas as printed."""
+    exported = case("units")
+    source = " ".join(exported.generate("latex").split())
+    source = re.sub(r"\\var\{(.*?)\}\{(.*?)\}", r"\1_\2", source).replace(r"\cdot", "*")
+    factors = dict(re.findall(r"\$(\w+)\$ & [^&]* & \$(.*?)\$ &", source))
+    assert len(set(factors.values())) > 1
+    row = int(np.flatnonzero(np.isfinite(exported.expected).all(axis=1))[0])
+    known = {}
+    for name, factor in factors.items():
+        value = exported.plant.sensors[name].value
+        reading = exported.data[name][row] if value is None else value
+        known[name] = reading * float(re.sub(r" \* 10\^\{(.*)\}", r"e\1", factor))
+    sections = source.split(r"\subsection*")[2:]
+    for section, expected in zip(sections, exported.expected[row], strict=True):
+        section = re.sub(r"\\frac\{(.*?)\}\{(.*?)\}", r"(\1)/(\2)", section)
+        error, *steps = re.findall(r"\\formula\{(\w+) = (.*?)\}", section)
+        values = dict(known)
+        for name, formula in (*steps, error):
+            values[name] = sympy.parse_expr(formula, values)
+        assert values["e"] == pytest.approx(expected, rel=1e-8, abs=1e-8)
+
+
+@pytest.mark.parametrize("target", ["numpy", "matlab", "r", "c", "sql", "latex"])
+def test_a_module_says_where_the_charted_error_differs(target):
+    assert "retention" in case("digester").generate(target)
+    assert "retention" not in case("bsm1").generate(target)
 
 
 def test_latex_has_the_derivation():

@@ -10,16 +10,20 @@ import xlsxwriter
 from xlsxwriter.utility import xl_col_to_name
 from xlsxwriter.worksheet import Worksheet
 
-from balgen.codegen.listing import H, K, Listing, Quantity
+from balgen.codegen.listing import ARL0, H, K, Listing, Quantity
 from balgen.progress import track
 
 ROW, ROW_BEFORE = "{row}", "{before}"
 K_CELL, H_CELL, LAST_ROW = "Summary!$B$9", "Summary!$B$10", "Summary!$B$11"
 FIRST_EQUATION = 15
+LIMITS = ("Accuracies explain", "Centre", "Autocorrelation", "CUSUM's peak", "Limit of the peak")
+
+_OFF = "off balance"
+_FEWEST_ROWS = 10  # as in balgen check
 
 _SHEETS = (
-    "Summary", "Data", "Chart", "Errors", "CUSUM", "Equations", "Variables", "Inflows", "Workings",
-    "Plot",
+    "Summary", "Data", "Chart", "Errors", "CUSUM", "Equations", "Variables", "Limits", "Inflows",
+    "Workings", "Plot",
 )  # fmt: skip
 _TIME = "[>=20000]yyyy\\-mm\\-dd\\ hh:mm;General"  # a smaller number counts days
 _NUMBER = "#,##0.000"
@@ -51,7 +55,12 @@ def data_range(inputs: Sequence[Quantity], heading: bool = False) -> str:
     return f"INDEX(Data!$A:${last},1,0)" if heading else f"Data!$A:${last}"
 
 
-def build(listing: Listing, grids: Mapping[str, Sequence[Column]], rows: int) -> bytes:
+def build(
+    listing: Listing,
+    grids: Mapping[str, Sequence[Column]],
+    limits: Sequence[Sequence[str]],
+    rows: int,
+) -> bytes:
     """The workbook, with formulas for so many rows of data."""
     content = io.BytesIO()
     with xlsxwriter.Workbook(content, {"in_memory": True}) as workbook:
@@ -62,6 +71,7 @@ def build(listing: Listing, grids: Mapping[str, Sequence[Column]], rows: int) ->
         book.data()
         book.equations()
         book.variables()
+        book.limits(limits)
         for name, columns in grids.items():
             book.grid(name, columns)
         book.chart()
@@ -108,10 +118,14 @@ class _Book:
 
     def summary(self) -> None:
         sheet, style = self.sheets["Summary"], self.style
-        title, *notes = self.listing.header()
+        title, count, units, errors, *retention = self.listing.header()
         sheet.text(0, 0, title, style["title"])
-        notes += [
-            "",
+        notes = [
+            f"{count} {units}",
+            errors,
+            "".join(retention),
+            "A balance is off, and red, if neither chance nor its sensors' accuracies explain its "
+            "CUSUM (see Limits). balgen check names the sensor.",
             "Paste readings into Data: the time in column A, then the variables in any order, "
             "under their names in row 1.",
             "Empty cells and text count as missing. Yellow cells are yours to change.",
@@ -120,7 +134,7 @@ class _Book:
             sheet.text(row, 0, note)
         for row, name, value, note in (
             (8, "k", K, "The CUSUM's slack, in standard deviations (SD): half the shift to find."),
-            (9, "h", H, f"Its limit. With k = {K}, {H} gives one false signal in 370 rows."),
+            (9, "h", H, f"Its limit. With k = {K}, {H} gives one false signal in {ARL0} rows."),
         ):
             sheet.text(row, 0, name)
             sheet.write_number(row, 1, value, style["input"])
@@ -138,17 +152,8 @@ class _Book:
             'is there twice: see Variables.",IF(SUM(Variables!G:G)>0," Data has text in place of '
             'numbers: see Variables.",""))'
         ), style["alarm"])  # fmt: skip
-        titles = (
-            "Equation",
-            "Unit",
-            "Rows",
-            "Mean error",
-            "Of inflow",
-            "SD",
-            "Above h",
-            "Below -h",
-        )
-        self.headings(sheet, FIRST_EQUATION - 2, titles)
+        figures = ("Unit", "Rows", "Mean error", "Of inflow", "SD", "Above h", "Below -h")
+        self.headings(sheet, FIRST_EQUATION - 2, ("Equation", *figures, "Verdict"))
         sheet.set_column(0, 0, self.width)
         for i, equation in enumerate(self.all):
             line, own = FIRST_EQUATION + i, "{0}:{0}".format(xl_col_to_name(i + 1))
@@ -158,6 +163,7 @@ class _Book:
             sheet.text(line - 1, 1, equation.unit, style["unit"])
             # The floor keeps the rounding errors of data that balance exactly from signalling.
             sd = f"MAX(STDEV({errors}),1E-9*ABS({inflow}),1E-12)"
+            verdict = f'IF(Limits!E{i + 2}>Limits!F{i + 2},"{_OFF}","no clear error")'
             for column, formula, look in (
                 (2, f"COUNT({errors})", None),
                 (3, f'IFERROR(AVERAGE({errors}),"")', style["number"]),
@@ -165,9 +171,10 @@ class _Book:
                 (5, f'IFERROR({sd},"")', style["own number"]),
                 (6, f'COUNTIF({upper},">"&$B$10)', None),
                 (7, f'COUNTIF({lower},"<"&-$B$10)', None),
+                (8, f'IF(C{line}<{_FEWEST_ROWS},"too few rows",{verdict})', style["unit"]),
             ):
                 sheet.formula(line - 1, column, formula, look)
-            self.highlight(sheet, f"A{line}:H{line}", f"=$G${line}+$H${line}>0")
+            self.highlight(sheet, f"A{line}:I{line}", f'=$I${line}="{_OFF}"')
 
     def data(self) -> None:
         sheet = self.sheets["Data"]
@@ -188,7 +195,8 @@ class _Book:
     def variables(self) -> None:
         sheet, cells = self.sheets["Variables"], data_range(self.inputs)
         titles = ("Variable", "Stream and unit", "Constant", "To base unit", "Column in Data")
-        self.headings(sheet, 0, (*titles, "Numbers", "Texts", "Last row"), left=2)
+        counts = ("Numbers", "Texts", "Last row")
+        self.headings(sheet, 0, (*titles, *counts, "Mean", "Accuracy, ±"), left=2)
         sheet.set_column(0, 0, max([13, *(len(v.name) + 3 for v in self.inputs)]))
         sheet.set_column(1, 1, 60)
         sheet.freeze_panes(1, 1)
@@ -196,8 +204,13 @@ class _Book:
             sheet.text(row, 0, variable.name)
             sheet.text(row, 1, variable.description)
             sheet.write_number(row, 3, variable.scale, self.style["input"])
+            accuracy = self.listing.job.plant.variables[variable.name].accuracy
+            fixed, share = accuracy(0.0), accuracy(1.0) - accuracy(0.0)
+            margin = f"{share:.6g}*ABS(I{row + 1})" if share else f"{fixed:.6g}"
+            sheet.formula(row, 9, margin, self.style["own number"])
             if variable.value is not None:
                 sheet.write_number(row, 2, variable.value, self.style["input"])
+                sheet.formula(row, 8, f"C{row + 1}", self.style["number"])
                 continue
             # MATCH would not tell Q_a from Q_A.
             heading = data_range(self.inputs, heading=True)
@@ -213,7 +226,20 @@ class _Book:
             )
             for i, formula in enumerate(formulas, 4):
                 sheet.formula(row, i, formula, self.style["unit"])
+            sheet.formula(row, 8, f"IFERROR(AVERAGE({column}),0)", self.style["number"])
         self.highlight(sheet, f"A2:H{len(self.inputs) + 2}", "=OR(ISTEXT($E2),$G2>0)")
+
+    def limits(self, rows: Sequence[Sequence[str]]) -> None:
+        sheet = self.sheets["Limits"]
+        self.headings(sheet, 0, ("Equation", *LIMITS, "Workings"))
+        sheet.set_column(0, 0, self.width)
+        sheet.freeze_panes(1, 1)
+        looks = {LIMITS.index("Centre"): "own number"}
+        for row, (equation, formulas) in enumerate(zip(self.all, rows, strict=True), 1):
+            sheet.text(row, 0, equation.name)
+            for i, formula in enumerate(formulas):
+                look = looks.get(i, "number") if i < len(LIMITS) else "faint"
+                sheet.formula(row, i + 1, formula, self.style[look])
 
     def grid(self, name: str, columns: Sequence[Column]) -> None:
         sheet, time = self.sheets[name], f"INDEX({data_range(self.inputs)},ROW(),1)"
@@ -245,6 +271,15 @@ class _Book:
         number = f"SUMPRODUCT(EXACT({names},B1)*(ROW({names})-{FIRST_EQUATION - 1}))"
         sheet.formula(1, 1, number, self.style["faint"])
 
+        def its(table: str, column: str, first: int) -> str:
+            return f"INDEX({table}!${column}:${column},Chart!$B$2+{first - 1})"
+
+        inflow = f"AVERAGE(INDEX(Inflows!$A:${xl_col_to_name(len(self.all))},0,$B$2+1))"
+        sheet.text(2, 0, "Its mean inflow, 100%:")
+        sheet.formula(2, 1, f'IFERROR({inflow},"")', self.style["number"])
+        sheet.formula(2, 2, f'" "&{its("Summary", "B", FIRST_EQUATION)}')
+        sheet.formula(0, 2, f'" "&{its("Summary", "I", FIRST_EQUATION)}')
+
         def chosen(grid: str, each: int, offset: int) -> str:
             row = f"{grid}!$A{ROW}:${xl_col_to_name(each * len(self.all))}{ROW}"
             cell = f"INDEX({row},1,{each}*Chart!$B$2+{offset})"
@@ -253,18 +288,23 @@ class _Book:
         time, used = f"Errors!A{ROW}", f"IF(ROW()>{LAST_ROW},NA(),%s)"
         self.grid("Plot", [
             Column("time", used % f"IF(ISNUMBER({time}),{time},ROW()-1)"),
-            Column("error", chosen("Errors", 1, 1)),
+            Column("error", f"IFERROR(100*{chosen('Errors', 1, 1)}/ABS(Chart!$B$3),NA())"),
             Column("upper", chosen("CUSUM", 2, 0)),
             Column("lower", chosen("CUSUM", 2, 1)),
             Column("h", used % H_CELL),
             Column("-h", used % f"-{H_CELL}"),
+            Column("limit", used % its("Limits", "F", 2)),
+            Column("-limit", used % f"-{its('Limits', 'F', 2)}"),
         ])  # fmt: skip
         limit = {"color": "#B3261E", "width": 1, "dash_type": "dash"}
-        for cell, title, lines in (
-            ("A4", "Error, in - out", {"B": {"color": "#44546A", "width": 1}}),
-            ("A21", "CUSUM, in standard deviations", {
+        h = limit | {"color": "#8A949E"}
+        for cell, title, unit, lines in (
+            ("A5", "Error, in - out", "% of the mean inflow", {
+                "B": {"color": "#44546A", "width": 1},
+            }),
+            ("A22", "CUSUM", "Standard deviations", {
                 "C": {"color": "#1F6FB2", "width": 1.5}, "D": {"color": "#D9822B", "width": 1.5},
-                "E": limit, "F": limit,
+                "E": h, "F": h, "G": limit, "H": limit,
             }),
         ):  # fmt: skip
             chart = self.workbook.add_chart({"type": "scatter", "subtype": "straight"})
@@ -277,8 +317,8 @@ class _Book:
                 chart.add_series({"categories": f"=Plot!$A$2:$A${last}", **series})
             grid = {"visible": True, "line": {"color": "#E5E5E5"}}
             chart.set_title({"name": title, "name_font": {"size": 12}})
-            chart.set_x_axis({"label_position": "low", "num_format": _TIME})
-            chart.set_y_axis({"major_gridlines": grid, "num_format": "General"})
+            chart.set_x_axis({"name": "Date or day", "label_position": "low", "num_format": _TIME})
+            chart.set_y_axis({"name": unit, "major_gridlines": grid, "num_format": "General"})
             chart.set_legend({"position": "bottom"} if lines.keys() - {"B"} else {"none": True})
             chart.set_size({"width": 900, "height": 330})
             sheet.insert_chart(cell, chart)

@@ -6,7 +6,6 @@ from typing import Any
 from balgen.codegen.language import Language
 from balgen.codegen.listing import Listing
 from balgen.errors import LimitError
-from balgen.plant import Plant
 from balgen.terms import expanded
 from balgen.version import __version__
 
@@ -30,7 +29,7 @@ def write(listing: Listing) -> str:
         "balgen": __version__,
         "plant": plant.name,
         "set": getattr(equations, "set", None),
-        "variables": [_variable(plant, name) for name in plant.variables],
+        "variables": [_variable(listing, name) for name in plant.variables],
         "equations": [
             equation.to_dict() | {"inflow": expanded(equation.balance.sides[0])}
             for equation in equations
@@ -44,9 +43,9 @@ def write(listing: Listing) -> str:
     return _laid_out(document, "") + "\n"
 
 
-def _variable(plant: Plant, name: str) -> dict[str, Any]:
-    variable = plant.variables[name]
-    stream = plant.streams.get(variable.stream)
+def _variable(listing: Listing, name: str) -> dict[str, Any]:
+    variable = listing.job.plant.variables[name]
+    stream = listing.job.plant.streams.get(variable.stream)
     return {
         "name": name,
         "kind": variable.kind,
@@ -58,7 +57,7 @@ def _variable(plant: Plant, name: str) -> dict[str, Any]:
         "measured": variable.sensor is not None,
         "value": variable.sensor.value if variable.sensor else None,
         "unit": variable.unit,
-        "base_unit": plant.base.unit(variable.kind, variable.component) or variable.unit,
+        "base_unit": listing.quantities[name].base_unit,
         "scale": variable.scale,
     }
 

@@ -65,6 +65,16 @@ def symbol(name: str) -> str:
     return "\\var{{{}}}{{{}}}".format(*map(text, subscripted(name)))
 
 
+def factor(value: float) -> str:
+    r"""A number to the digits that a pocket calculator takes.
+
+    >>> print(factor(0.001), factor(3785.411784), factor(1e-06))
+    $0.001$ $3785.411784$ $1 \cdot 10^{-6}$
+    """
+    digits, _, power = f"{value:.10g}".partition("e")
+    return rf"${digits} \cdot 10^{{{int(power)}}}$" if power else f"${digits}$"
+
+
 class Printer(Arithmetic):
     """Unlike those of sympy's LaTeX printer, these brackets let TeX break a long line."""
 
@@ -85,4 +95,4 @@ LANGUAGE = Language(Printer, comment=text)
 
 def write(listing: Listing) -> str:
     """The source of the document."""
-    return fill("latex.tex.j2", listing, symbol=symbol)
+    return fill("latex.tex.j2", listing, symbol=symbol, factor=factor)

@@ -10,6 +10,7 @@ import pandas as pd
 from balgen.data.time import as_days
 from balgen.equations import Calculation, Equation, Formula, formulas
 from balgen.equations.formula import with_unknowns
+from balgen.equations.tanks import held_in, tanks_in
 from balgen.errors import Notice
 from balgen.monitor.model.holdup import slow_outlet
 from balgen.monitor.model.noise import FEWEST_ROWS
@@ -61,13 +62,7 @@ class Tanks:
     def allow_for(self, equation: Equation, error: np.ndarray, inflow: np.ndarray) -> Delayed:
         """The equation's error vector with delay; without it, and a warning, where that fails."""
         direct = ErrorVector("none", error, inflow)
-        loads = [balance for balance in equation.sources if balance.kind == "load"]
-        tanks = [
-            name
-            for name in self.volumes
-            if any(name in b.units and b.component in self._held_in(name) for b in loads)
-        ]
-        if not tanks:
+        if not (tanks := tanks_in(self.plant, equation)):
             return Delayed(direct)
         slow = any(self.plant.units[name].slow_outlet for name in tanks)
         wanted = self.delay or ("retention" if slow else "none")
@@ -138,13 +133,6 @@ class Tanks:
             outlets.append(outlet)
         return [name for name in outlets if plant.streams[name].target not in tanks] or outlets[-1:]
 
-    def _held_in(self, tank: str) -> list[str]:
-        """The components that a tank's outlets carry."""
-        outlets = [name for *_, name in self.plant.graph.out_edges(tank, keys=True)]
-        return [
-            c for c in self.plant.components if any(c in self.plant.carried(s) for s in outlets)
-        ]
-
     def _solved(self, chain: tuple[Formula, ...]) -> dict[str, np.ndarray]:
         """All sensors in base units, and the unknowns of some formulas."""
         return with_unknowns(chain, self._readings, divide)
@@ -166,8 +154,9 @@ class Tanks:
         """The unknowns that follow without the tanks' own load balances, which hold no delay."""
         fields = self.plant.to_dict()
         for name in self.volumes:
-            stream = {"from": name, "to": ENV, "water": False, "carries": self._held_in(name)}
-            fields["streams"] |= {f"{name}_held_back": stream} if stream["carries"] else {}
+            if held := held_in(self.plant, name):
+                stream = {"from": name, "to": ENV, "water": False, "carries": held}
+                fields["streams"][f"{name}_held_back"] = stream
         return formulas(Plant.from_dict(fields))
 
 
