@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from balgen.cli import choosing
-from balgen.cli.common import AsJson, PlantFile, names, print_json, say, working_on
+from balgen.cli.common import AsJson, PlantFile, names, print_json, working_on
 from balgen.cli.reading import DataFiles, DropFlagged, reads_data
 from balgen.errors import BalgenError
 from balgen.words import listed
@@ -122,9 +122,8 @@ def check(
     if as_json:
         print_json(result.to_dict())
     else:
-        print_check(result, everything)
-        if written:
-            say(f"\nWrote {listed(path.name for path in written)} to {output}.")
+        wrote = f"Wrote {listed(path.name for path in written)} to {output}."
+        print_check(result, everything, [wrote] if written else [])
     if fail_on_fault and result.faults:
         raise typer.Exit(1)
 

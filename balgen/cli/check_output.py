@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 
 from balgen.cli.campaign_output import print_campaign
 from balgen.cli.common import print_notices, print_table, say
-from balgen.cli.guards import print_guards, print_sensors
+from balgen.cli.guards import print_guards, print_sensors, tally
 from balgen.errors import Notice
+from balgen.report.next_steps import next_steps
 from balgen.report.sentences import WITHIN_ACCURACY, conclusion, during, imbalance, state, when
 from balgen.words import counted, listed, percent
 
@@ -20,7 +21,8 @@ if TYPE_CHECKING:
 _IN_FULL = 3
 _TABLE_ROWS = 20
 _PERIODS = 4
-_FAULTS = 10
+_FAULTS = 6
+_SENSORS = 12
 _NOTES_OF_A_KIND = 3
 
 _COLOURS = {"bad": "red", "doubt": "yellow", "good": "green", "plain": "yellow"}
@@ -32,16 +34,31 @@ _DELAYS = {
 }
 
 
-def print_check(result: "CheckResult", everything: bool = False) -> None:
-    """Print the balances that matter most, the notes and the verdict; or else `everything`."""
-    times, balances = result.data.index, result.balances
+def print_check(
+    result: "CheckResult", everything: bool = False, written: Sequence[str] = ()
+) -> None:
+    """Print what matters most, or else `everything`; the verdict and what to do come last.
+
+    `written` are lines about the files, which stand just before the verdict.
+    """
     say(result.plant.name, "bold")
     if result.campaign:
         print_campaign(result.campaign, everything)
-        print_notices(result.warnings if everything else _first_of_each_kind(result.warnings))
+    else:
+        _print_record(result, everything)
+    if result.warnings:
         say()
-        _print_conclusion(result, None if everything else _FAULTS)
-        return
+        print_notices(result.warnings if everything else _first_of_each_kind(result.warnings))
+    if written:
+        say("\n" + "\n".join(written))
+    say()
+    if not result.campaign:
+        say(f"{_tally(result.balances)}\n" * bool(result.balances) + tally(result.sensors))
+    _print_conclusion(result, None if everything else _FAULTS)
+
+
+def _print_record(result: "CheckResult", everything: bool) -> None:
+    times, balances = result.data.index, result.balances
     say(f"{counted(len(times), 'row')} from {when(times[0])} to {when(times[-1])}")
     shown = balances
     if len(balances) > _IN_FULL:
@@ -51,15 +68,9 @@ def print_check(result: "CheckResult", everything: bool = False) -> None:
     for balance in shown:
         _print_balance(balance, None if everything else _PERIODS)
     print_guards(result, None if everything else _PERIODS)
-    if result.warnings:
-        say()
-        print_notices(result.warnings if everything else _first_of_each_kind(result.warnings))
-    if balances:
-        say(f"\n{_tally(balances)}", "bold")
-    _print_conclusion(result, None if everything else _FAULTS)
-    if len(shown) < len(balances):
-        say("--all prints every balance in full.")
-    print_sensors(result.sensors)
+    sensors = print_sensors(result.sensors, None if everything else _SENSORS)
+    if len(shown) < len(balances) or sensors < len(result.sensors):
+        say("\n--all prints every balance and sensor in full.")
 
 
 def _print_overview(balances: Sequence["BalanceResult"], most: int | None) -> None:
@@ -128,6 +139,8 @@ def _print_conclusion(result: "CheckResult", most: int | None) -> None:
         say(f"Fault: {fault}.", "bold red")
     if more := len(result.faults) - len(result.faults[:most]):
         say(f"... and {counted(more, 'smaller fault')}; --all prints them.")
+    for step in next_steps(result):
+        say(f"Next: {step}")
 
 
 def _first_of_each_kind(notices: Sequence[Notice]) -> Iterator[Notice]:

@@ -31,14 +31,22 @@ def print_guards(result: "CheckResult", most: int | None) -> None:
         _print_block(title, _about_indicator(indicator, most))
 
 
-def print_sensors(sensors: Sequence["SensorResult"]) -> None:
-    """Print one line for each sensor. The worst come last, where they stay on the screen."""
-    ranked = sorted(sensors, key=lambda sensor: -VERDICTS.index(sensor.verdict))
-    counts = Counter(
-        sensor.verdict.replace("sound", "with no error seen") for sensor in ranked[::-1]
-    )
+def tally(sensors: Sequence["SensorResult"]) -> str:
+    """How many sensors have each verdict, the worst first."""
+    verdicts = sorted((sensor.verdict for sensor in sensors), key=VERDICTS.index)
+    counts = Counter(verdict.replace("sound", "with no error seen") for verdict in verdicts)
     summary = listed(f"{count:,} {verdict.replace('_', ' ')}" for verdict, count in counts.items())
-    say(f"\n{counted(len(sensors), 'sensor')}: {summary}.", "bold")
+    return f"{counted(len(sensors), 'sensor')}: {summary}."
+
+
+def print_sensors(sensors: Sequence["SensorResult"], most: int | None) -> int:
+    """Print a line for each sensor, the worst last; of more than `most`, only for those in doubt.
+
+    Returns how many lines there are.
+    """
+    ranked = sorted(sensors, key=lambda sensor: -VERDICTS.index(sensor.verdict))
+    if most and len(ranked) > most:
+        ranked = [s for s in ranked if s.verdict in ("faulty", "suspect", "implausible")][-most:]
     rows = [
         (
             sensor.name,
@@ -49,7 +57,10 @@ def print_sensors(sensors: Sequence["SensorResult"]) -> None:
         for sensor in ranked
     ]
     headers = ("Sensor", "Guarded by", "Offset now (95% interval)", "Verdict")
-    print_table(headers, rows, right=headers[2:3])
+    if rows:
+        say()
+        print_table(headers, rows, right=headers[2:3])
+    return len(rows)
 
 
 def _guards(sensor: "SensorResult") -> str:

@@ -87,7 +87,7 @@ def cleared(share: float) -> str:
 
 def offset(sensor: "SensorResult") -> str:
     """A sensor's estimated error with its 95% interval."""
-    if sensor.offset is None or sensor.offset_interval is None:
+    if sensor.offset is None or not sensor.offset_interval or not any(sensor.offset_interval):
         return "-"
     low, high = (words.percent(end, "+") for end in sensor.offset_interval)
     return f"{words.percent(sensor.offset, '+')} ({low} to {high})"
