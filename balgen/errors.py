@@ -1,6 +1,7 @@
 """What balgen tells its users when something is wrong or had to be assumed."""
 
 import difflib
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from os import PathLike
@@ -16,7 +17,7 @@ class BalgenError(Exception):
         self.cause, self.remedy, self.file, self.place = cause, remedy, str(file), place
 
     def __str__(self) -> str:
-        where = ", ".join(part for part in (self.file, self.place) if part)
+        where = ", ".join(part for part in (without_secrets(self.file), self.place) if part)
         text = " ".join(_sentence(part) for part in (self.cause, self.remedy) if part)
         return f"{where}: {text}" if where else text
 
@@ -31,6 +32,10 @@ class PlantError(BalgenError):
 
 class DataError(BalgenError):
     """Data that cannot be read, or that can be read in more than one way."""
+
+
+class LockedError(DataError):
+    """Data that another program holds for the moment."""
 
 
 class LimitError(BalgenError):
@@ -63,6 +68,18 @@ def suggest(name: str, known: Iterable[str], otherwise: str = "") -> str:
     if near := difflib.get_close_matches(name.casefold(), by_case, n=1):
         return f"Did you mean '{by_case[near[0]]}'?"
     return otherwise or "Use one of: " + ", ".join(names[:12]) + (", ..." if names[12:] else "")
+
+
+def without_secrets(name: str) -> str:
+    """A file's name as it is, and a URL without its user, password and options.
+
+    >>> without_secrets("postgresql://me:p@ss@host/plant?sslpassword=x"), without_secrets("a@b.csv")
+    ('postgresql://host/plant', 'a@b.csv')
+    """
+    # A URL that was taken for a path has lost one of its slashes.
+    if not (url := re.fullmatch(r"([\w+]{2,}:[/\\]+)(.*?)(\?\w+=.*)?", name, re.DOTALL)):
+        return name
+    return url[1] + (url[2] if url[1].startswith("sqlite") else url[2].rpartition("@")[2])
 
 
 def _sentence(text: str) -> str:

@@ -2,8 +2,9 @@
 
 import codecs
 import os
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from balgen.errors import BalgenError, LimitError
@@ -45,10 +46,21 @@ def _encodings(raw: bytes) -> tuple[str, ...]:
     return ("utf-8-sig", "cp1252")
 
 
+def is_url(source: object) -> bool:
+    """Whether an input is a database's URL, and not a path."""
+    return isinstance(source, str) and bool(re.match(r"[\w+]{2,}://", source))
+
+
 def paths_in(*sources: object) -> tuple[Path, ...]:
-    """The files among some inputs, each of which may also be a list of them."""
+    """The files among some inputs, each of which may also be a list of them.
+
+    >>> [path.name for path in paths_in(["a.csv", "sqlite:///b.db"], "postgresql://host/c", None)]
+    ['a.csv', 'b.db']
+    """
     flat = (s for given in sources for s in (given if isinstance(given, list | tuple) else [given]))
-    return tuple(Path(source).resolve() for source in flat if isinstance(source, str | os.PathLike))
+    names = (os.fspath(source) for source in flat if isinstance(source, str | os.PathLike))
+    local = (re.sub(r"^sqlite[\w+]*:///(?:file:)?([^?]+).*", r"\1", name) for name in names)
+    return tuple(Path(name).resolve() for name in local if not is_url(name))
 
 
 @contextmanager
@@ -57,10 +69,50 @@ def atomic(path: PathLike, inputs: Iterable[object] = ()) -> Iterator[Path]:
 
     Refuses to replace any of `inputs`; those that are not paths are passed over.
     """
-    target = Path(path)
+    with together([path], inputs) as (scratch,), writing(path):
+        yield scratch
+
+
+@contextmanager
+def together(paths: Sequence[PathLike], inputs: Iterable[object] = ()) -> Iterator[list[Path]]:
+    """Like `atomic` for several files: all take their places, or none does."""
     sources = paths_in(*inputs)
-    remedy = "Choose another name for the output"
+    targets = [_target(path, sources) for path in paths]
+    scratches = [_beside(target, "part") for target in targets]
     try:
+        yield scratches
+        for path, scratch in zip(paths, scratches, strict=True):
+            with writing(path), scratch.open("rb+") as file:
+                os.fsync(file.fileno())
+        with ExitStack() as undo:
+            for path, target, scratch in zip(paths, targets, scratches, strict=True):
+                with writing(path):
+                    # The last step needs no way back, so a single file is never missing.
+                    if target != targets[-1] and target.exists():
+                        undo.callback(target.replace(_beside(target, "old")).replace, target)
+                    scratch.replace(target)
+                    undo.callback(target.unlink)
+            undo.pop_all()
+        scratches += [_beside(target, "old") for target in targets]
+    finally:
+        for scratch in scratches:
+            with suppress(OSError):
+                scratch.unlink()
+
+
+@contextmanager
+def writing(path: PathLike) -> Iterator[None]:
+    """Turn the system's refusal to write into an error that names `path`."""
+    try:
+        yield
+    except OSError as error:
+        remedy = "Close it in other programs, or choose another place"
+        raise BalgenError(f"cannot be written ({error.strerror})", remedy, file=path) from None
+
+
+def _target(path: PathLike, sources: Sequence[Path]) -> Path:
+    target, remedy = Path(path), "Choose another name for the output"
+    with writing(path):
         if target.exists():
             if any(source.exists() and target.samefile(source) for source in sources):
                 raise BalgenError("is an input, and would be overwritten", remedy, file=path)
@@ -68,18 +120,12 @@ def atomic(path: PathLike, inputs: Iterable[object] = ()) -> Iterator[Path]:
                 raise BalgenError("is a folder or a device, not a file", remedy, file=path)
         target = target.resolve()
         target.parent.mkdir(parents=True, exist_ok=True)
-        # The suffix is kept because some writers choose their format by it.
-        scratch = target.with_name(f".{target.stem}.{os.getpid()}.part{target.suffix}")
-        try:
-            yield scratch
-            with scratch.open("rb+") as file:
-                os.fsync(file.fileno())
-            scratch.replace(target)
-        finally:
-            scratch.unlink(missing_ok=True)
-    except OSError as error:
-        remedy = "Close it in other programs, or choose another place"
-        raise BalgenError(f"cannot be written ({error.strerror})", remedy, file=path) from None
+    return target
+
+
+def _beside(target: Path, role: str) -> Path:
+    # The suffix is kept because some writers choose their format by it.
+    return target.with_name(f".{target.stem}.{os.getpid()}.{role}{target.suffix}")
 
 
 def write(path: PathLike, content: str | bytes, inputs: Iterable[object] = ()) -> None:

@@ -65,13 +65,16 @@ def init(
         raise BalgenError("exists already", "Choose another name with -o, or remove it", file=path)
     if path.suffix.lower() not in (".yaml", ".yml"):
         raise BalgenError("is no name for a plant file", "End it in .yaml", file=path)
+    schema = path.with_name(SCHEMA_FILE)
+    if os.path.lexists(schema) and b"for balgen" not in _read(schema):
+        raise BalgenError("is not balgen's, and would be overwritten", "Move it", file=schema)
     plant, notices = None, list[Notice]()
     if table is not None:
         from balgen.data.stream_table import read_stream_table
 
         plant, notices = read_stream_table(table)
     files.write(path, commented_yaml(plant))
-    files.write(path.with_name(SCHEMA_FILE), json_schema(), inputs=[table])
+    files.write(schema, json_schema(), inputs=[table])
     return load_plant(path), notices
 
 

@@ -3,14 +3,13 @@
 import functools
 import inspect
 from collections.abc import Callable
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 DataFiles = Annotated[
-    list[Path],
-    typer.Argument(metavar="DATA...", help="Data files: text, workbooks or Parquet."),
+    list[str],  # as a Path, a URL would lose a slash
+    typer.Argument(metavar="DATA...", help="Text files, workbooks, Parquet, or a database's URL."),
 ]
 DropFlagged = Annotated[
     bool,
@@ -37,6 +36,8 @@ _FLAGS = (
     _flag("coverage", "SHARE", "Share of a step that needs readings (default 0.8).", float),
     _flag("skip-missing", None, "Go on without sensors whose columns are missing.", bool),
     _flag("sheet", "NAME", "Read this sheet of a workbook only. Repeatable.", list[str]),
+    _flag("table", "NAME", "Read this table or view of a database. Repeatable.", list[str]),
+    _flag("query", "SQL", "Read the rows of this SELECT from a database. Repeatable.", list[str]),
     _flag("header-row", "N", "The row that holds the column names, counted from 1.", int),
     _flag("time-column", "NAME", "The time column. Repeat it for a time in parts.", list[str]),
     _flag("time-format", "FORM", "day-first, month-first, seconds, excel, ... or as '%d.%m.%y'."),
@@ -48,7 +49,9 @@ _FLAGS = (
     _flag("decimal", "SIGN", "The decimal sign: point or comma."),
     _flag("gap-marker", "VALUE", "A value that stands for a gap, as -9999. Repeatable.", list[str]),
     _flag("below-limit", "RULE", "What <0.05 counts as: half (default), limit, zero or gap."),
-    _flag("repeated", "RULE", "What counts at a repeated time: mean (default), first or last."),
+    _flag("bad-quality", "CODE", "A quality code that marks a gap. Repeatable.", list[str]),
+    _flag("keep-bad-quality", None, "Use readings whatever their quality code.", bool),
+    _flag("repeated", "RULE", "What counts at a repeated time: mean, first or last."),
 )
 
 

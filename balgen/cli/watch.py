@@ -10,7 +10,8 @@ import typer
 from balgen.cli.check import Delay, FalseFaultYears
 from balgen.cli.common import PlantFile, print_json, say, working_on
 from balgen.cli.reading import DataFiles, reads_data
-from balgen.errors import BalgenError
+from balgen.errors import BalgenError, without_secrets
+from balgen.files import is_url
 
 if TYPE_CHECKING:
     from balgen.data import ReadOptions
@@ -18,7 +19,8 @@ if TYPE_CHECKING:
 StateFile = Annotated[
     Path | None,
     typer.Option(
-        metavar="FILE", help="Where to keep what has been seen (default: DATA.watch.json)."
+        metavar="FILE",
+        help="Where to keep what has been seen (default: DATA.watch.json or PLANT.watch.json).",
     ),
 ]
 Once = Annotated[
@@ -45,7 +47,7 @@ def watch(
     *,
     options: "ReadOptions",
 ) -> None:
-    """Follow a growing file, and print each new fault once."""
+    """Follow a growing file or a database, and print each new fault once."""
     from balgen.data.time import to_json
     from balgen.monitor.watch import Monitor
 
@@ -54,13 +56,14 @@ def watch(
     with working_on(plant_file), suppress(KeyboardInterrupt):
         monitor = Monitor(
             plant_file,
-            state=state or f"{data[0]}.watch.json",
+            state=state or f"{plant_file if is_url(data[0]) else data[0]}.watch.json",
             false_fault_years=false_fault_years,
             delay=delay,
             **vars(options),
         )
         noted = len(monitor.warnings)
-        for count, faults in enumerate(monitor.follow(data, interval)):
+        looks = [monitor.update(data)] if once else monitor.follow(data, interval)
+        for count, faults in enumerate(looks):
             # Standard output holds faults alone, so that a scheduler can mail whatever appears.
             for notice in monitor.warnings[noted:]:
                 print(f"Note: {notice.message}", file=sys.stderr)
@@ -76,7 +79,7 @@ def watch(
             monitor.save()
             if faults and fail_on_fault:
                 raise typer.Exit(1)
-            if once:
-                break
-            if not count:
-                print(f"Watching {data[0]}. Press Ctrl+C to stop.", file=sys.stderr)
+            if not count and not once:
+                print(
+                    f"Watching {without_secrets(data[0])}. Press Ctrl+C to stop.", file=sys.stderr
+                )

@@ -1,4 +1,4 @@
-"""Users' files, as they were saved, turned into one tidy and aligned DataFrame."""
+"""Users' files and databases, as they are, turned into one tidy and aligned DataFrame."""
 
 from balgen.data.formats.sources import Source, read_cells
 from balgen.data.options import ReadOptions

@@ -8,12 +8,15 @@ import numpy as np
 import pandas as pd
 
 from balgen.data.options import ReadOptions
-from balgen.data.time.index import to_index
+from balgen.data.signals import held, rates
+from balgen.data.time.index import spell, to_index
 from balgen.data.time.stamps import DAY, HOUR, MINUTE, SECOND
 from balgen.data.time.steps import Step, Trace, average, last_of, nearest
-from balgen.errors import DataError, Notice
+from balgen.errors import DataError, LimitError, Notice
 from balgen.plant.arithmetic import Arithmetic
 from balgen.words import counted, listed
+
+MAX_HELD_STEPS = 10_000_000
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,9 @@ class Recipe:
     formula: Arithmetic | None = None
     state: bool = False
     """Whether a step takes its last reading, as of a level, and not the mean."""
+    counter: bool | float | None = None
+    """As the sensor's setting: None if the plant does not say."""
+    on_change: bool | None = None
 
     def combined(self, columns: Sequence[np.ndarray]) -> np.ndarray:
         """Its values, from those of its columns. They are NaN where a formula has none."""
@@ -61,12 +67,21 @@ def align(
     if step and step.months and not dated:
         raise DataError("the times are plain numbers, which have no months", "Use --step 30d")
     if dated and (not step or 0 < step.ticks < DAY):
-        notices += _daily_among_hourly(parts)
+        notices += _daily_among_hourly({n: p for n, p in parts.items() if not recipes[n].on_change})
     complete = _complete_until(ticks, parts, recipes, delays) if options.growing else ticks[-1]
+    spacing = min(Trace(ticks, np.zeros(len(ticks))).interval, DAY)
+    recipes, end = dict(recipes), ticks[-1] + spacing
+    if holding := [name for name in parts if recipes[name].on_change]:
+        ticks = _union([ticks, _steps_within(ticks, step, dated)]) if step else ticks
+    for name in holding:
+        delay = delays.pop(name, 0)
+        parts[name] = [held(Trace(p.ticks - delay, p.values), ticks, end) for p in parts[name]]
+    for name in [name for name in parts if recipes[name].counter]:
+        parts[name] = _as_rates(name, recipes[name], parts[name], dated, notices)
+        recipes[name] = replace(recipes[name], formula=None)
     if step:
-        spacing = Trace(ticks, np.zeros(len(ticks))).interval
-        ticks = _union([_distinct(step.start(ticks, dated))])
-        ready = step.end(ticks) <= complete + min(spacing, DAY) + SECOND
+        ticks = _distinct(step.start(ticks, dated))
+        ready = step.end(ticks) <= complete + spacing + SECOND
         columns = _averaged(parts, recipes, delays, ticks, step, dated, options, notices)
     else:
         ready = ticks <= complete
@@ -80,6 +95,30 @@ def align(
     for row, (name, recipe) in zip(values, recipes.items(), strict=True):
         row[:] = columns.pop(name)[: len(ticks)] if name in columns else recipe.constant
     return pd.DataFrame(values.T, to_index(ticks, dated), list(recipes), copy=False)
+
+
+def _steps_within(ticks: np.ndarray, step: Step, dated: bool) -> np.ndarray:
+    """The start of every step after the first tick, up to the last."""
+    stride = step.ticks or 28 * DAY
+    if (count := (ticks[-1] - ticks[0]) // stride) > MAX_HELD_STEPS:
+        cause = f"values that are logged on change would fill {count:,} steps"
+        raise LimitError(cause, "Lengthen --step, or check the first and the last time")
+    starts = step.start(np.append(np.arange(ticks[0], ticks[-1], stride), ticks[-1]), dated)
+    return _distinct(starts[starts > ticks[0]])
+
+
+def _as_rates(
+    name: str, recipe: Recipe, totals: list[Trace], dated: bool, notices: list[Notice]
+) -> list[Trace]:
+    rollover = None if recipe.counter is True else recipe.counter
+    totals = [_row_by_row(recipe, totals)] if recipe.formula else totals
+    found = [rates(total, rollover) for total in totals]
+    if len(resets := _union([times for _, times in found])):
+        text = f"The counter of {name} falls in {counted(len(resets), 'row')}, first at "
+        text += f"{spell(resets[0], dated)}. Each counts as a reset, and is a gap."
+        text += "" if rollover else " If it rolls over, set 'counter' to the reading where it does."
+        notices.append(Notice("counter_reset", text, (name,)))
+    return [trace for trace, _ in found]
 
 
 def _complete_until(
@@ -162,7 +201,7 @@ def _row_by_row(recipe: Recipe, parts: list[Trace]) -> Trace:
     """A recipe at the times of its first column, with the nearest readings of the others."""
     first, *others = parts
     columns = [first.values, *(other.at(first.ticks, other.interval) for other in others)]
-    return Trace(first.ticks, recipe.combined(columns))
+    return replace(first, values=recipe.combined(columns))
 
 
 def _undefined(parts: Mapping[str, list[Trace]], recipes: Mapping[str, Recipe]) -> Iterator[Notice]:
@@ -187,7 +226,7 @@ def _averaged(
 ) -> dict[str, np.ndarray]:
     def moved(name: str) -> list[Trace]:
         delay = delays.get(name)
-        return [Trace(p.ticks - delay, p.values) if delay else p for p in parts[name]]
+        return [replace(p, ticks=p.ticks - delay) if delay else p for p in parts[name]]
 
     columns, thin, unweighted = {}, {}, []
     for name in parts:
@@ -212,7 +251,7 @@ def _averaged(
     if thin:
         where = listed([f"{name} ({counted(n, 'step')})" for name, n in thin.items()], most=3)
         text = (
-            f"Steps with less than {options.coverage:.0%} of their usual readings are gaps "
+            f"Steps whose readings cover less than {options.coverage:.0%} of their time are gaps "
             f"(--coverage): {where}."
         )
         notices.append(Notice("low_coverage", text, tuple(thin)))

@@ -9,10 +9,14 @@ import pandas as pd
 from balgen.data.formats.columns import Extract
 from balgen.data.options import ReadOptions
 from balgen.data.time.index import spell
+from balgen.data.time.order import outlying
 from balgen.data.time.stamps import DAY, MINUTE, NO_TIME
 from balgen.data.time.steps import Trace
 from balgen.errors import Notice
 from balgen.words import counted, listed
+
+_CROWD = 6  # values at one time: more than a laboratory's replicates
+_CROWDED = 0.25  # of the times: more than clock changes and samples taken again
 
 
 def join(
@@ -33,9 +37,7 @@ def join(
     shared: dict[tuple[int, ...], tuple[np.ndarray, np.ndarray | slice]] = {}
     for name in dict.fromkeys([name for extract in extracts for name in extract.values]):
         holders = [extract for extract in extracts if name in extract.values]
-        parts = [
-            Trace(e.ticks[e.rows[name]] if e.rows else e.ticks, e.values.pop(name)) for e in holders
-        ]
+        parts = [Trace(e.times(name), e.values.pop(name)) for e in holders]
         if not options.repeated:
             _check_rivals(name, holders, parts)
         # The columns of wide tables share their times, which are sorted and held only once.
@@ -45,8 +47,15 @@ def join(
         ticks, order = shared[times]
         trace = Trace(ticks, _chain([part.values for part in parts])[order])
         traces[name], differing = _once_per_time(trace, options.repeated or "mean")
+        if len(differing) and not options.repeated:
+            _check_crowded(name, holders[-1], differing, traces[name])
         if len(differing):
-            repeats[name] = differing
+            repeats[name] = differing.index.to_numpy()
+    distinct = {id(trace.ticks): trace.ticks for trace in traces.values()}
+    if first.dated and (far := sorted({t for times in distinct.values() for t in outlying(times)})):
+        when = listed((spell(tick, True) for tick in far), most=3)
+        text = f"A reading is dated {when}, far from all others. Check its year."
+        notices.append(Notice("time_outlying", text))
     if repeats:
         earliest, *later = np.unique(np.concatenate(list(repeats.values())))
         when = spell(earliest, first.dated)
@@ -70,17 +79,31 @@ def _sorted(ticks: np.ndarray) -> tuple[np.ndarray, np.ndarray | slice]:
     return ticks[order], order
 
 
-def _once_per_time(trace: Trace, rule: str) -> tuple[Trace, np.ndarray]:
-    """A trace without repeated times, and the times at which the readings differed."""
+def _once_per_time(trace: Trace, rule: str) -> tuple[Trace, pd.Series]:
+    """A trace without repeated times, and how many different readings each of those had."""
     ticks, values = trace.ticks, trace.values
     again = np.append(False, ticks[1:] == ticks[:-1])
     if not again.any():
-        return trace, ticks[:0]
+        return trace, pd.Series(dtype=int)
     involved = again | np.append(again[1:], False)
     groups = pd.Series(values[involved]).groupby(ticks[involved])
     values[involved & ~again] = groups.agg(rule)
-    spread = groups.max() - groups.min()
-    return Trace(ticks[~again], values[~again]), spread.index[spread > 0].to_numpy()
+    counts = groups.nunique()
+    return Trace(ticks[~again], values[~again]), counts[counts > 1]
+
+
+def _check_crowded(name: str, holder: Extract, counts: pd.Series, trace: Trace) -> None:
+    """Refuse to average many different values: a part of their time or name is missing."""
+    surplus = (counts - 1).sum()
+    if counts.max() > _CROWD or surplus > max(2, _CROWDED * len(trace.filled().ticks)):
+        when = spell(counts.idxmax(), holder.dated)
+        cause = f"'{name}' has {counts.max()} different values at {when}"
+        cause += f", and several at {counted(len(counts) - 1, 'other time')}" * (len(counts) > 1)
+        remedy = (
+            "If the time lacks its month or its time of day, add that or give --time-column; if "
+            "they are of several places, give --tag-column twice. Else choose with --repeated mean"
+        )
+        raise holder.table.error(cause, remedy)
 
 
 def _check_rivals(name: str, holders: list[Extract], parts: list[Trace]) -> None:

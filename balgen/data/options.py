@@ -12,6 +12,7 @@ DATE_ORDERS = ("day-first", "month-first", "year-first")
 COUNTS = ("days", "hours", "minutes", "seconds", "excel", "unix")
 SHARE_OF_LIMIT = {"half": 0.5, "limit": 1.0, "zero": 0.0, "gap": float("nan")}
 
+_REPEATABLE = ("sheet", "table", "query", "time_column", "tag_column", "gap_marker", "bad_quality")
 _SIGNS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "point": "."}
 
 
@@ -26,11 +27,15 @@ class ReadOptions:
     step: str | None = None
     """Average over steps of this length, such as 1h, 1d, 1w or month."""
     coverage: float = 0.8
-    """The share of its usual readings that a column needs in a step."""
+    """The share of a step that a column's readings have to cover."""
     skip_missing: bool = False
     """Go on without sensors whose columns are missing."""
     sheet: Sequence[str] = ()
     """The sheets to read, by name or counted from 1 (default: all that hold a sensor)."""
+    table: Sequence[str] = ()
+    """The tables or views to read from a database."""
+    query: Sequence[str] = ()
+    """SELECT statements to read from a database."""
     header_row: int | None = None
     """The row that holds the column names, counted from 1."""
     time_column: Sequence[str] = ()
@@ -53,13 +58,17 @@ class ReadOptions:
     """Values that stand for a gap, such as -9999."""
     below_limit: str = "half"
     """What <0.05 counts as: half, limit, zero or gap."""
+    bad_quality: Sequence[str] = ()
+    """Further codes in a quality column that mark a reading as bad."""
+    keep_bad_quality: bool = False
+    """Use readings whatever their quality column says."""
     repeated: str | None = None
-    """What counts at a repeated time: mean, first or last (default: the mean)."""
+    """What counts at a repeated time: mean, first or last (default: the mean, if there are few)."""
     growing: bool = False
     """The files are still being written: hold back all that later lines could complete."""
 
     def __post_init__(self) -> None:
-        for name in ("sheet", "time_column", "tag_column", "gap_marker"):
+        for name in _REPEATABLE:
             given = getattr(self, name) or ()
             items = given if isinstance(given, list | tuple) else [given]
             vars(self)[name] = tuple(map(str, items))

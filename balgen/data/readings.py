@@ -1,15 +1,16 @@
 """Reading a plant's data: sources, tables, columns, and at last one frame."""
 
 import difflib
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
-import numpy as np
 import pandas as pd
 
+from balgen.data import signals
 from balgen.data.align import Recipe, align
 from balgen.data.formats.columns import Extract, extract
+from balgen.data.formats.database import Database
 from balgen.data.formats.layout import find_layouts
 from balgen.data.formats.names import Wanted, key, split_unit
 from balgen.data.formats.sources import Source, tables_in
@@ -17,11 +18,13 @@ from balgen.data.formats.table import Table
 from balgen.data.join import join
 from balgen.data.options import ReadOptions
 from balgen.data.rises import with_rises
-from balgen.data.time.index import to_json
+from balgen.data.summaries import drop_summaries, undated_summaries
+from balgen.data.time.index import to_json, to_ticks
 from balgen.data.time.stamps import MINUTE
-from balgen.data.time.steps import Step
-from balgen.errors import DataError, Notice, PlantError, suggest
-from balgen.plant import FLOW, Plant, PlantLike, Sensor, Variable, load_plant
+from balgen.data.time.steps import Step, Trace
+from balgen.data.units import to_one_unit
+from balgen.errors import DataError, Notice, suggest
+from balgen.plant import FLOW, Plant, PlantLike, Sensor, load_plant
 from balgen.words import listed
 
 Sources: TypeAlias = Source | Sequence[Source]
@@ -62,7 +65,7 @@ def read(
     extra: Iterable[str] = (),
     keep_single: float = 0,
 ) -> Readings:
-    """Read a plant's sensors, and the columns in `extra`, from files or DataFrames.
+    """Read a plant's sensors, and the columns in `extra`, from files, databases or frames.
 
     The sources are joined on time. What can be read in two ways raises `DataError`; what was
     assumed or left out is told in the notices. With a step, the single readings are kept as well
@@ -78,7 +81,61 @@ def read(
     {'Q_in': {1: 5.0, 2: 6.0}, 'Q_out': {1: nan, 2: 6.1}}
     """
     plant = load_plant(plant)
-    recipes = _recipes(plant, extra)
+    traces, recipes, dated, notices = _gathered(plant, sources, options, _recipes(plant, extra))
+    if not traces:
+        return _nothing(recipes)
+    frame = with_rises(plant, align(traces, recipes, dated, options, notices), options.step)
+    notices += _gaps(frame, recipes, set(traces), options)
+    single: pd.DataFrame | None = frame
+    if options.step and not 0 < Step.parse(options.step).ticks <= MINUTE:
+        # Minutes bound the number of rows where each sensor has times of its own.
+        minutes = replace(options, step="1min", coverage=0)
+        few = sum(len(trace.ticks) for trace in traces.values()) <= keep_single
+        if any(recipe.on_change for recipe in recipes.values()):
+            minutes = replace(options, step=None)
+        single = align(traces, recipes, dated, minutes, []) if few else None
+    return Readings(frame, tuple(dict.fromkeys(notices)), single)
+
+
+def logged(plant: Plant, sources: Sources, options: ReadOptions) -> Readings:
+    """The first half of `read`: each sensor's column as it was logged, row by row.
+
+    Counters are still totals, constants are left out, and neither delays nor steps are applied.
+    """
+    traces, recipes, dated, notices = _gathered(plant, sources, options, _recipes(plant, ()))
+    recipes = {n: replace(r, delay=0, counter=None) for n, r in recipes.items() if r.columns}
+    if not traces:
+        return _nothing(recipes)
+    frame = align(
+        traces, recipes, dated, replace(options, step=None), [] if options.step else notices
+    )
+    notices += _gaps(frame, recipes, set(traces), options) if not options.step else ()
+    return Readings(frame, tuple(dict.fromkeys(notices)))
+
+
+def aligned(plant: Plant, rows: pd.DataFrame, options: ReadOptions) -> Readings:
+    """The second half of `read`, for rows with a column for each sensor, as `logged` gives them."""
+    recipes = {
+        name: replace(recipe, columns=(name,), formula=None) if recipe.columns else recipe
+        for name, recipe in _recipes(plant, rows).items()
+    }
+    ticks, notices = to_ticks(rows.index), list[Notice]()
+    traces = {name: Trace(ticks, column.to_numpy(float)) for name, column in rows.items()}
+    frame = align(traces, recipes, isinstance(rows.index, pd.DatetimeIndex), options, notices)
+    return Readings(with_rises(plant, frame, options.step), tuple(notices))
+
+
+def _nothing(names: Iterable[str]) -> Readings:
+    return Readings(pd.DataFrame(columns=list(names), index=pd.Index([], float), dtype=float))
+
+
+def _gathered(
+    plant: Plant, sources: Sources, options: ReadOptions, recipes: dict[str, Recipe]
+) -> tuple[dict[str, Trace], dict[str, Recipe], bool, list[Notice]]:
+    """The readings of each column, the recipes that fit them, whether they have dates, and notes.
+
+    There are no readings if a growing file has none yet.
+    """
     columns = (column for recipe in recipes.values() for column in recipe.columns)
     wanted = Wanted([*columns, *(name for name, recipe in recipes.items() if recipe.formula)])
     if not wanted.names:
@@ -86,35 +143,31 @@ def read(
     listing = list(sources) if isinstance(sources, list | tuple) else [sources]
     if not listing:
         raise DataError("there is no data", "Give at least one file or DataFrame")
+    if (options.table or options.query) and not any(map(Database.of, listing)):
+        remedy = "Give its URL as DATA, as in postgresql://user@host/name. A workbook has --sheet"
+        raise DataError("--table and --query need a database", remedy)
+    held = {column for recipe in recipes.values() if recipe.on_change for column in recipe.columns}
     notices: list[Notice] = []
     tables: list[Table] = []
     extracts: list[Extract] = []
     for number, source in enumerate(listing, 1):
         label = f"DataFrame {number}" if len(listing) > 1 else "DataFrame"
         tables += (found := tables_in(source, label, wanted, options))
-        extracts += _extracts(found, wanted, options, notices)
+        extracts += _extracts(found, wanted, options, held, notices)
     _check_named_columns(tables, options)
     timed = [e for e in extracts if e.values and len(e.ticks)]
     if options.growing and not timed and not any(table.sample for table in tables):
-        return Readings(pd.DataFrame(columns=list(recipes), index=pd.Index([], float), dtype=float))
+        return {}, recipes, False, []
     recipes |= _worked_out(recipes, extracts, notices)
     notices += _missing(recipes, tables, extracts, options)
-    if not timed:
+    if timed:
+        notices += to_one_unit(plant, recipes, timed, options.growing)
+        holders = {name: extract.table for extract in timed for name in extract.values}
+        traces = join(timed, options, notices)
+    if not timed or not any(len(trace.ticks) for trace in traces.values()):
         raise tables[0].error("there are no rows of data under the column names", "Export it again")
-    notices += _other_units(plant, recipes, timed)
-    traces = join(timed, options, notices)
-    notices = [_by_variable(notice, recipes) for notice in notices]
-    frame = with_rises(
-        plant, align(traces, recipes, timed[0].dated, options, notices), options.step
-    )
-    notices += _gaps(frame, recipes, set(traces), options)
-    single: pd.DataFrame | None = frame
-    if options.step and not 0 < Step.parse(options.step).ticks <= MINUTE:
-        # Minutes bound the number of rows where each sensor has times of its own.
-        minutes = replace(options, step="1min", coverage=0)
-        few = sum(len(trace.ticks) for trace in traces.values()) <= keep_single
-        single = align(traces, recipes, timed[0].dated, minutes, []) if few else None
-    return Readings(frame, tuple(dict.fromkeys(notices)), single)
+    notices += _signals(plant, recipes, traces, holders)
+    return traces, recipes, timed[0].dated, [_by_variable(notice, recipes) for notice in notices]
 
 
 def _recipes(plant: Plant, extra: Iterable[str]) -> dict[str, Recipe]:
@@ -140,7 +193,13 @@ def _recipe(name: str, sensor: Sensor) -> Recipe:
         return Recipe(constant=sensor.value)
     formula = sensor.arithmetic
     columns = formula.names if formula else sensor.column or (name,)
-    return Recipe(columns, delay=sensor.delay_days, formula=formula)
+    return Recipe(
+        columns,
+        delay=sensor.delay_days,
+        formula=formula,
+        counter=sensor.counter,
+        on_change=sensor.on_change,
+    )
 
 
 def _worked_out(
@@ -158,20 +217,29 @@ def _worked_out(
 
 
 def _extracts(
-    tables: list[Table], wanted: Wanted, options: ReadOptions, notices: list[Notice]
+    tables: list[Table],
+    wanted: Wanted,
+    options: ReadOptions,
+    held: Collection[str],
+    notices: list[Notice],
 ) -> list[Extract]:
     """What the tables of one source hold."""
-    extracts = [
-        extract(table, layout, wanted, options, notices)
-        for table in tables
-        for layout in find_layouts(table, wanted, options)
-    ]
-    used = {e.table.sheet: e.table for e in extracts if e.values and len(e.ticks)}
-    notices += [notice for table in used.values() for notice in table.notices]
+    unchosen = len({table.sheet for table in tables}) > 1 and not options.sheet
+    summaries = undated_summaries(tables, wanted, options) if unchosen else {}
+    extracts, remarks = [], []
+    for table in (table for n, table in enumerate(tables) if n not in summaries):
+        for layout in find_layouts(table, wanted, options):
+            remarks.append(list[Notice]())
+            extracts.append(extract(table, layout, wanted, options, remarks[-1], held))
+    notices += [*summaries.values(), *(drop_summaries(extracts) if unchosen else ())]
+    notices += [n for e, own in zip(extracts, remarks, strict=True) if e.values for n in own]
+    used = [e.table for e in extracts if e.values and len(e.ticks)]
+    notices += [notice for table in used for notice in table.notices]
     if tables and not used:
         notices.append(replace(tables[0], sheet="").notice("unused_file", "holds no readings"))
-    elif len(tables) > 1 and not options.sheet:
-        text = f"read the sheet{'s' * (len(used) > 1)} {listed(map(repr, used), most=5)} (--sheet)"
+    elif unchosen:
+        sheets = dict.fromkeys(repr(table.sheet) for table in used)
+        text = f"read the sheet{'s' * (len(sheets) > 1)} {listed(sheets, most=5)} (--sheet)"
         notices.append(replace(tables[0], sheet="").notice("sheets", text))
     return extracts
 
@@ -219,48 +287,41 @@ def _missing(
         hint = f"Found {others}." if unused else ""
     remedy = f"{hint} Set 'column' in the plant file".lstrip()
     remedy += ", or go on without with --skip-missing" if found else ", or give --header-row"
+    guesses = (n.message for table in tables for n in table.notices if n.kind == "encoding")
+    remedy = ". ".join([remedy, *dict.fromkeys(guesses)])
     cause = f"there is no column {listed([repr(column) for column in missing], 'or', most=5)}"
     files = listed(dict.fromkeys(table.file for table in tables), most=3)
     raise DataError(cause, remedy, file=files)
 
 
-def _other_units(
-    plant: Plant, recipes: Mapping[str, Recipe], extracts: list[Extract]
+def _signals(
+    plant: Plant,
+    recipes: Mapping[str, Recipe],
+    traces: Mapping[str, Trace],
+    tables: Mapping[str, Table],
 ) -> Iterator[Notice]:
-    """Where files state other units than the plant does, or, if it states none, than each other."""
-    unstated: dict[str, dict[float, tuple[str, str]]] = {}
-    for name in plant.sensors:
-        variable = plant.variables[name]
-        for column in () if recipes[name].formula else recipes[name].columns:
-            stated = {u: e.table for e in extracts for u in sorted(e.units.get(column, ()))}
-            for unit, table in stated.items():
-                if unit == variable.unit:
-                    continue
-                scale = _scale(plant, variable, unit)
-                if scale and not variable.unit:
-                    unstated.setdefault(variable.kind, {}).setdefault(scale, (column, unit))
-                elif scale and not np.isclose(scale, variable.scale, rtol=1e-6, atol=0):
-                    text = (
-                        f"'{column}' is marked {unit}, but is taken as {variable.unit}. If the "
-                        f"file is right, set 'unit: {unit}' for {name} in the plant file"
-                    )
-                    yield table.notice("unit_mismatch", text, column)
-    for units in unstated.values():
-        if len(units) > 1:
-            marked = listed(f"'{column}' is marked {unit}" for column, unit in units.values())
-            text = f"{marked}, but they are taken as one unit. Set 'unit' in the plant file."
-            yield Notice("unit_mismatch", text, tuple(column for column, _ in units.values()))
-
-
-def _scale(plant: Plant, variable: Variable, unit: str) -> float | None:
-    """The scale that a variable would have in another unit, if that is one of its kind."""
-    if not variable.stream:
-        return None
-    density = plant.streams[variable.stream].density
-    try:
-        return plant.base.scale(unit, variable.kind, variable.component, density)
-    except PlantError:
-        return None
+    """Where a flow or a load is not logged as the plant says, or leaves to be assumed."""
+    for name, variable in plant.variables.items():
+        recipe = recipes.get(name, Recipe())
+        for column in recipe.columns if variable.kind in ("flow", "load") else ():
+            if column not in traces:
+                continue
+            trace, table, setting = traces[column], tables[column], f"for {name} in the plant file"
+            if recipe.counter and not recipe.formula and signals.mostly_falls(trace):
+                cause = f"'{column}' falls as often as it rises, so it is no counter"
+                raise table.error(cause, f"Remove 'counter' {setting}, or name another column")
+            if recipe.counter is None and signals.only_rises(trace):
+                cause = f"'{column}' only rises, as a totaliser does"
+                remedy = f"If it is one, set 'counter: true' {setting}; if not, 'counter: false'"
+                if signals.is_counter(trace):
+                    raise table.error(cause, remedy)
+                yield table.notice("counter", f"{cause}. {remedy}", column)
+            elif (
+                recipe.on_change is None and not recipe.counter and signals.logged_on_change(trace)
+            ):
+                text = f"'{column}' seems to be logged only when it changes. If so, set "
+                text += f"'on_change: true' {setting}; if not, 'on_change: false'"
+                yield table.notice("on_change", text, column)
 
 
 def _by_variable(notice: Notice, recipes: Mapping[str, Recipe]) -> Notice:

@@ -1,6 +1,6 @@
 """A live monitor: feed it rows as they come, and it raises each fault once."""
 
-import os
+import re
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -11,10 +11,12 @@ import numpy as np
 import pandas as pd
 
 from balgen import files
-from balgen.data import ReadOptions, Sources, read
-from balgen.data.rises import with_rises
+from balgen.data import ReadOptions, Sources
+from balgen.data.feed import Feed, filled, first_doubted
+from balgen.data.readings import aligned
 from balgen.data.time import as_days, clock_of, to_json, usual_step
-from balgen.errors import BalgenError, DataError, Notice
+from balgen.data.time.order import leaps, patience
+from balgen.errors import BalgenError, DataError, LockedError, Notice
 from balgen.monitor.diagnosis.describe import faults_of
 from balgen.monitor.diagnosis.detect import fit
 from balgen.monitor.diagnosis.driver import FEWEST_BLOCKS, model_notices
@@ -25,16 +27,18 @@ from balgen.monitor.model.generic import checking_system
 from balgen.monitor.model.record import Record
 from balgen.monitor.model.resolution import block_hours
 from balgen.monitor.model.storage import Delay, check_delay
+from balgen.monitor.prepare.arrivals import amended, oldest_gap, silent
 from balgen.monitor.prepare.blocks import Blocks, calendar_stops, hourly_stops
-from balgen.monitor.watch_state import State, load_state, save_state, setup_of
+from balgen.monitor.watch_state import State
 from balgen.plant import PlantLike, load_plant
-from balgen.plant.model import without_settings
-from balgen.sentences import notices
+from balgen.sentences import notices, watch_notices
 from balgen.structure import classify
+from balgen.tables.watch_state import load_state, save_state, setup_of
 
 _CONTEXT = 96  # readings of each sensor, from which the reader judges its usual interval
-_LEAP_DAYS = 100  # longer than a quarterly sample's wait
 _WARM_UP_DAYS = 1.0  # it takes a day to see that a basin fills and empties
+_QUIET_DAYS = 1.1  # an export may run only once a day
+_RETOLD = ("rows_skipped", "repeated_times", "time_leap", "old_rows", "no_new_rows")
 
 
 class Monitor:
@@ -64,20 +68,21 @@ class Monitor:
         **reading: Any,
     ) -> None:
         check_delay(delay)
-        self._inputs: set[object] = {plant} if isinstance(plant, str | os.PathLike) else set()
+        self._inputs = set(files.paths_in(plant))
         self._plant, self._options, self._path = load_plant(plant), ReadOptions(**reading), state
         self._system, self._delay = checking_system(self._plant), delay
         self._rate = false_fault_rate(false_fault_years)
         self._lookout: Lookout | None = None
         self._setup = setup_of(self._plant, self._options.step, delay)
         gauges = self._plant.gauges.values()
-        self._delays = [
-            s.delay_days for s in (*self._plant.sensors.values(), *(g.sensor for g in gauges))
-        ]
+        sensors = (*self._plant.sensors.values(), *(gauge.sensor for gauge in gauges))
+        self._reach = max((abs(sensor.delay_days) for sensor in sensors), default=0.0)
+        self._feed, self._heard = Feed(self._plant, self._options), time.time()
         empty = pd.DataFrame(columns=self._plant.measured, index=pd.Index([], float), dtype=float)
-        self._state = State(empty, empty, Blocks.of(self._plant, empty))
+        self._state = State(empty, empty, empty, Blocks.of(self._plant, empty))
         if state is not None and Path(state).exists():
-            self._state = load_state(state, self._setup)
+            self._state = load_state(state, self._setup, State.restored)
+            self._heard = Path(state).stat().st_mtime
         self._caveats = list(self._plant.notices)
         self._checks = classify(self._plant).degree_of_redundancy > 0
         if not self._checks:
@@ -90,7 +95,7 @@ class Monitor:
 
     @property
     def warnings(self) -> tuple[Notice, ...]:
-        """The first notice of each kind so far."""
+        """The first notice of each kind so far, and all that tell when the monitor cannot see."""
         return tuple(self._state.warnings)
 
     @property
@@ -99,24 +104,27 @@ class Monitor:
         return next(iter(self._state.recent.index[-1:].tolist()), None)
 
     def update(self, new_rows: Sources) -> tuple[Fault, ...]:
-        """Take in a DataFrame or a file, and return the faults that are new.
+        """Take in a DataFrame, a file or a database, and return the faults that are new.
 
-        Rows that are not later than `last` are passed over, so a growing file can be given again.
+        Rows may be given again. Of those up to `last`, only what is new in them counts.
         """
+        state, count, last = self._state, len(self._state.faults), self.last
         self._note(*self._caveats)
-        rows = self._unseen(new_rows)
-        self._note(*_leaps(_joined(self._state.recent, rows).index, len(rows)), again=True)
-        rows = self._aligned(rows)
-        state, count = self._state, len(self._state.faults)
-        if len(rows):
-            # The first waiting row is the one that closed the last block.
-            waiting, done = _joined(state.waiting, rows), min(len(state.waiting), 1)
-            stops = hourly_stops(as_days(waiting.index))[done:]
-            new = Blocks.of(self._plant, waiting)[done:]
-            state.blocks += new.averaged(self._plant, stops - done)
-            state.waiting = waiting.iloc[stops[-1] - 1 :] if len(stops) else waiting
+        listed = state.listed
+        if len(rows := self._logged(new_rows)):
+            ready = self._aligned(rows)
+            changed = self._amend(ready, rows) if len(state.waiting) else False
+            self._append(
+                ready[ready.index > state.waiting.index[-1]]
+                if len(state.waiting) and len(ready)
+                else ready
+            )
+            if last is not None and rows.index[-1] < last and not changed:
+                self._note(watch_notices.old_rows(last))
             while self._checks and (stop := self._next_fit()):
                 self._fit(stop)
+        if len(state.blocks):
+            self._listen(self.last != last, listed is not None and state.listed > listed)
         return tuple(state.faults[count:])
 
     def save(self) -> None:
@@ -128,81 +136,132 @@ class Monitor:
     def follow(
         self, paths: Sequence[files.PathLike], interval: float = 2.0
     ) -> Iterator[tuple[Fault, ...]]:
-        """Read files whenever they have changed, for ever, and yield each time's new faults.
+        """Read sources whenever they may have changed, for ever; yield each time's new faults.
 
-        Once they have been read, trouble with them is a warning: a file may be in mid-rotation.
+        Once they have been read, trouble with them is a warning, and they are tried again: a file
+        may be in mid-rotation, and a server may restart. A locked file is always waited for.
         """
-        seen = _stamps(paths)
-        yield self.update(list(paths))
+        seen, failures = None, 0
         while True:
-            time.sleep(interval)
-            if (stamps := _stamps(paths)) != seen:
-                seen = stamps
-                faults: tuple[Fault, ...] = ()
-                try:
-                    faults = self.update(list(paths))
-                except BalgenError as error:
-                    if None not in stamps:
-                        self._note(notices.unreadable(error), again=True)
+            stamps, noted = self._feed.stamps(paths), len(self._state.warnings)
+            looks, faults = stamps != seen, tuple[Fault, ...]()
+            try:
+                faults = self.update(list(paths) if looks else [])
+                if failures and "unreadable" in [n.kind for n in self.warnings[noted - 1 : noted]]:
+                    self._note(watch_notices.readable(), again=True)
+                seen, failures = stamps, 0
+            except BalgenError as error:
+                if seen is None and not isinstance(error, LockedError):
+                    raise
+                if failures or None not in stamps:
+                    self._note(watch_notices.unreadable(error), again=True)
+                seen, failures = None if seen is None else [], failures + 1
+            if looks or len(self._state.warnings) > noted:
                 yield faults
+            time.sleep(interval)
 
-    def _unseen(self, sources: Sources) -> pd.DataFrame:
-        """The rows after the last one, as they were logged."""
-        listing = sources if isinstance(sources, list | tuple) else [sources]
-        paths = [source for source in listing if isinstance(source, str | os.PathLike)]
-        self._inputs.update(paths)
-        if not paths and not any(map(len, listing)):  # type: ignore[arg-type]
-            return self._state.recent.iloc[:0]
-        options = replace(self._options, step=None, growing=bool(paths))
-        readings = read(without_settings(self._plant, "delay"), sources, options)
-        rows, last = readings.frame, self.last
-        self._note(
-            *(
-                n
-                for n in readings.notices
-                if paths or n.kind not in ("no_values", "no_common_times")
-            )
-        )
-        if last is None or not len(rows):
+    def _logged(self, sources: Sources) -> pd.DataFrame:
+        """The rows with readings as they were logged, without those whose time is in doubt."""
+        state, last = self._state, self.last
+        listing = list(sources) if isinstance(sources, list | tuple) else [sources]
+        self._inputs.update(files.paths_in(listing))
+        growing = not all(isinstance(source, pd.DataFrame) for source in listing)
+        if not growing and not any(map(len, listing)):  # type: ignore[arg-type]
+            return state.recent.iloc[:0]
+        gap = oldest_gap(state.blocks)
+        awaited = None if gap is None else clock_of(state.recent.index)(gap)
+        readings = self._feed.read(listing, last, awaited)
+        self._note(*(notice for notice in readings.notices if notice.kind != "time_outlying"))
+        if not len(rows := readings.frame):
             return rows
-        if isinstance(rows.index, pd.DatetimeIndex) != isinstance(last, pd.Timestamp):
-            remedy = "Keep to dates or to numbers of days, or start with a new state"
-            raise DataError(
-                f"the times are not of the same kind as the last one, {to_json(last)}", remedy
-            )
-        if rows.index[-1] < last:
-            self._note(notices.old_rows(to_json(last)), again=True)
-        return rows[rows.index > last]
+        if last is not None and (rows.index.dtype.kind == "M") != isinstance(last, pd.Timestamp):
+            cause = f"the times are not of the same kind as the last one, {to_json(last)}"
+            raise DataError(cause, "Keep to dates or to numbers of days, or start with a new state")
+        if state.begins is None:
+            state.begins = rows.index[:1].tolist()[0]
+        elif rows.index[0] < state.begins:
+            self._note(watch_notices.early_rows(rows.index[0], state.begins))
+        latest, rows = rows.index[-1:].tolist()[0], filled(rows, growing)
+        # A file gives its doubted rows again, unless they have been corrected.
+        rows = rows if growing else _merged(state.doubted, rows)
+        new = rows.index if last is None else rows.index[rows.index > last]
+        times = state.recent.index.append(new) if len(state.recent) else new
+        end = first_doubted(times, len(new))
+        after = [n for n in leaps(as_days(times[:end])) if n >= len(times) - len(new)][-1:]
+        for n in (*after, *range(end, len(times))[:1]):
+            self._note(watch_notices.time_leap(times[n - 1], times[n], confirmed=n < end))
+        trusted = len(rows) - (len(times) - end)
+        state.doubted = rows.iloc[len(rows) if growing else trusted :]
+        if end == len(times):
+            state.listed = latest if state.listed is None else max(state.listed, latest)
+        return rows.iloc[:trusted]
 
     def _aligned(self, rows: pd.DataFrame) -> pd.DataFrame:
-        """The rows that are complete now, once sensors' delays and the step are applied."""
+        """The rows that are complete now, once counters, delays and the step are applied."""
         state, options = self._state, self._options
-        if not len(rows):
-            return rows
-        if not options.step and not any(self._delays):
-            recent = _joined(state.recent, rows)
-            state.recent = recent.iloc[-_CONTEXT if self._plant.gauges else -1 :]
-            return with_rises(self._plant, recent).iloc[-len(rows) :]
-        recent = _joined(state.recent, rows)
+        recent = _merged(state.recent.reindex(columns=rows.columns), rows)
         aligning = ReadOptions(step=options.step, coverage=options.coverage, growing=True)
-        if not isinstance(recent.index, pd.DatetimeIndex):
-            aligning = replace(aligning, time_format="days")
-        readings = read(
-            without_settings(self._plant, "column", "formula"), recent.rename_axis("time"), aligning
-        )
-        self._note(*(n for n in readings.notices if n.kind in ("delay_rounded", "low_coverage")))
-        ready = readings.frame
-        if len(ready):
-            reach = max(map(abs, self._delays))
-            old = as_days(recent.index) < as_days(ready.index)[-1] - 2 * reach
+        readings = aligned(self._plant, recent, aligning)
+        self._note(*(n for n in readings.notices if n.kind != "mixed_intervals"))
+        if len(ready := readings.frame):
+            old = as_days(recent.index) < as_days(ready.index)[-1] - 2 * self._reach
             past = recent.notna() & old[:, None]
             recent = recent[~old | (past & (past[::-1].cumsum()[::-1] <= _CONTEXT)).any(axis=1)]
         state.recent = recent
-        return (
-            ready[ready.index > state.waiting.index[-1]]
-            if len(state.waiting) and len(ready)
-            else ready
-        )
+        return ready
+
+    def _amend(self, ready: pd.DataFrame, rows: pd.DataFrame) -> bool:
+        """Take in what the given rows add to times that were seen; say whether there was any."""
+        state, given = self._state, as_days(rows.index)
+        # At the ends of the given rows, a step or a delay reaches into rows that are forgotten.
+        margin = self._reach + (usual_step(as_days(ready.index)) if self._options.step else 0)
+        days = as_days(ready.index)
+        late = (days >= given[0] - margin) & (days <= given[-1] + margin)
+        late &= days <= as_days(state.waiting.index)[-1]
+        if not late.any():
+            return False
+        whole = ((days > given[0] + margin) & (days <= given[-1] - margin))[late]
+        absent = [name for name in rows if rows[name].isna().all()]
+        ready = ready[late].assign(**dict.fromkeys(absent, np.nan))
+        state.waiting = _merged(state.waiting, ready[ready.index >= state.waiting.index[0]])
+        fitted = state.blocks.last[: state.fitted].max(initial=-np.inf)
+        new = Blocks.of(self._plant, ready)
+        state.blocks, changed = amended(self._plant, state.blocks, new, whole)
+        if (changed <= fitted).any():
+            state.fitted, self._lookout = int((state.blocks.last <= fitted).sum()), None
+        return len(changed) > 0
+
+    def _append(self, rows: pd.DataFrame) -> None:
+        state = self._state
+        if len(rows):
+            # The first waiting row is the one that closed the last block.
+            waiting, done = _merged(state.waiting, rows), min(len(state.waiting), 1)
+            stops = hourly_stops(as_days(waiting.index))[done:]
+            new = Blocks.of(self._plant, waiting)[done:]
+            state.blocks += new.averaged(self._plant, stops - done)
+            state.waiting = waiting.iloc[stops[-1] - 1 :] if len(stops) else waiting
+
+    def _listen(self, grew: bool, lengthened: bool) -> None:
+        """Tell of sensors that have stopped, and of data that has. Empty rows may lengthen it."""
+        state, clock = self._state, clock_of(self._state.recent.index)
+        now = state.blocks.last[-1]
+        if grew:
+            self._heard = time.time()
+        elif lengthened:
+            dated = isinstance(state.listed, pd.Timestamp)
+            now = as_days(
+                pd.Index([min(state.listed, pd.Timestamp.now()) if dated else state.listed])
+            )[0]
+        elif time.time() - self._heard > 86_400 * max(patience(state.blocks.last), _QUIET_DAYS):
+            self._note(watch_notices.no_new_rows(self.last))
+        quiet = silent(self._plant, state.blocks, now)
+        new = {name: day for name, day in quiet.items() if name not in state.silent}
+        for day in dict.fromkeys(new.values()):
+            names = [name for name in new if new[name] == day]
+            self._note(watch_notices.stopped(names, clock(day)), again=True)
+        if back := [name for name in state.silent if grew and name not in quiet]:
+            self._note(watch_notices.resumed(back), again=True)
+        state.silent = [name for name in (*state.silent, *new) if name not in back]
 
     def _next_fit(self) -> int | None:
         """The number of blocks at which the model is to be fitted next, if there are so many."""
@@ -249,27 +308,19 @@ class Monitor:
         """Keep the first notice of each kind, or with `again` each that differs from the last."""
         kept = self._state.warnings
         for notice in found:
-            if notice not in kept[-1:] if again else all(old.kind != notice.kind for old in kept):
+            if notice not in kept[-1:] if again else _gist(notice) not in map(_gist, kept):
                 kept.append(notice)
 
 
-def _leaps(times: pd.Index, new: int) -> Iterator[Notice]:
-    """One mistyped year in the newest row would leave the monitor deaf to all that follow."""
-    if new and len(times) > 1 and np.ptp(as_days(times[-2:])) > _LEAP_DAYS:
-        yield notices.time_leap(to_json(times[-2]), to_json(times[-1]))
+def _gist(notice: Notice) -> str:
+    """What makes a notice new. A row of totals moves down as its table grows."""
+    return re.sub(r"row \d+", "", notice.message) if notice.kind in _RETOLD else notice.kind
 
 
-def _joined(earlier: pd.DataFrame, later: pd.DataFrame) -> pd.DataFrame:
-    return pd.concat([earlier, later]) if len(earlier) else later
-
-
-def _stamps(paths: Sequence[files.PathLike]) -> list[tuple[int, int, int] | None]:
-    """What changes when a file is written to or replaced; None while it is not there."""
-    stamps: list[tuple[int, int, int] | None] = []
-    for path in paths:
-        try:
-            status = Path(path).stat()
-            stamps.append((status.st_ino, status.st_size, status.st_mtime_ns))
-        except OSError:
-            stamps.append(None)
-    return stamps
+def _merged(earlier: pd.DataFrame, later: pd.DataFrame) -> pd.DataFrame:
+    """The rows of both in the order of time. Where both have a reading, the later holds."""
+    if not len(earlier) or not len(later):
+        return later if len(later) else earlier
+    if later.index[0] > earlier.index[-1]:
+        return pd.concat([earlier, later])
+    return later.combine_first(earlier)[later.columns]

@@ -126,10 +126,14 @@ def _stated(
         for quantity, sensor in stream.measured.items():
             component = quantity.removesuffix("_load") if quantity != "Q" else None
             kind = "flow" if not component else "load" if component != quantity else "concentration"
-            if sensor.unit:
-                yield kind, component, sensor.unit, ("streams", name, "measured", quantity)
+            if sensor.counter and kind == "concentration":
+                keys = ("streams", name, "measured", quantity, "counter")
+                remedy = f"For a counted mass, measure {quantity}_load"
+                raise PlantError("a concentration has no counter", remedy, *keys)
+            if sensor.value_unit:
+                yield kind, component, sensor.value_unit, ("streams", name, "measured", quantity)
     for name, unit in units.items():
         for quantity, sensor in unit.measured.items():
             kind = {"V": "volume", "level": "level", "dV": "flow"}.get(quantity, "load")
-            if sensor.unit and not (kind == "level" and unit.levels):
-                yield kind, None, sensor.unit, ("units", name, "measured", quantity)
+            if sensor.value_unit and not (kind == "level" and unit.levels):
+                yield kind, None, sensor.value_unit, ("units", name, "measured", quantity)

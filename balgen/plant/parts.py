@@ -1,6 +1,7 @@
 """What a plant is made of: units, streams, sensors, and the variables that they give rise to."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
@@ -47,6 +48,22 @@ class Sensor(Part):
     """A constant in place of a column."""
     proxy: Several[Text] = ()
     """Columns measured more often, from which a fitted regression fills the gaps."""
+    counter: Annotated[bool | float | None, WithJsonSchema({"type": ["boolean", "number"]})] = None
+    """True for a totaliser, or the reading at which it rolls over. `unit` is that of the total."""
+    on_change: bool | None = None
+    """True if a value is logged only when it changes, and holds until the next."""
+
+    @field_validator("counter", mode="before")
+    @classmethod
+    def _true_or_rollover(cls, counter: Any) -> bool | float:
+        text = str(counter).strip().lower()
+        if text in ("true", "yes", "false", "no"):
+            return text in ("true", "yes")
+        with suppress(ValueError):
+            if 0 < float(text) < float("inf"):
+                return float(text)
+        remedy = "Give true, or the reading at which it starts again from zero, such as 1000000"
+        raise invalid(f"'{counter}' does not describe a counter", remedy)
 
     @field_validator("sigma", "accuracy", mode="before")
     @classmethod
@@ -83,7 +100,17 @@ class Sensor(Part):
             raise invalid("it has both a constant 'value' and a column", "Remove one of them")
         if self.column and self.formula:
             raise invalid("it has both 'column' and 'formula'", "Name the column in the formula")
+        if self.value is not None and (self.counter or self.on_change):
+            raise invalid("a constant 'value' is not logged", "Remove 'counter' and 'on_change'")
+        if self.counter and "/" in (self.unit or ""):
+            remedy = "Give the unit of the total, such as m3 or kg"
+            raise invalid(f"a counter cannot count in {self.unit}", remedy, "unit")
         return self
+
+    @property
+    def value_unit(self) -> str | None:
+        """The unit of its variable: for a counter, that of the total per day."""
+        return f"{self.unit}/d" if self.counter and self.unit else self.unit
 
     @property
     def arithmetic(self) -> Arithmetic | None:
@@ -183,6 +210,9 @@ class Unit(Part):
             if self.measured[quantity].value is not None or self.measured[quantity].proxy:
                 remedy = "Give a column, or 'volume' for a tank that is always full"
                 raise invalid(f"{quantity} takes no 'value' or 'proxy'", remedy, "measured")
+            if self.measured[quantity].counter:
+                remedy = "Remove 'counter': its rise is worked out anyway"
+                raise invalid(f"{quantity} is no counter", remedy, "measured", quantity)
         return self
 
     @property

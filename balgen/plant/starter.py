@@ -30,6 +30,7 @@ _COMMENTS = {
 # Their variables, and by default their data columns, are named as in Q_influent. To say more:
 #   measured: {Q: {column: Inflow, unit: L/s, sigma: 3%, accuracy: 2%}, COD: {range: [0, 900]}}
 #   measured: {P: {formula: P_of_solids * solids / 100, unit: '%'}}
+#   measured: {Q: {counter: true, unit: m3}}      a totaliser; or  on_change: true  for a historian
 # A stream may also have  reversible: true  and  density: 1100  (kg/m3).
 # A stream of gas has loads only:
 #   gas: {from: digester, to: env, water: false, carries: [COD], measured: [COD_load]}

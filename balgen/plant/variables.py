@@ -118,7 +118,7 @@ def _of_streams(plant: "Plant") -> Iterator[Variable]:
                 sensor = stream.measured.get(quantity)
                 if kind == "load" and stream.water and not sensor:
                     continue
-                text = sensor.unit if sensor and sensor.unit else base.default(kind, component)
+                text = (sensor and sensor.value_unit) or base.default(kind, component)
                 scale = base.scale(text, kind, component, stream.density)
                 signed = kind == "load" or component in plant.energy
                 signed |= kind == "flow" and stream.reversible
@@ -133,7 +133,7 @@ def _rates(plant: "Plant", name: str) -> Iterator[Variable]:
     base, stream = plant.base, rates_stream(name)
     for reaction, formed in yields_of(plant, name).items():
         sensor = plant.units[name].measured.get(quantity := f"{reaction}_rate")
-        unit = sensor.unit if sensor and sensor.unit else base.default("load")
+        unit = (sensor and sensor.value_unit) or base.default("load")
         yields = {c: -exact(n) * exact(base.per_load(c)) for c, n in formed.items()}
         scale, first = base.scale(unit, "load", None, WATER), next(iter(formed))
         yield Variable(quantity, stream, "load", first, sensor, unit, scale, True, name, yields)
@@ -142,7 +142,7 @@ def _rates(plant: "Plant", name: str) -> Iterator[Variable]:
 def _rise(plant: "Plant", name: str) -> Variable:
     base, stream = plant.base, storage_stream(name)
     gauge, sensor = Gauge.of(name, plant.units[name]), plant.units[name].measured.get(RISE)
-    unit = sensor.unit if sensor and sensor.unit else base.default("flow")
+    unit = (sensor and sensor.value_unit) or base.default("flow")
     if gauge:
         own = gauge.sensor
         unit = f"{own.unit}/d" if gauge.quantity == "V" and own.unit else "m³/d" * bool(unit)
@@ -157,7 +157,7 @@ def _rise(plant: "Plant", name: str) -> Variable:
 def _parameters(plant: "Plant") -> Iterator[Variable]:
     for name, settings in plant.parameters.items():
         sensor = None if settings == Sensor() else settings
-        yield Variable(name, "", "parameter", None, sensor, settings.unit or "", 1.0, True)
+        yield Variable(name, "", "parameter", None, sensor, settings.value_unit or "", 1.0, True)
 
 
 def _quantities(

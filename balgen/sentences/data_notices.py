@@ -112,11 +112,20 @@ def below_zero(variable: "Variable", rows: int, always: bool) -> Notice:
     if variable.kind == "flow":
         remedy = f"If {variable.stream} runs both ways, mark it 'reversible: true'"
     if always and variable.kind == "flow":
-        remedy = (
-            f"If its sign is the wrong way round, set  formula: -{name}  with its column's name"
-        )
+        turned = f'formula: "-{_as_formula(variable)}"'
+        remedy = f"If its sign is the wrong way round, give it  {turned}  in place of 'column'"
     message = (
         f"{name} is clearly negative in {counted(rows, 'row')}, but a {variable.kind} has a lower "
         f"bound of zero, at which reconciled values stop. {remedy}."
     )
     return Notice("below_zero", message, (name,))
+
+
+def _as_formula(variable: "Variable") -> str:
+    """What a sensor reads, as one term of a formula."""
+    sensor = variable.sensor
+    if sensor and sensor.formula:
+        return f"({sensor.formula})"
+    columns = (sensor and sensor.column) or (variable.name,)
+    terms = [column if column.isidentifier() else f"`{column}`" for column in columns]
+    return f"({' + '.join(terms)})" if terms[1:] else terms[0]

@@ -1,7 +1,9 @@
 """Results as files: a folder of tables, or a workbook."""
 
+import io
+import math
+import re
 from collections.abc import Iterable, Mapping
-from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,6 +15,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _SHEET_ROWS = 1_048_575
+_ENDLESS = (math.inf, -math.inf)
+_SIGNED = re.compile(rb"balgen \d")
+_OPENING = 4096  # bytes, in which a file shows what it is
 
 
 def write_folder(
@@ -20,17 +25,40 @@ def write_folder(
     contents: Mapping[str, "str | bytes | pd.DataFrame"],
     inputs: Iterable[Path],
 ) -> list[Path]:
-    """Write texts as they are and tables as CSV, by file name; return their paths."""
+    """Write texts as they are and tables as CSV, by file name; return their paths.
+
+    They replace earlier results, all or none. Another file of such a name is an error.
+    """
     paths = [Path(folder, name) for name in contents]
-    # All files take their places together, so a failure leaves no mix of old and new.
-    with ExitStack() as stack:
-        scratches = [stack.enter_context(files.atomic(path, inputs)) for path in paths]
-        for scratch, content in zip(scratches, contents.values(), strict=True):
-            if isinstance(content, str | bytes):
-                scratch.write_bytes(content.encode() if isinstance(content, str) else content)
-            else:
-                content.to_csv(scratch, float_format="%.10g")
+    with files.together(paths, inputs) as scratches:
+        for path, scratch, content in zip(paths, scratches, contents.values(), strict=True):
+            with files.writing(path):
+                if isinstance(content, str | bytes):
+                    scratch.write_bytes(content.encode() if isinstance(content, str) else content)
+                else:
+                    content.to_csv(scratch, float_format="%.10g")
+        with files.writing(folder):
+            summary = b"".join(p.read_bytes() for p in paths if p.suffix == ".json" and p.exists())
+        for path, scratch in zip(paths, scratches, strict=True):
+            with files.writing(path):
+                if path.exists() and not _is_earlier(path, scratch, summary):
+                    cause = "is not one of balgen's results, and would be overwritten"
+                    raise BalgenError(cause, "Move it, or choose another folder", file=path)
     return paths
+
+
+def _is_earlier(old: Path, new: Path, summary: bytes) -> bool:
+    """Whether a file is an earlier result of the kind that is to replace it."""
+    with old.open("rb") as one, new.open("rb") as other:
+        was, now = one.read(_OPENING), other.read(_OPENING)
+    if new.suffix == ".json":
+        return re.findall(rb'"(\w+)":', was)[:3] == re.findall(rb'"(\w+)":', now)[:3]
+    if new.suffix != ".csv":
+        return bool(_SIGNED.search(was) or not _SIGNED.search(now))
+    before, after = (re.findall(rb"\w+", text.partition(b"\n")[0]) for text in (was, now))
+    # A table with a column for each sensor may be of another plant, which the summary names.
+    by_sensor = before[:1] in ([b"time"], [b"day"]) and all(name in summary for name in before[1:])
+    return before[:2] == after[:2] or bool(summary and by_sensor)
 
 
 def write_csv(path: files.PathLike, table: "pd.DataFrame", inputs: Iterable[Path]) -> None:
@@ -54,6 +82,7 @@ def write_workbook(
 ) -> None:
     """Write row by row, which keeps memory small. Text never turns into a formula or a link."""
     from xlsxwriter import Workbook
+    from xlsxwriter.exceptions import XlsxFileError
 
     if (longest := max(map(len, sheets.values()))) > _SHEET_ROWS:
         cause = f"a sheet holds {_SHEET_ROWS:,} rows, and there are {longest:,}"
@@ -64,11 +93,9 @@ def write_workbook(
         "strings_to_urls": False,
         "default_date_format": "yyyy-mm-dd hh:mm",
     }
-    with (
-        files.atomic(path, inputs) as scratch,
-        scratch.open("wb") as file,
-        Workbook(file, options) as book,
-    ):
+    # An archive that fails on disk complains again when it is collected, so it is made in memory.
+    with files.atomic(path, inputs) as scratch:
+        book = Workbook(content := io.BytesIO(), options)
         bold = book.add_format({"bold": True})
         for name, table in sheets.items():
             sheet = book.add_worksheet(name)
@@ -77,4 +104,12 @@ def write_workbook(
             sheet.write_row(0, 0, list(table), bold)
             rows = track(table.itertuples(index=False, name=None), f"Writing {name}", len(table))
             for number, row in enumerate(rows, 1):
-                sheet.write_row(number, 0, [cell if cell == cell else None for cell in row])
+                sheet.write_row(
+                    number, 0, [c if c == c and c not in _ENDLESS else None for c in row]
+                )
+        try:
+            book.close()
+        except XlsxFileError as error:
+            reason = getattr(error.args[0] if error.args else None, "strerror", "too large")
+            raise OSError(0, reason) from None
+        scratch.write_bytes(content.getbuffer())

@@ -1,15 +1,18 @@
 """Reading the time of a table, and settling from the whole column what is open in one cell."""
 
+import math
 import re
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from balgen.data.formats.months import Months
 from balgen.data.formats.numbers import Numbers, winner
 from balgen.data.formats.table import Table
 from balgen.data.formats.timecolumns import TimeColumns
 from balgen.data.options import DATE_ORDERS, ReadOptions
-from balgen.data.time.index import spell
+from balgen.data.time.index import as_days, spell
 from balgen.data.time.stamps import DAY, HOUR, MINUTE, NO_TIME, SECOND, Stamps, parse_stamps
 from balgen.errors import Notice
 
@@ -18,6 +21,14 @@ _TICKS_IN = {
 }  # fmt: skip
 _EXCEL_1970 = 25569
 _CHOOSE = "Give --time-format day-first or --time-format month-first"
+_ZONE = r".*(Z\b|[+-]\d\d:?\d\d\b|\b[A-Z]{3,5}$)"
+_LAST_HOUR = r"(?<![\d:+-])24(?=:00)"
+
+
+def count_at(time: Any, kind: str) -> int:
+    """The whole number at or before a time, in a column of this one of `COUNTS`."""
+    days = as_days(pd.Index([time]))[0] + _EXCEL_1970 * (kind == "excel")
+    return math.floor(days * (DAY / _TICKS_IN[kind]))
 
 
 class Count:
@@ -28,6 +39,7 @@ class Count:
         self._table, self._time, self._options, self._sign = table, time, options, sign
         self._numbers = Numbers(ReadOptions(below_limit="gap"), sign)
         self._of_day: list[np.ndarray] = []
+        self._days_over: list[np.ndarray] = []
         self._kept: list[np.ndarray] = []
         self._rows = 0
 
@@ -40,7 +52,8 @@ class Count:
             kept = self._numbers.add(pd.Series(np.arange(len(block)) + self._rows + 1))
             self._rows += len(block)
         if columns[1:]:
-            clock = _time_of_day([_texts(block[column]) for column in columns[1:]])
+            clock, over = _time_of_day([_texts(block[column]) for column in columns[1:]])
+            self._days_over.append(over)
             self._of_day.append(parse_stamps(("1970-01-01 " + clock).tolist()).ticks[0])
             kept &= self._of_day[-1] != NO_TIME
         self._kept.append(kept)
@@ -68,6 +81,7 @@ class Count:
         ticks = np.round(ticks / grain).astype(np.int64) * grain
         if self._of_day:
             ticks += np.concatenate(self._of_day)[kept]
+            ticks = _carried(ticks, np.concatenate(self._days_over)[kept])
         return ticks, np.full(len(ticks), 0 if kind == "unix" else np.nan, np.float32)
 
 
@@ -80,6 +94,8 @@ class Calendar:
         self._table, self._time, self._format = table, time, options.time_format or ""
         self._ticks: list[np.ndarray] = []
         self._offsets: list[np.ndarray] = []
+        self._days_over: list[np.ndarray] = []
+        self._months = Months(table) if time.kind == "day" else None
         self._last_date, self._dates_filled = "", 0
         self._has_days = False
         self._examples: dict[str, tuple[int, str]] = {}
@@ -87,15 +103,20 @@ class Calendar:
 
     def add(self, block: pd.DataFrame) -> np.ndarray:
         """Take the next rows, and return which of them have a time."""
-        cells = block[self._time.columns[0]]
+        cells, over = block[self._time.columns[0]], None
         if cells.dtype.kind == "M" and len(self._time.columns) == 1:
             stamps = _from_datetimes(cells)
         else:
-            cells = self._joined([_texts(block[column]) for column in self._time.columns])
+            parts = [_texts(block[column]) for column in self._time.columns]
+            if self._months:
+                parts[0] = self._months.dates(block, self._time.columns[0])
+            cells, over = self._joined(parts)
             stamps = (
                 self._by_pattern(cells) if "%" in self._format else parse_stamps(cells.tolist())
             )
         ticks, kept = stamps.ticks, stamps.readable
+        if stamps.closing.any():
+            ticks = ticks - (stamps.closing & (ticks != NO_TIME))
         if self._format in DATE_ORDERS:
             ticks = ticks[[DATE_ORDERS.index(self._format)] * 3]
             kept = ticks[0] != NO_TIME
@@ -115,6 +136,7 @@ class Calendar:
                 self._examples.setdefault(name, (cells.index[first], str(cells.iloc[first])))
         self._ticks.append(ticks[:, kept] if is_open.any() else ticks[:1, kept])
         self._offsets.append(stamps.offsets[kept])
+        self._days_over += [] if over is None else [over[kept]]
         return kept
 
     def finish(self, notices: list[Notice]) -> tuple[np.ndarray, np.ndarray]:
@@ -123,8 +145,14 @@ class Calendar:
             text = "rows with a time of day but no date take the date above them"
             notices.append(self._table.notice("time_assumed", text))
         offsets = np.concatenate([np.empty(0, np.float32), *self._offsets])
+        ticks = self._settled(notices)
+        if self._days_over:
+            ticks = _carried(ticks, np.concatenate(self._days_over))
+        return ticks, offsets
+
+    def _settled(self, notices: list[Notice]) -> np.ndarray:
         if "any" not in self._examples:
-            return np.concatenate([np.empty(0, np.int64), *(t[0] for t in self._ticks)]), offsets
+            return np.concatenate([np.empty(0, np.int64), *(t[0] for t in self._ticks)])
         ticks = np.hstack([np.broadcast_to(t, (3, t.shape[1])) for t in self._ticks])
         order = self._order(ticks)
         _, text = self._examples.get("open", self._examples["any"])
@@ -133,7 +161,7 @@ class Calendar:
         if order != 0 or text.count(".") < 2 or "day-first" not in self._examples:
             text = f"dates are read {DATE_ORDERS[order]}{example} (--time-format)"
             notices.append(self._table.notice("time_assumed", text))
-        return ticks[order].copy(), offsets
+        return ticks[order].copy()
 
     def _order(self, ticks: np.ndarray) -> int:
         """Which of `DATE_ORDERS` the whole column is in."""
@@ -167,35 +195,45 @@ class Calendar:
             remedy = "Use the original export, or give --time-format to read them as they are"
             raise self._table.error(cause, remedy, left[0])
 
-    def _joined(self, parts: list[pd.Series]) -> pd.Series:
-        """One text for each row, from the parts of its time."""
+    def _joined(self, parts: list[pd.Series]) -> tuple[pd.Series, np.ndarray | None]:
+        """One text for each row from the parts of its time, and the days in its time of day."""
         if len(parts) == 1:
-            return parts[0]
+            return parts[0], None
         if "%" in self._format:
-            return parts[0].str.cat(parts[1:], sep=" ")
+            return parts[0].str.cat(parts[1:], sep=" "), None
         if self._time.kind == "year":
             parts[:3] = [part.str.strip().str.removesuffix(".0") for part in parts[:3]]
             year = parts[0].where(parts[0].str.len() != 2, "20" + parts[0])
             date = year + "-" + parts[1] + "-" + (parts[2] if parts[2:] else "1")
-            return date + " " + _time_of_day(parts[3:]) if parts[3:] else date
-        date, clock = parts[0], _time_of_day(parts[1:])
+            if not parts[3:]:
+                return date, None
+            clock, over = _time_of_day(parts[3:])
+            return date + " " + clock, over
+        date, (clock, over) = parts[0], _time_of_day(parts[1:])
         if ((date == "") & (clock != "")).any():
             above = date.where(date != "").ffill().fillna(self._last_date)
             date, self._dates_filled = date.where(clock == "", above), True
         self._last_date = next((text for text in date.to_numpy()[::-1] if text), self._last_date)
         days = {text: re.sub(r"[ T]0?0:00(:00)?$", "", text) for text in date.unique()}
-        return date.map(days).astype(object) + " " + clock
+        return date.map(days).astype(object) + " " + clock, over
 
     def _by_pattern(self, texts: pd.Series) -> Stamps:
+        texts, stamps = texts.str.strip(), parse_stamps([""] * len(texts))
+        if "%H:%M" in self._format:
+            stamps.closing[:] = texts.str.contains(_LAST_HOUR)
+            texts = texts.str.replace(_LAST_HOUR, "00", n=1, regex=True)
+        # pandas keeps the clock as written only among times of one zone.
         zoned = "%z" in self._format.lower()
-        try:
-            times = pd.to_datetime(
-                texts.str.strip(), format=self._format, errors="coerce", utc=zoned
-            )
-        except (ValueError, re.error):
-            cause = f"--time-format cannot be '{self._format}'"
-            raise self._table.error(cause, "Write it as '%d.%m.%Y %H:%M'") from None
-        stamps = _from_datetimes(times)
+        zones = texts.str.extract(_ZONE)[0].fillna("") if zoned else np.zeros(len(texts))
+        for rows in texts.groupby(np.asarray(zones)).indices.values():
+            try:
+                times = pd.to_datetime(texts.iloc[rows], format=self._format, errors="coerce")
+            except (ValueError, re.error):
+                cause = f"--time-format cannot be '{self._format}'"
+                raise self._table.error(cause, "Write it as '%d.%m.%Y %H:%M'") from None
+            read = _from_datetimes(times)
+            stamps.ticks[:, rows], stamps.offsets[rows] = read.ticks, read.offsets
+        stamps.ticks[:, stamps.closing & stamps.readable] += DAY
         # The pattern is for the files that need it; dates of other files may be beyond doubt.
         if not stamps.readable.any() and not self._has_days:
             plain = parse_stamps(texts.tolist())
@@ -209,7 +247,9 @@ def _from_datetimes(times: pd.Series) -> Stamps:
     offsets = np.full(len(ticks), np.nan, np.float32)
     if index.tz:
         offsets[:] = (ticks - index.tz_convert(None).to_numpy().view(np.int64)) / MINUTE
-    return Stamps(np.broadcast_to(ticks, (3, len(ticks))), offsets, np.zeros(len(ticks), bool))
+    return Stamps(
+        np.broadcast_to(ticks, (3, len(ticks))), offsets, *np.zeros((2, len(ticks)), bool)
+    )
 
 
 def _texts(cells: pd.Series) -> pd.Series:
@@ -218,8 +258,24 @@ def _texts(cells: pd.Series) -> pd.Series:
     return cells.where(cells.notna(), "")
 
 
-def _time_of_day(parts: list[pd.Series]) -> pd.Series:
-    """A time of day as text: from itself, from 7, 0730 or 0.3125, or from hour and minute."""
+def _carried(ticks: np.ndarray, days: np.ndarray) -> np.ndarray:
+    """Times with the whole days of their time of day added, unless the dates have counted them.
+
+    A time of day that was filled down a sheet goes on beyond 24 hours, beside the right dates.
+    """
+    known = ticks != NO_TIME
+    closing = known & (days == 1) & (ticks % DAY == 0)
+    dates_go_on = np.diff(ticks // DAY)[np.diff(days) > 0] > 0
+    if (days > closing).any() and 2 * dates_go_on.sum() > len(dates_go_on):
+        return ticks
+    return ticks + days * known * DAY - closing
+
+
+def _time_of_day(parts: list[pd.Series]) -> tuple[pd.Series, np.ndarray]:
+    """A time of day as text, and the whole days that it has over.
+
+    It comes from itself, from 7, 0730 or 0.3125, or from hour and minute.
+    """
     clock = parts[0].str.cat(parts[1:], sep=":") if parts[1:] else parts[0]
     # Left out: the .0 of whole numbers, the colon before AM or PM, and the end of 06:00-07:00.
     extras = re.compile(r"\.0\b|:(?= *[aApP])|(?<=^.\d:\d\d)-\d\d:\d\d$")
@@ -234,4 +290,10 @@ def _time_of_day(parts: list[pd.Series]) -> pd.Series:
             spelt[text] = f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
         elif text.isdigit():
             spelt[text] = f"{text[:-2] or 0}:{text[-2:]:0>2}" if with_minutes else f"{text}:00"
-    return clock.map({raw: spelt.get(text, text) for raw, text in texts.items()}).astype(object)
+    days = dict.fromkeys(texts, 0)
+    for raw, text in texts.items():
+        texts[raw] = spelt.get(text, text)
+        if long := re.fullmatch(r"(\d{2,4})(:\d\d.*)", texts[raw]):
+            days[raw], hour = divmod(int(long[1]), 24)
+            texts[raw] = f"{hour:02}{long[2]}"
+    return clock.map(texts).astype(object), clock.map(days).to_numpy(np.int64)

@@ -2,24 +2,33 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from balgen.data.formats.clock import Calendar, Count
+from balgen.data.formats.grid import text_of
+from balgen.data.formats.header import cell
 from balgen.data.formats.layout import TOTAL, Layout
+from balgen.data.formats.months import TITLE_COLUMNS
 from balgen.data.formats.names import Wanted, key, split_unit
 from balgen.data.formats.numbers import Numbers, parse_number, votes_in, winner
-from balgen.data.formats.table import MISFIT, Table, cell
+from balgen.data.formats.quality import meanings
+from balgen.data.formats.table import MISFIT, Table
 from balgen.data.options import COUNTS, ReadOptions
-from balgen.data.time.stamps import NO_TIME
+from balgen.data.time.index import spell
+from balgen.data.time.order import closed, mistyped_years, night_rows, operating_day
+from balgen.data.time.stamps import DAY, NO_TIME
 from balgen.errors import Notice
 from balgen.progress import track
 from balgen.words import counted, listed
 
-_FLAGGED = re.compile(r"[<>]|bad|fail|invalid|error|fault|stör|fehler|ungültig", re.IGNORECASE)
+Where = np.ndarray | slice
+
+ALL = slice(None)
+
 _USUAL_MARKERS = (-9999, -999, -99999, -32768)
 _BELOW = {"half": "half the limit", "limit": "the limit", "zero": "zero", "gap": "gaps"}
 
@@ -34,12 +43,36 @@ class Extract:
     offsets: np.ndarray
     values: dict[str, np.ndarray]
     rows: dict[str, np.ndarray]
-    """In a long table, the positions in `ticks` that each name's values belong to."""
-    units: dict[str, set[str]]
+    """The positions in `ticks` of a name's values, unless it has one in every row."""
+    units: dict[str, dict[str, Where]]
+    """Which of a name's values are in each stated unit, and under "" those that state none."""
     by_row: bool
     """Whether the table has no time column, so that its rows count days."""
     tags: set[str]
     """All that a long table has, wanted or not."""
+
+    def times(self, name: str) -> np.ndarray:
+        """The ticks of a name's values."""
+        return self.ticks[self.rows[name]] if name in self.rows else self.ticks
+
+
+class _Labels:
+    """Collects a column of a few texts, such as units, block by block."""
+
+    def __init__(self) -> None:
+        self.texts: dict[str, int] = {"": 0}
+        self._codes = [np.empty(0, np.int32)]
+
+    def add(self, cells: pd.Series) -> None:
+        codes, distinct = pd.factorize(cells)
+        known = [self.texts.setdefault(text_of(text), len(self.texts)) for text in distinct]
+        self._codes.append(np.array([*known, 0], np.int32)[codes])
+
+    def places(self, rows: Where) -> dict[str, np.ndarray]:
+        """Where among some rows each text stands."""
+        self._codes = [np.concatenate(self._codes)]
+        codes, texts = pd.Series(self._codes[0][rows]), list(self.texts)
+        return {texts[code]: where for code, where in codes.groupby(codes).indices.items() if code}
 
 
 @dataclass
@@ -67,9 +100,17 @@ class _LeftOut:
 
 
 def extract(
-    table: Table, layout: Layout, wanted: Wanted, options: ReadOptions, notices: list[Notice]
+    table: Table,
+    layout: Layout,
+    wanted: Wanted,
+    options: ReadOptions,
+    notices: list[Notice],
+    held: Collection[str] = (),
 ) -> Extract:
-    """Read the sensors of one table. What was assumed or left out is added to `notices`."""
+    """Read the sensors of one table. What was assumed or left out is added to `notices`.
+
+    In the `held` columns, an empty cell is no reading at all: it means that nothing has changed.
+    """
     votes = _sample_votes(table)
     sign = options.decimal or (winner(votes) if len(votes) == 1 else "")
     time = layout.time
@@ -79,57 +120,138 @@ def extract(
         else Calendar(table, time, options)
     )
     numbers = {name: Numbers(options, sign) for name in layout.sensors}
-    rows: dict[str, list[np.ndarray]] = {}
-    units = {name: {table.header.unit(column)} for name, column in layout.sensors.items()}
+    parts = {name: [np.arange(0)] for name in layout.sensors if name in held}
+    labels = {c: _Labels() for c in (*layout.units.values(), *layout.qualities.values())}
     tags: dict[str, str | None] = {}
-    left_out, kept, flagged = _LeftOut(), 0, Counter[str]()
+    left_out, kept = _LeftOut(), 0
     for block in _blocks(table, layout, sign, left_out):
         if layout.tags:
-            names = _names_by_row(block, layout, wanted, tags)
-            block = block.assign(name=names)
+            block = block.assign(name=_names_by_row(block, layout, wanted, tags))
         timed = clock.add(block)
         if not timed.all():
             _check_other_header(table, layout, wanted, block[~timed])
             left_out.untimed.add(_with_numbers(block[~timed], layout))
             block = block[timed]
-        for name, column in layout.sensors.items():
-            numbers[name].add(block[column])
-        for name, where in block.groupby("name").indices.items() if layout.tags else ():
-            numbers.setdefault(name, Numbers(options, sign)).add(block[layout.value].iloc[where])
-            rows.setdefault(name, []).append(where + kept)
-            stated = block[layout.unit].iloc[where].dropna() if layout.unit is not None else []
-            units.setdefault(name, set()).update(text.strip() for text in set(stated))
-        if layout.quality is not None:
-            used = block[block["name"].notna()] if layout.tags else block
-            flagged.update(used[layout.quality].value_counts().to_dict())
+        for name, column, where in _readings(block, layout, held):
+            numbers.setdefault(name, Numbers(options, sign)).add(block[column].iloc[where])
+            if isinstance(where, np.ndarray):
+                parts.setdefault(name, []).append(where + kept)
+        for column, collected in labels.items():
+            collected.add(block[column])
         kept += len(block)
     for name in filter(None, tags.values()):
         if name not in numbers:
-            numbers[name], rows[name], units[name] = Numbers(options, sign), [np.arange(0)], set()
+            numbers[name], parts[name] = Numbers(options, sign), [np.arange(0)]
     _account_for_rows(table, layout, kept, left_out, notices)
     ticks, offsets = clock.finish(notices)
     if lost := int((ticks == NO_TIME).sum()):
         notices.append(table.notice("rows_skipped", f"left out {counted(lost, 'impossible date')}"))
     values = _settle(table, numbers, votes, options, notices)
-    for tag, meaning in tags.items():
-        if meaning in units:
-            units[meaning].add(split_unit(tag)[1])
-    if bad := {text: n for text, n in flagged.items() if _FLAGGED.search(str(text))}:
-        assert layout.quality is not None
-        text = f"{table.name(layout.quality)} says {listed(map(repr, bad), 'or', most=3)} in "
-        text += f"{counted(sum(bad.values()), 'row')}; their values are used all the same"
-        notices.append(table.notice("flagged_values", text, *values))
-    return Extract(
-        table,
-        clock.dated,
-        ticks,
-        offsets,
-        values,
-        {name: np.concatenate(parts) for name, parts in rows.items()},
-        {name: (units[name] | numbers[name].units) - {""} for name in values},
-        not time.columns,
-        set(tags),
-    )
+    rows = {name: np.concatenate(positions) for name, positions in parts.items()}
+    found = Extract(table, clock.dated, ticks, offsets, values, rows, {}, not time.columns, {*tags})
+    notices += _mend_times(found, list(rows.values()) if layout.tags else [ALL], options)
+    notices += _apply_quality(found, layout, labels, options)
+    for name in values:
+        column = layout.sensors.get(name, layout.value or 0)
+        in_tags = (split_unit(tag)[1] for tag, meaning in tags.items() if meaning == name)
+        usual = next(filter(None, in_tags), "") if layout.tags else table.header.unit(column)
+        beside = labels.get(layout.units.get(column, -1))
+        stated = beside.places(rows.get(name, ALL)) if beside else {}
+        found.units[name] = _units(values[name], usual, stated, numbers[name].units)
+    return found
+
+
+def _readings(
+    block: pd.DataFrame, layout: Layout, held: Collection[str]
+) -> Iterator[tuple[str, int, Where]]:
+    """The name, the column and the rows of each sensor in a block."""
+    if layout.value is not None:
+        for name, where in block.groupby("name").indices.items():
+            yield name, layout.value, where
+    for name, column in layout.sensors.items():
+        cells = block[column]
+        yield name, column, np.flatnonzero(cells.notna() & (cells != "")) if name in held else ALL
+
+
+def _units(
+    values: np.ndarray,
+    usual: str,
+    beside: dict[str, np.ndarray],
+    in_cells: dict[str, list[np.ndarray]],
+) -> dict[str, Where]:
+    """Which values are in each unit: that in their cell, or else beside it, or else the usual."""
+    if not beside and not in_cells:
+        return {usual: ALL}
+    names, codes = {usual: 0}, np.zeros(len(values), np.int32)
+    for unit, where in (*beside.items(), *((u, np.concatenate(w)) for u, w in in_cells.items())):
+        codes[where] = names.setdefault(unit, len(names))
+    codes[np.isnan(values)] = -1
+    places = {unit: np.flatnonzero(codes == code) for unit, code in names.items()}
+    return {unit: where for unit, where in places.items() if len(where)}
+
+
+def _mend_times(found: Extract, series: list[Where], options: ReadOptions) -> Iterator[Notice]:
+    """Settle mistyped years, operating days and 24:00, from the order of each series of rows."""
+    ticks, table = found.ticks, found.table
+    if not len(ticks):
+        return
+    wrong: list[int] = []
+    for rows in series if found.dated else ():
+        own = ticks[rows]
+        if NO_TIME not in own and len(slips := mistyped_years(own)):
+            wrong += own[slips].tolist()
+            own[slips] = NO_TIME
+            ticks[rows] = own
+    if wrong:
+        when = listed((spell(tick, True) for tick in dict.fromkeys(wrong)), most=3)
+        text = f"left out {counted(len(wrong), 'row')} whose year seems mistyped: {when}"
+        yield table.notice("time_leap", text)
+    if (untimed := ticks == NO_TIME).any():
+        series = [np.arange(len(ticks))[rows][~untimed[rows]] for rows in series]
+    start, back = max((operating_day(ticks[rows]) for rows in series), default=0), 0
+    for rows in series:
+        if start:
+            ticks[rows] += DAY * night_rows(ticks[rows], start)
+        ticks[rows], moved = closed(ticks[rows], bool(options.step))
+        back = max(back, moved)
+    if start:
+        hour = spell(start, True)[11:16]
+        text = f"its date changes at {hour}, so earlier times of day count for the next day"
+        yield table.notice("operating_day", text)
+    if back:
+        yield table.notice("time_assumed", "a reading at 24:00 closes its own day")
+
+
+def _apply_quality(
+    found: Extract, layout: Layout, labels: dict[int, _Labels], options: ReadOptions
+) -> Iterator[Notice]:
+    """Make gaps of the readings whose quality is bad."""
+    counts: dict[str, Counter[str]] = {}
+    names: dict[str, list[str]] = {}
+    for name, values in found.values.items():
+        column = layout.qualities.get(layout.sensors.get(name, layout.value or 0))
+        if column is None:
+            continue
+        codes = dict.fromkeys([*labels[column].texts, *found.table.column(column)])
+        meaning = meanings(codes, options.bad_quality)
+        for code, where in labels[column].places(found.rows.get(name, ALL)).items():
+            if meaning[code] != "good" and (count := int(np.isfinite(values[where]).sum())):
+                counts.setdefault(meaning[code], Counter())[code] += count
+                names.setdefault(meaning[code], []).append(name)
+            if meaning[code] == "bad" and not options.keep_bad_quality:
+                values[where] = np.nan
+    kept = "they are used all the same"
+    gaps = "they are gaps, unless you add --keep-bad-quality"
+    fates = {
+        "bad": kept if options.keep_bad_quality else gaps,
+        "doubtful": f"{kept}, unless you name the code with --bad-quality",
+        "unknown": f"{kept}. If a code means bad, name it with --bad-quality",
+    }
+    for kind, seen in counts.items():
+        about = list(dict.fromkeys(names[kind]))
+        text = f"{counted(seen.total(), 'reading')} of {listed(about, most=3)} with the quality "
+        text += f"{listed(map(repr, seen), 'or', most=3)}: {fates[kind]}"
+        yield found.table.notice("flagged_values", text, *about)
 
 
 def _sample_votes(table: Table) -> Counter[str]:
@@ -143,11 +265,13 @@ def _sample_votes(table: Table) -> Counter[str]:
 
 def _blocks(table: Table, layout: Layout, sign: str, left_out: _LeftOut) -> Iterator[pd.DataFrame]:
     """The rows whose cells line up with the header."""
-    labels = [c for c in (*layout.tags, layout.unit, layout.quality, layout.label) if c is not None]
+    beside = (*layout.units.values(), *layout.qualities.values())
+    labels = [c for c in (*layout.tags, *beside, layout.label) if c is not None]
     values = [layout.value] if layout.value is not None else layout.sensors.values()
     time = layout.time.columns
-    as_text = [*(time[1:] if layout.time.kind in COUNTS else time), *labels]
-    columns = list(dict.fromkeys([*time, *labels, *values]))
+    as_text = list(dict.fromkeys([*(time[1:] if layout.time.kind in COUNTS else time), *labels]))
+    titles = range(len(table.header.names))[: TITLE_COLUMNS * (layout.time.kind == "day")]
+    columns = list(dict.fromkeys([*time, *labels, *values, *titles]))
     for block in track(table.blocks(columns, as_text, sign), f"Reading {table.label}"):
         if MISFIT in block and block[MISFIT].any():
             left_out.misfits.add(block.loc[block[MISFIT], columns])
@@ -194,7 +318,10 @@ def _check_other_header(table: Table, layout: Layout, wanted: Wanted, rows: pd.D
             text = row[column]
             if not isinstance(text, str) or not text.strip():
                 continue
-            own = [header.names[column], *(cell(r, column) for r in (header.above, *header.below))]
+            own = [
+                header.names[column],
+                *(cell(r, column) for r in (*header.above[-2:], *header.below)),
+            ]
             is_name = again or key(text) in all_names or (text in wanted and not layout.tags)
             if is_name and key(text) not in map(key, own):
                 cause = f"a new header has '{text}' where the first has {table.name(column)}"
@@ -216,6 +343,8 @@ def _account_for_rows(
         )
         remedy = "Give --time-column, or --time-format such as '%d.%m.%Y' or seconds"
         raise table.error(cause, remedy if text else "Fill in the time of every row", row)
+    if table.header.numbered:
+        notices.append(table.notice("no_header", "has no names, so its columns go by number"))
     if layout.time.remark:
         text = f"{layout.time.remark} (--time-column, --time-format)"
         notices.append(table.notice("time_assumed", text))

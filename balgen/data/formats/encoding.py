@@ -7,6 +7,8 @@ from collections.abc import Iterable
 
 WESTERN = "balgen-western"
 """An error handler that reads bytes which are not UTF-8 as Western Windows text."""
+PATCHED = "\ufffe"
+"""What that handler puts before such text. It is no character, so no file holds it."""
 
 _CODE_PAGES = (
     "cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp850", "mac-roman",
@@ -16,7 +18,8 @@ _CODE_PAGES = (
 
 def _as_western(error: UnicodeError) -> tuple[str, int]:
     assert isinstance(error, UnicodeDecodeError)
-    return bytes(error.object[error.start : error.end]).decode("cp1252", "replace"), error.end
+    broken = bytes(error.object[error.start : error.end])
+    return PATCHED + broken.decode("cp1252", "replace"), error.end
 
 
 codecs.register_error(WESTERN, _as_western)

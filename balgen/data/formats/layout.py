@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import permutations
 
-from balgen.data.formats.names import Wanted, is_unit, key
+from balgen.data.formats.header import cell
+from balgen.data.formats.names import Wanted, is_unit, key, split_unit
 from balgen.data.formats.numbers import parse_number
-from balgen.data.formats.table import Table, cell
-from balgen.data.formats.timecolumns import TimeColumns, date_columns, find_time
+from balgen.data.formats.table import Table
+from balgen.data.formats.timecolumns import TimeColumns, date_columns, find_time, is_clerical
 from balgen.data.options import ReadOptions
 from balgen.errors import suggest
 from balgen.words import listed
@@ -23,7 +24,9 @@ _TAG = re.compile(
 )
 _VALUE = re.compile(r"value|result|reading|wert|ergebnis|valeur|valor|waarde|värde|\bval\b")
 _UNIT = re.compile(r"units?|uom|eng ?units?|einheit|unité|unidad")
-_QUALITY = re.compile(r"quality|qual|qualifier|status|flag|qualität")
+_QUALITY = re.compile(
+    r"(?:opc ?|data ?)?(?:quality|qual|qualifier|status|flag|qualität)(?: ?code)?"
+)
 
 
 @dataclass(frozen=True)
@@ -34,8 +37,10 @@ class Layout:
     sensors: dict[str, int] = field(default_factory=dict)
     tags: tuple[int, ...] = ()
     value: int | None = None
-    unit: int | None = None
-    quality: int | None = None
+    units: dict[int, int] = field(default_factory=dict)
+    """For a column of readings, the one that gives their unit."""
+    qualities: dict[int, int] = field(default_factory=dict)
+    """And the one that says whether they are good."""
     label: int | None = None
 
 
@@ -46,29 +51,67 @@ def find_layouts(table: Table, wanted: Wanted, options: ReadOptions) -> list[Lay
         if len(columns) > 1:
             numbers = listed([str(column + 1) for column in columns], most=5)
             cause = f"columns {numbers} could each be '{name}'"
-            raise table.error(cause, "Rename or remove all but one", table.header.row + 1)
+            raise table.error(cause, _tell_apart(table, columns), table.header.row + 1)
         sensors[name] = columns[0]
         _check_merged(table, name, columns[0])
-    quality = _named(table, _QUALITY, sensors.values())
     tags = _given(table, options.tag_column)
     if sensors and not tags:
         groups = _side_by_side(table, sensors) if not options.time_column else {}
         if len(groups) > 1:
-            return [Layout(TimeColumns((time,)), group) for time, group in groups.items()]
+            return [_wide(table, TimeColumns((time,)), group) for time, group in groups.items()]
         given = _given(table, options.time_column) or tuple(groups)
         if not (time := find_time(table, given, sensors.values(), options)):
             remedy = "Name it with --time-column, and its spelling with --time-format"
             remedy += ", or choose other sheets with --sheet" if table.sheet else ""
             raise table.error("no column holds dates or days", remedy)
         label = _label_column(table, {*time.columns, *sensors.values()})
-        return [Layout(time, sensors, quality=quality, label=label)]
+        return [replace(_wide(table, time, sensors), label=label)]
     tags = tags or _tag_columns(table, wanted)
     time = find_time(table, _given(table, options.time_column), tags, options) if tags else None
     if not time or not time.columns:
         return []
     value = _value_column(table, {*tags, *time.columns}, options)
-    unit = _named(table, _UNIT, tags)
-    return [] if value is None else [Layout(time, {}, tags, value, unit, quality)]
+    if value is None:
+        return []
+    named = (_named(table, pattern, (*tags, value)) for pattern in (_UNIT, _QUALITY))
+    units, qualities = ({value: columns[0]} if columns else {} for columns in named)
+    return [Layout(time, {}, tags, value, units, qualities)]
+
+
+def _wide(table: Table, time: TimeColumns, sensors: dict[str, int]) -> Layout:
+    units, qualities = (_companions(table, p, sensors.values()) for p in (_UNIT, _QUALITY))
+    return Layout(time, sensors, units=units, qualities=qualities)
+
+
+def _companions(table: Table, pattern: re.Pattern[str], sensors: Collection[int]) -> dict[int, int]:
+    """For each sensor, the column that is called like `pattern` and speaks of it.
+
+    That is one that adds the word to the sensor's name, the only one, or its neighbour.
+    """
+    names = [key(split_unit(name)[0]) for name in table.header.names]
+    bare = _named(table, pattern, sensors)
+    found = dict.fromkeys(sensors, bare[0]) if len(bare) == 1 else {}
+    if bare[1:]:
+        leading = bare[0] == 0 or not any(map(parse_number, table.column(bare[0] - 1)))
+        side = -1 if leading and bare[0] - 1 not in sensors else 1
+        found = {column: column + side for column in sensors if column + side in bare}
+    own = {names[column]: column for column in sensors}
+    for column, name in enumerate(names):
+        sensor, _, word = name.rpartition(" ")
+        if sensor in own and column not in sensors and pattern.fullmatch(word):
+            found[own[sensor]] = column
+    return found
+
+
+def _tell_apart(table: Table, columns: list[int]) -> str:
+    """The remedy for a name that fits several columns."""
+    labels = table.header.labels()
+    parting = [len({labels[c][level] for c in columns}) > 1 for level in range(len(labels[0]))]
+    if not any(parting):
+        return "Rename or remove all but one"
+    words = ([w for w in labels[c][: parting.index(True) + 1] if w][-3:] for c in columns)
+    full = listed((f"'{' '.join(name)}'" for name in words), "or", most=3)
+    return f"Set 'column' in the plant file to {full}"
 
 
 def _check_merged(table: Table, name: str, column: int) -> None:
@@ -85,9 +128,7 @@ def _check_merged(table: Table, name: str, column: int) -> None:
 def _label_column(table: Table, taken: Collection[int]) -> int | None:
     """The first column, if it is free to say that a row with a time is a total."""
     totals = sum(bool(TOTAL.fullmatch(text)) for text in table.column(0))
-    return (
-        0 if 0 not in taken and table.header.row >= 0 and totals <= len(table.sample) / 2 else None
-    )
+    return 0 if 0 not in taken and not table.indexed and totals <= len(table.sample) / 2 else None
 
 
 def _given(table: Table, names: Sequence[str]) -> tuple[int, ...]:
@@ -96,14 +137,16 @@ def _given(table: Table, names: Sequence[str]) -> tuple[int, ...]:
     return tuple(found[name][0] for name in names if name in found)
 
 
-def _named(table: Table, pattern: re.Pattern[str], taken: Collection[int]) -> int | None:
-    names = enumerate(table.header.names)
-    return next((c for c, name in names if pattern.fullmatch(key(name)) and c not in taken), None)
+def _named(table: Table, pattern: re.Pattern[str], taken: Collection[int]) -> list[int]:
+    """The columns with such a name, which a program may have numbered to keep them apart."""
+    names = enumerate(key(name).rstrip("0123456789 ") for name in table.header.names)
+    return [c for c, name in names if pattern.fullmatch(name) and c not in taken]
 
 
 def _side_by_side(table: Table, sensors: dict[str, int]) -> dict[int, dict[str, int]]:
     """The sensors by their own time column, where a table repeats it for each group of them."""
-    dates, names = date_columns(table, sensors.values()), table.header.names
+    dates = [c for c in date_columns(table, sensors.values()) if not is_clerical(table, c)]
+    names = table.header.names
     alike = len({key(names[column]) for column in dates}) == 1
     paired = dates == list(range(0, 2 * len(dates), 2))
     if len(dates) < 2 or not (alike or paired) or min(sensors.values()) < dates[0]:
@@ -143,7 +186,8 @@ def _value_column(table: Table, taken: Collection[int], options: ReadOptions) ->
             return given[0]
         cause = f"there is no column '{options.value_column}'"
         raise table.error(cause, suggest(options.value_column, names))
-    free = [c for c in range(len(names)) if c not in taken]
+    codes = _named(table, _QUALITY, taken)
+    free = [c for c in range(len(names)) if c not in taken and c not in codes]
     numeric = [c for c in free if any(map(parse_number, table.column(c)))]
     choices = [c for c in numeric or free if _VALUE.search(key(names[c]))] or numeric
     choices = [c for c in choices if _VALUE.fullmatch(key(names[c]))] or choices

@@ -92,7 +92,8 @@ class Numbers:
         self.unusable: Counter[str] = Counter()
         self.first_unusable = math.inf
         self.below_limit = 0
-        self.units: set[str] = set()
+        self.units: dict[str, list[np.ndarray]] = {}
+        """The positions of the numbers that have each unit written behind them."""
         self.doubtful: tuple[int, str] | None = None
         """Row and text of the first number that depends on the decimal sign."""
         self._decimal = decimal
@@ -154,13 +155,15 @@ class Numbers:
                 meanings[code] = cell.value * (self._share if cell.bound else 1)
                 self.below_limit += counts[code] if cell.bound else 0
                 self.votes.update({cell.decimal: counts[code]} if cell.decimal else {})
-                self.units |= {cell.unit} - {""}
                 self.doubtful = self.doubtful or ((row, text) if cell.doubt else None)
             elif text not in EMPTY:
                 self.unusable["above a limit (>)" if cell else repr(text[:30])] += counts[code]
                 self.first_unusable = min(self.first_unusable, row)
         values[rest] = meanings[codes]
         self._decimal = winner(self.votes) if len(self.votes) == 1 else self._decimal
+        units = np.array([cell.unit if cell else "" for cell in parsed], object)
+        for unit in filter(None, dict.fromkeys(units)):
+            self.units.setdefault(unit, []).append(rest[(units == unit)[codes]] + len(self._values))
         for sign in ".,":
             in_doubt = np.array([bool(cell and cell.doubt == sign) for cell in parsed], bool)
             self._doubts[sign].append(rest[in_doubt[codes]] + len(self._values))

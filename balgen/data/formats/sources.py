@@ -1,57 +1,60 @@
-"""The tables in a file or a DataFrame. A file's format is told by its content, not its name."""
+"""The tables in a source. A file's format is told by its content, not its name."""
 
 import bz2
-import datetime
+import errno
 import gzip
 import io
 import lzma
 import os
-import re
 import zipfile
 import zlib
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any, TypeAlias
 
 import pandas as pd
 
-from balgen.data.formats.names import Wanted, key
-from balgen.data.formats.table import HEAD_ROWS, Header, Table, block_of, find_header
-from balgen.data.formats.text import Opener, open_text, text_table
+from balgen.data.formats.database import Database
+from balgen.data.formats.frames import frame_table
+from balgen.data.formats.grid import grid_tables, text_of, texts_of
+from balgen.data.formats.header import find_header
+from balgen.data.formats.names import Wanted
+from balgen.data.formats.table import HEAD_ROWS, Table
+from balgen.data.formats.text import Opener, open_text, text_tables
+from balgen.data.formats.workbook import WORKBOOKS, sheets
 from balgen.data.options import ReadOptions
-from balgen.errors import DataError, LimitError, suggest
+from balgen.errors import DataError, LockedError
 from balgen.extras import require
-from balgen.files import PathLike
+from balgen.files import PathLike, is_url
 
-Source: TypeAlias = PathLike | pd.DataFrame
-
-MAX_SHEET_CELLS = 100_000_000
-MAX_WORKBOOK_BYTES = 4_000_000_000
+Source: TypeAlias = PathLike | pd.DataFrame | Database
 
 _UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
-_ZIP, _OLD_EXCEL, _PARQUET = b"PK\3\4", b"\xd0\xcf\x11\xe0", b"PAR1"
-_BLOCK_ROWS = 500_000
+_PARQUET = b"PAR1"
+_LOCKED = (errno.EAGAIN, errno.EBUSY)
 
 
 def tables_in(source: Source, label: str, wanted: Wanted, options: ReadOptions) -> list[Table]:
     """The tables in a source; `label` names it if it is a DataFrame."""
     if isinstance(source, pd.DataFrame):
-        return [_frame_table(label, source)]
+        return [frame_table(label, source)]
+    if database := Database.of(source):
+        return database.tables(wanted, options)
     if not isinstance(source, str | os.PathLike):
         raise DataError(f"a {type(source).__name__} is not data", "Give a path or a DataFrame")
     file = os.fspath(source)
     opener, mark = _open(file)
     if mark == _PARQUET:
-        return [_frame_table(file, _parquet(file, opener))]
-    if mark in (_ZIP, _OLD_EXCEL):
-        sheets = _sheets(file, opener, options)
-        found = [_sheet_table(file, *sheet, wanted, options) for sheet in sheets]
+        return [frame_table(file, _parquet(file, opener))]
+    if mark in WORKBOOKS:
+        grids = sheets(file, opener, options)
+        found = [t for name, rows in grids for t in grid_tables(file, name, rows, wanted, options)]
     else:
-        found = [text_table(file, opener, wanted, options)]
-    if not any(found) and not options.growing:
+        found = text_tables(file, opener, wanted, options)
+    if not found and not options.growing:
         raise DataError("is empty, or has no row of column names", "Export it again", file=file)
-    return [table for table in found if table]
+    return found
 
 
 def read_cells(
@@ -66,16 +69,18 @@ def read_cells(
     has most of `names`, or else the largest.
     """
     if isinstance(source, pd.DataFrame):
-        return source.map(_text).rename(columns=str).set_axis(range(1, len(source) + 1))
+        return source.map(text_of).rename(columns=str).set_axis(range(1, len(source) + 1))
+    if isinstance(source, Database) or is_url(source):
+        remedy = "Save this table as CSV or as a workbook"
+        raise DataError("only readings with times can come from a database", remedy)
     file, wanted = os.fspath(source), Wanted(names)
     opener, mark = _open(file)
     if mark == _PARQUET:
         return read_cells(_parquet(file, opener))
-    if mark in (_ZIP, _OLD_EXCEL):
-        grids = [_texts(rows) for _, rows in _sheets(file, opener, options)]
+    if mark in WORKBOOKS:
+        grids = [texts_of(rows) for _, rows in sheets(file, opener, options)]
     else:
-        text = open_text(file, opener, Wanted(), options)[0]
-        grids = [[row for piece in text.pieces(-1) for row in text.rows(io.StringIO(piece))]]
+        grids = [open_text(file, opener, Wanted(), options)[0].all_rows()]
     found = []
     for rows in grids:
         hits = [sum(text in wanted for text in row) for row in rows[:HEAD_ROWS]]
@@ -120,6 +125,9 @@ def _explained(file: str) -> Iterator[None]:
     except UnicodeError:
         raise DataError("is not in the stated encoding", "Check --encoding", file=file) from None
     except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
+        if isinstance(error, PermissionError) or getattr(error, "errno", None) in _LOCKED:
+            remedy = "Close it in other programs, or check your rights to it"
+            raise LockedError("is locked, or cannot be read", remedy, file=file) from None
         if reason := getattr(error, "strerror", None):
             raise DataError(f"cannot be read ({reason})", "Check the path", file=file) from None
         raise DataError("is damaged or cut off", "Copy or export it again", file=file) from None
@@ -132,129 +140,3 @@ def _parquet(file: str, opener: Opener) -> pd.DataFrame:
             return pd.read_parquet(stream)
         except arrow.ArrowException:
             raise DataError("is damaged or cut off", "Export it again", file=file) from None
-
-
-def _sheets(file: str, opener: Opener, options: ReadOptions) -> Iterator[tuple[str, list[list]]]:
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    with opener() as stream:
-        content = io.BytesIO(stream.read())
-        if content.getvalue().startswith(_ZIP):
-            _check_size(file, zipfile.ZipFile(content))
-    try:
-        content.seek(0)
-        book = CalamineWorkbook.from_filelike(content)
-        names = book.sheet_names
-        chosen = [
-            name
-            for number, name in enumerate(names, 1)
-            if not options.sheet
-            or key(name) in map(key, options.sheet)
-            or (str(number) in options.sheet and str(number) not in names)
-        ]
-        if options.sheet and not chosen:
-            missing = options.sheet[0]
-            raise DataError(f"has no sheet '{missing}'", suggest(missing, names), file=file)
-        for name in chosen:
-            yield name, book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-    except CalamineError:
-        cause = "is not a workbook, or is damaged or locked by a password"
-        remedy = "Unpack it if it is an archive, or save it again as xlsx"
-        raise DataError(cause, remedy, file=file) from None
-
-
-def _check_size(file: str, archive: zipfile.ZipFile) -> None:
-    """Refuse what would exhaust memory: a sheet is held as a full rectangle of cells."""
-    cells = 0
-    for part in archive.namelist():
-        if part.startswith("xl/worksheets/") and part.endswith(".xml"):
-            with archive.open(part) as sheet:
-                corner = re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', sheet.read(4000))
-            if corner:
-                width = sum((sign - 64) * 26**n for n, sign in enumerate(corner[1][::-1]))
-                cells = max(cells, width * int(corner[2]))
-    if cells > MAX_SHEET_CELLS or sum(i.file_size for i in archive.infolist()) > MAX_WORKBOOK_BYTES:
-        cause = f"spans over {MAX_SHEET_CELLS:,} cells or {MAX_WORKBOOK_BYTES // 10**9} GB"
-        raise LimitError(cause, "Delete stray cells, or save it as CSV", file=file)
-
-
-def _sheet_table(
-    file: str, sheet: str, rows: list[list], wanted: Wanted, options: ReadOptions
-) -> Table | None:
-    head = _texts(rows[: HEAD_ROWS + (options.header_row or 0)])
-    if not (header := find_header(head, wanted, options.header_row)):
-        return None
-
-    def blocks(
-        columns: Collection[int], as_text: Collection[int], _: str
-    ) -> Iterator[pd.DataFrame]:
-        block = block_of(rows[header.start :], header.start + 1, columns)
-        for column in as_text:
-            block[column] = block[column].map(_text)
-        yield block
-
-    return Table(file, header, [row for row in head[header.start :] if any(row)], blocks, sheet)
-
-
-def _frame_table(file: str, frame: pd.DataFrame) -> Table:
-    index = frame.index
-    levels = [index.get_level_values(level) for level in range(index.nlevels)]
-    names = [_text(level.name) for level in levels]
-    data = [*levels, *(frame.iloc[:, column] for column in range(frame.shape[1]))]
-    parts = [[_text(part) for part in c] if isinstance(c, tuple) else [_text(c)] for c in frame]
-    header = Header(
-        -1,
-        names + [part[-1] for part in parts],
-        [""] * len(names) + [" ".join(part[:-1]) for part in parts],
-    )
-    # Next to dates a duration is the time of day; without them it counts days.
-    dated = any(
-        pd.api.types.infer_dtype(column[:9]).startswith(("date", "string")) for column in data
-    )
-
-    def cells(column: int, start: int, stop: int) -> pd.Series:
-        values = data[column].array[start:stop]
-        series = pd.Series(values, pd.RangeIndex(start + 1, start + 1 + len(values)))
-        if isinstance(series.dtype, pd.PeriodDtype):
-            return series.dt.start_time
-        if series.dtype.kind == "m" and not dated:
-            return series / pd.Timedelta(days=1)
-        return series.astype(object) if series.dtype == "category" else series
-
-    def blocks(
-        columns: Collection[int], as_text: Collection[int], _: str
-    ) -> Iterator[pd.DataFrame]:
-        for start in range(0, len(frame), _BLOCK_ROWS):
-            block = {column: cells(column, start, start + _BLOCK_ROWS) for column in columns}
-            for column in as_text:
-                if block[column].dtype.kind not in "Mfiu" or len(as_text) > 1:
-                    codes, distinct = pd.factorize(block[column])
-                    texts = pd.Series([*map(_text, distinct), ""], dtype=object)
-                    block[column] = texts.iloc[codes].set_axis(block[column].index)
-            yield pd.DataFrame(block)
-
-    first = [map(_text, cells(column, 0, HEAD_ROWS)) for column in range(len(data))]
-    return Table(file, header, list(zip(*first, strict=True)), blocks)
-
-
-def _texts(rows: Sequence[Sequence[object]]) -> list[list[str]]:
-    return [[_text(value) for value in row] for row in rows]
-
-
-def _text(value: Any) -> str:
-    """A cell of a sheet or a DataFrame as a text file would hold it."""
-    if isinstance(value, str):
-        return value.strip()
-    if isinstance(value, float):
-        return repr(float(value)).removesuffix(".0") if value == value else ""
-    if pd.isna(value) is True:
-        return ""
-    if isinstance(value, datetime.timedelta):
-        minutes, seconds = divmod(round(value.total_seconds()), 60)
-        return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
-    if type(value) is datetime.datetime:
-        # Times that were filled down a sheet drift by fractions of a second.
-        value = (value + datetime.timedelta(seconds=0.5)).replace(microsecond=0)
-    if isinstance(value, datetime.datetime):
-        return value.isoformat(" ").removesuffix(" 00:00:00")
-    return str(value)

@@ -1,4 +1,4 @@
-"""A table of any origin, and where its header stands."""
+"""A table of any origin: a header, a sample of its rows, and a way to read them all."""
 
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
@@ -6,9 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from balgen.data.formats.names import Wanted, is_unit, split_unit
-from balgen.data.formats.numbers import parse_number
-from balgen.data.time.stamps import looks_like_date
+from balgen.data.formats.header import Header, Rows, cell
 from balgen.errors import DataError, Notice
 
 HEAD_ROWS = 1000
@@ -16,50 +14,12 @@ HEAD_ROWS = 1000
 MISFIT = -1
 """In a block, the column that marks rows whose cells do not line up with the header."""
 
-_HEADER_WITHIN = 300
-
-Rows = Sequence[Sequence[str]]
-
-
-@dataclass(frozen=True)
-class Header:
-    """The names of a table's columns, and what stands around them."""
-
-    row: int
-    """Its position among the rows, from 0."""
-    names: Sequence[str]
-    above: Sequence[str] = ()
-    """The row above, which may name groups of columns."""
-    below: Rows = ()
-    """Rows of words, such as units, between it and the data."""
-
-    @property
-    def start(self) -> int:
-        """The position of the first row of data."""
-        return self.row + 1 + len(self.below)
-
-    def spellings(self) -> Iterator[list[str]]:
-        """For each column, its name alone and joined with the words above and below it."""
-        group = own = ""
-        for column, name in enumerate(self.names):
-            group, own = cell(self.above, column) or group, name or own
-            under = cell(self.below[0], column) if self.below else ""
-            pairs = [(group, name), (own, under)]
-            joined = [(split_unit(a)[0], split_unit(b)[0]) for a, b in pairs if a and b]
-            yield [name, *(f"{a} {b}" for pair in joined for a, b in (pair, pair[::-1]))]
-
-    def unit(self, column: int) -> str:
-        """The unit that is stated for a column, if any."""
-        around = (cell(row, column).strip("[]() ") for row in (*self.below, self.above))
-        return split_unit(self.names[column])[1] or next(filter(is_unit, around), "")
-
-
 Blocks = Callable[[Collection[int], Collection[int], str], Iterator[pd.DataFrame]]
 
 
 @dataclass(frozen=True)
 class Table:
-    """A text file, a sheet or a DataFrame."""
+    """A text file, a sheet, a DataFrame or the result of a query."""
 
     file: str
     header: Header
@@ -71,7 +31,10 @@ class Table:
     sheet: str = ""
     separator: str = ""
     """Empty unless it is a text file."""
-    notices: tuple[Notice, ...] = ()
+    notices: Sequence[Notice] = ()
+    """What was assumed about it. Reading its blocks may add to them."""
+    indexed: bool = False
+    """Whether its first column is a DataFrame's index."""
 
     @property
     def label(self) -> str:
@@ -95,75 +58,6 @@ class Table:
     def notice(self, kind: str, text: str, *names: str) -> Notice:
         """A notice that names this table."""
         return Notice(kind, f"{self.label}: {text}.", names)
-
-
-def cell(row: Sequence[str], column: int) -> str:
-    """A cell of a row that may end before it."""
-    return row[column] if column < len(row) else ""
-
-
-def is_value(text: str) -> bool:
-    """Whether a cell holds a number or a date."""
-    return bool(text) and (parse_number(text) is not None or looks_like_date(text))
-
-
-def find_header(rows: Rows, wanted: Wanted, given: int | None = None) -> Header | None:
-    """The row that names most sensors above numbers, or else the fullest row of words.
-
-    >>> rows = [["Report", "2024"], ["day", "Q"], ["", "m3/d"], ["1", "20"]]
-    >>> header = find_header(rows, Wanted(["Q"]))
-    >>> header.names, header.unit(1), header.start
-    (['day', 'Q'], 'm3/d', 3)
-    """
-    if given:
-        return _header_at(rows, given - 1) if given <= len(rows) else None
-    if not wanted.names and (full := _first_full_row(rows)) is not None:
-        return Header(full, rows[full])
-    best, best_score = None, (0, 0)
-    for position, row in enumerate(rows[:_HEADER_WITHIN]):
-        if best and best_score[0] > 1 and position > best.start + 50:
-            break
-        sensors = [column for column, text in enumerate(row) if text in wanted]
-        if sensors or not any(map(is_value, row)):
-            header = _header_at(rows, position)
-            after = rows[header.start : header.start + 50]
-            if any(is_value(text) for column, text in enumerate(row) if column not in sensors):
-                # A row of a long table names a sensor too, but has no numbers under that name.
-                sensors = [c for c in sensors if any(is_value(cell(r, c)) for r in after)]
-                if not sensors:
-                    continue
-            named = [c for c in _fits(header, wanted) if _holds_numbers(after, c)]
-            score = (len(named), len({text for text in row if text and not is_unit(text)}))
-            if score > best_score:
-                best, best_score = header, score
-    return best
-
-
-def _first_full_row(rows: Rows) -> int | None:
-    """In a table that may be all words: the first row of words that is nearly as full as any."""
-    filled = [len(set(row) - {""}) for row in rows[:_HEADER_WITHIN]]
-    for position, count in enumerate(filled):
-        if count > 0.7 * max(filled) and not any(map(is_value, rows[position])):
-            return position
-    return None
-
-
-def _fits(header: Header, wanted: Wanted) -> set[int]:
-    return {column for columns in wanted.among(header.spellings()).values() for column in columns}
-
-
-def _holds_numbers(rows: Rows, column: int) -> bool:
-    texts = [text for row in rows if (text := cell(row, column))]
-    return not texts or any(map(is_value, texts))
-
-
-def _header_at(rows: Rows, position: int) -> Header:
-    end = position + 1
-    while end < min(len(rows), position + 9) and not any(map(is_value, rows[end])):
-        end += 1
-    return Header(
-        position, rows[position], rows[position - 1] if position else (), rows[position + 1 : end]
-    )
 
 
 def block_of(

@@ -5,20 +5,23 @@ import io
 import re
 from collections.abc import Callable, Collection, Iterator
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import islice
+from pathlib import Path
 from statistics import fmean
 from typing import IO
 
 import pandas as pd
 
-from balgen.data.formats.encoding import WESTERN, detect_encoding
+from balgen.data.formats.encoding import PATCHED, WESTERN, detect_encoding
+from balgen.data.formats.grid import grid_tables, runs_across
+from balgen.data.formats.header import Header, find_header
 from balgen.data.formats.names import Wanted
 from balgen.data.formats.numbers import EMPTY
-from balgen.data.formats.table import HEAD_ROWS, MISFIT, Header, Table, block_of, find_header
+from balgen.data.formats.table import HEAD_ROWS, MISFIT, Table, block_of
 from balgen.data.options import ReadOptions
-from balgen.errors import DataError, LimitError
+from balgen.errors import DataError, LimitError, Notice
 
 Opener = Callable[[], AbstractContextManager[IO[bytes]]]
 
@@ -41,6 +44,12 @@ class TextFile:
     encoding: str
     growing: bool
     separator: str = ";"
+    notices: list[Notice] = field(default_factory=list)
+
+    def guessed(self, what: str) -> None:
+        """Tell of the first guess at a code page."""
+        if not self.notices:
+            self.notices.append(Notice("encoding", f"{Path(self.file).name}: {what} (--encoding)."))
 
     def pieces(self, size: int) -> Iterator[str]:
         """The text in pieces of whole lines; a file that is not growing may end in part of one."""
@@ -50,7 +59,9 @@ class TextFile:
                 piece += self._line(stream)
                 if '"' in piece and piece.count('"') % 2:
                     piece += self._to_closing_quote(stream)
-                for padding in "\0\ufeff\x1a":
+                if PATCHED in piece:
+                    self.guessed(f"what is not {self.encoding} in it is read as cp1252")
+                for padding in f"\0\ufeff\x1a{PATCHED}":
                     piece = piece.replace(padding, "") if padding in piece else piece
                 if self.growing and not piece.endswith("\n"):
                     # Reading on could bring the rest of this line, as if it were a new one.
@@ -88,6 +99,10 @@ class TextFile:
                 yield [text.strip() for text in row]
         except csv.Error:
             raise self._too_long() from None
+
+    def all_rows(self) -> list[list[str]]:
+        """The whole file, split into cells."""
+        return [row for piece in self.pieces(-1) for row in self.rows(io.StringIO(piece))]
 
     def blocks(
         self, header: Header, columns: Collection[int], as_text: Collection[int], decimal: str
@@ -168,6 +183,8 @@ def open_text(
         raw = stream.read(200_000)
     encoding = options.encoding or detect_encoding(raw, wanted.names)
     text = TextFile(file, opener, encoding, options.growing)
+    if not options.encoding and not encoding.startswith("utf"):
+        text.guessed(f"read as {encoding}")
     start = raw[:4000].decode(encoding, "replace")
     if len(re.findall("[\1-\10\16-\31]", start)) > len(start) / 50 or start.startswith("%PDF"):
         remedy = "Save it as CSV, xlsx, xls, ods or Parquet, or name its --encoding"
@@ -180,6 +197,8 @@ def open_text(
     def attempt(separator: str) -> tuple[tuple[int, float], TextFile, list, Header | None]:
         split = replace(text, separator=separator)
         rows = list(split.rows(iter(lines)))
+        if across := runs_across(rows, wanted):
+            return (across, 1), split, rows, None
         header = find_header(rows, wanted, options.header_row)
         if not header:
             return (0, 0), split, rows, header
@@ -198,17 +217,19 @@ def open_text(
     return max(attempts, key=lambda attempt: attempt[0])[1:]
 
 
-def text_table(file: str, opener: Opener, wanted: Wanted, options: ReadOptions) -> Table | None:
-    """The table in a text file, or None if there is no text."""
+def text_tables(file: str, opener: Opener, wanted: Wanted, options: ReadOptions) -> list[Table]:
+    """The table in a text file, if there is any text. With dates across there may be several."""
     text, rows, header = open_text(file, opener, wanted, options)
     if not any(map(any, rows)):
-        return None
-    if not header:
-        remedy = "Put the names on top and the times down the side, or give --header-row"
+        return []
+    if header:
+        sample = [row for row in rows[header.start :] if any(row) and not _COMMENT.match(row[0])]
+        blocks = partial(text.blocks, header)
+        return [Table(file, header, sample, blocks, separator=text.separator, notices=text.notices)]
+    if not runs_across(rows, wanted):
+        remedy = "Give --header-row, or name the columns by number, as in  column: 2"
         raise DataError("has no row of column names", remedy, file=file)
-    sample = [row for row in rows[header.start :] if any(row) and not _COMMENT.match(row[0])]
-    table = Table(file, header, sample, partial(text.blocks, header), separator=text.separator)
-    if options.encoding or text.encoding.startswith("utf"):
-        return table
-    guess = table.notice("encoding", f"read as {text.encoding} (--encoding)")
-    return replace(table, notices=(guess,))
+    return [
+        replace(table, separator=text.separator, notices=[*text.notices, *table.notices])
+        for table in grid_tables(file, "", text.all_rows(), wanted, options)
+    ]

@@ -5,9 +5,11 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
+from balgen.data.formats.header import cell
+from balgen.data.formats.months import DAY_NUMBER, first_month
 from balgen.data.formats.names import key, split_unit
 from balgen.data.formats.numbers import parse_number
-from balgen.data.formats.table import Table, cell
+from balgen.data.formats.table import Table
 from balgen.data.options import COUNTS, ReadOptions
 from balgen.data.time.stamps import looks_like_date, parse_stamps
 
@@ -25,7 +27,13 @@ _TIME = re.compile(rf"{_DATE}|^(?:days?|tage?|jours?|d[ií]as?)\b|^(?:hour|minut
 _SHORT_TIME = re.compile(r"(?:t|ts|d)\b(?!.*°)")
 _TIME_OF_DAY = re.compile(r"time|time of day|zeit|uhrzeit|tijd|tid|hhmm")
 _DURATION = re.compile(r"retention|residence|run|operat|laufzeit|verweil|betrieb|contact")
-_CLOCK = re.compile(r"\d\d?[:h]\d\d\b.{0,20}")
+_CLOCK = re.compile(r"\d{1,4}[:h]\d\d\b.{0,20}")
+_SAMPLED = re.compile(r"sampl|collect|taken|probe|entnahme|pr[eé]l[eè]v|muestr|preliev|monster")
+_CLERICAL = re.compile(
+    r"report|receiv|analy|print|export|enter|approv|releas|modif|updat|creat|insert|calibrat"
+    r"|bericht|eingang|druck|freigabe|rapport|r[eé]ception|informe"
+)
+_RANGES = {"month": (1, 12), "day": (1, 366), "hour": (0, 48), "minute": (0, 59), "second": (0, 60)}
 
 
 @dataclass(frozen=True)
@@ -34,9 +42,16 @@ class TimeColumns:
 
     columns: tuple[int, ...] = ()
     kind: str = "date"
-    """``date`` (then time of day), ``year`` (then month and so on), or one of `COUNTS`."""
+    """``date`` (then time of day), ``year`` (then month and so on), ``day`` (of a month that a
+    title names), or one of `COUNTS`."""
     remark: str = ""
     """What had to be assumed."""
+
+    def is_dated(self, table: Table) -> bool:
+        """Whether the table's first rows have dates in these columns."""
+        if self.kind == "date":
+            return any(map(looks_like_date, table.column(self.columns[0])))
+        return self.kind in ("year", "day", "excel", "unix")
 
 
 def date_columns(table: Table, taken: Collection[int]) -> list[int]:
@@ -64,21 +79,29 @@ def find_time(
             return TimeColumns(tuple(given))
         if len(given) > 1 and re.fullmatch(r"\d{4}", next(iter(table.column(given[0])), "")):
             return TimeColumns(tuple(given), "year")
-        return _count(table, given[0], given[1:], options)
+        monthly = _in_month(table, given[0], given[1:], options)
+        return monthly or _count(table, given[0], given[1:], options)
     free = [c for c in range(len(names)) if c not in taken and table.column(c)]
     if not table.sample:
         return TimeColumns((0,))
+    calendar = _parts(table, free, "year", "month", "day")
+    if len(calendar) == 3:
+        dates = [c for c in dates if _relevance(table, c) > 0 or _same_day(table, c, calendar[2])]
+    for column in [*_parts(table, free, "day"), *free[:2]] if not calendar else ():
+        named = column == 0 or not names[column] or _TIME.search(names[column])
+        if named and not dates and _in_month(table, column, (), options):
+            return _in_month(table, column, _time_of_day(table, [column], free), options)
     if dates and options.time_format not in COUNTS:
         column = _best_date(table, dates)
         others = [table.name(c) for c in dates if c != column]
         remark = f"the time is taken from {table.name(column)}, not {others[0]}" if others else ""
         return TimeColumns((column, *_time_of_day(table, [column], free)), "date", remark)
-    if len(calendar := _parts(table, free, "year", "month", "day")) > 1:
+    if len(calendar) > 1:
         of_day = _time_of_day(table, calendar, free) if len(calendar) == 3 else []
         return TimeColumns((*calendar, *of_day), "year")
     if _parts(table, free, "day") and (calendar or _parts(table, free, "month")):
         return None
-    first = int(table.header.row < 0)  # A DataFrame's index comes before its first column.
+    first = int(table.indexed)
     called_so = [
         column
         for column in free
@@ -103,34 +126,83 @@ def find_time(
     return TimeColumns((), "days", "there is no time column, so the rows count as days 1, 2, ...")
 
 
-def _best_date(table: Table, dates: list[int]) -> int:
-    """The first date column that changes and is filled, or one that adds the time of day to it."""
+def is_clerical(table: Table, column: int) -> bool:
+    """Whether a date tells when a value was handled, and not when it held."""
+    return _relevance(table, column) < 0
 
-    def telling(column: int) -> tuple[bool, bool, bool]:
-        texts = table.column(column)
-        return len(set(texts)) > 1, len(texts) > len(table.sample) / 2, not texts[0].isdigit()
+
+def _relevance(table: Table, column: int) -> int:
+    name = key(table.header.names[column])
+    return -1 if _CLERICAL.search(name) else int(bool(_SAMPLED.search(name)))
+
+
+def _best_date(table: Table, dates: list[int]) -> int:
+    """The date of sampling, or the first that changes; or one that adds the time of day to it."""
+
+    def telling(column: int) -> tuple[bool | int, ...]:
+        texts, relevance = table.column(column), _relevance(table, column)
+        filled, changes = len(texts) > len(table.sample) / 2, len(set(texts)) > 1
+        return relevance >= 0, changes, filled, relevance, not texts[0].isdigit()
 
     best = max(dates, key=telling)
     day = re.compile(re.escape(table.column(best)[0]) + "[ T]")
-    return next((c for c in dates if any(map(day.match, table.column(c)[:2]))), best)
+    rivals = (c for c in dates if not is_clerical(table, c))
+    return next((c for c in rivals if any(map(day.match, table.column(c)[:2]))), best)
+
+
+def _same_day(table: Table, date: int, day: int) -> bool:
+    """Whether a column of dates mostly falls on the days in another."""
+    days = parse_stamps([cell(row, date) for row in table.sample]).ticks.view("M8[us]")
+    in_month = (days.astype("M8[D]") - days.astype("M8[M]")).astype(int) + 1
+    stated = [(n.value if (n := parse_number(cell(row, day))) else 0) for row in table.sample]
+    return bool((in_month == stated).mean(axis=1).max() > 0.5)
+
+
+def _in_month(
+    table: Table, column: int, of_day: Sequence[int], options: ReadOptions
+) -> TimeColumns | None:
+    """A column of days from 1 to 31, in a table whose month is known."""
+    texts = table.column(column)
+    days = sum(bool(DAY_NUMBER.fullmatch(text)) for text in texts)
+    others = [t for t in texts if parse_number(t) and not DAY_NUMBER.fullmatch(t)]
+    if options.time_format in COUNTS or days <= len(texts) / 2 or len(others) > days / 28:
+        return None
+    if "32" in others or not (month := first_month(table)):
+        return None
+    remark = f"the days in {table.name(column)} start in {month[0]}-{month[1]:02}"
+    return TimeColumns((column, *of_day), "day", f"{remark}, as a title or a name says")
 
 
 def _time_of_day(table: Table, date: list[int], free: list[int]) -> list[int]:
     """The columns that add the time of day to a date."""
     if any(re.search(r":(?!00)\d\d|[1-9]0?:00", text) for text in table.column(date[0])):
         return []
-    names = {c: key(split_unit(table.header.names[c])[0]) for c in free if c not in date}
+    own = (c for c in free if c not in date and not is_clerical(table, c))
+    ranked = sorted(own, key=lambda column: -_relevance(table, column))
+    names = {c: key(split_unit(table.header.names[c])[0]) for c in ranked}
     clocks = [
         c for c, n in names.items() if _mostly_clock(table.column(c)) and not _DURATION.search(n)
     ]
+    if len(date) == 3:
+        clocks = [c for c in clocks if _TIME_OF_DAY.fullmatch(names[c]) or _tells(table, date, c)]
     called_so = [c for c, n in names.items() if _TIME_OF_DAY.fullmatch(n) and _numbers(table, c)]
     if clocks or called_so:
         halves = [c for c in names if set(map(key, table.column(c))) <= {"am", "pm"}]
         return (clocks or called_so)[:1] + halves[:1]
-    # Hours of operation come once a day; hours of the day come with dates that repeat.
-    days = {tuple(cell(row, column) for column in date) for row in table.sample}
-    repeat = len(days) < len(table.sample) or len(days) == 1 or len(date) == 3
-    return _parts(table, list(names), "hour", "minute", "second") if repeat else []
+    # Hours of operation come once a day; hours of the day tell rows of one date apart.
+    found = list(date)
+    for column in _parts(table, list(names), "hour", "minute", "second"):
+        follows = len(found) > 1 and column == found[-1] + 1 and len(names[column]) > 1
+        if not (follows or len(table.sample) == 1 or _tells(table, found, column)):
+            break
+        found.append(column)
+    return found[len(date) :]
+
+
+def _tells(table: Table, known: list[int], column: int) -> bool:
+    """Whether a column tells rows apart that are alike in the known ones."""
+    rows = {tuple(cell(row, c) for c in (*known, column)) for row in table.sample}
+    return len(rows) > len({row[:-1] for row in rows})
 
 
 def _count(table: Table, column: int, of_day: Sequence[int], options: ReadOptions) -> TimeColumns:
@@ -186,8 +258,19 @@ def _parts(table: Table, columns: list[int], *parts: str) -> list[int]:
     """The columns that are called like these parts of a time, up to the first that is missing."""
     found: list[int] = []
     for part in parts:
-        named = [c for c in columns if re.fullmatch(_PARTS[part], key(table.header.names[c]))]
-        if not named:
+        names = {c: key(table.header.names[c]) for c in columns}
+        named = [c for c, name in names.items() if re.fullmatch(_PARTS[part], name)]
+        # H is also humidity, mm rain and min a minimum, so the values have to fit.
+        fitting = [c for c in named if len(parts) == 1 or _in_range(table, c, part)]
+        if not fitting:
             break
-        found.append(named[0])
+        found.append(max(fitting, key=lambda column: len(names[column])))
     return found
+
+
+def _in_range(table: Table, column: int, part: str) -> bool:
+    low, high = _RANGES.get(part, (0, 2199))
+    values = _numbers(table, column)
+    whole = (value % 1 == 0 or part == "second" for value in values)
+    fit = sum(w and low <= value <= high for w, value in zip(whole, values, strict=True))
+    return fit >= 0.9 * len(values)

@@ -99,6 +99,13 @@ def to_index(ticks: np.ndarray, dated: bool) -> pd.Index:
     return pd.Index(ticks / DAY if (ticks % DAY).any() else ticks // DAY, name="day")
 
 
+def to_ticks(index: pd.Index) -> np.ndarray:
+    """The ticks of dates or of days."""
+    if isinstance(index, pd.DatetimeIndex):
+        return index.as_unit("us").to_numpy().view(np.int64)
+    return np.round(index.to_numpy(float) * DAY).astype(np.int64)
+
+
 def spell(tick: int, dated: bool) -> str:
     """A tick as it stands in a message."""
     time = to_json(to_index(np.array([tick]), dated)[0])

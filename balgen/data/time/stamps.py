@@ -16,11 +16,13 @@ import pandas as pd
 SECOND = 1_000_000
 MINUTE, HOUR, DAY = 60 * SECOND, 3600 * SECOND, 86400 * SECOND
 NO_TIME = np.iinfo(np.int64).min
+END_OF_DAY = DAY - 1
+"""The time of day that stands for 24:00 while a table is read, which keeps it on its own date."""
 
 Span = tuple[int, int]
 
 # English, German, French, Spanish, Italian, Portuguese, Dutch and Swedish, without accents.
-_MONTHS = (
+MONTHS = (
     "january januar janner janvier enero gennaio janeiro januari",
     "february februar fevrier febrero febbraio fevereiro februari",
     "march marz maerz mrz mars marzo marco maart mrt",
@@ -75,6 +77,8 @@ class Stamps:
     """Minutes ahead of UTC, or NaN."""
     whole_month: np.ndarray
     """Where the text names a month but no day."""
+    closing: np.ndarray
+    """Where it says 24:00."""
 
     @property
     def readable(self) -> np.ndarray:
@@ -98,7 +102,9 @@ def parse_stamps(texts: Sequence[str]) -> Stamps:
     """
     count = len(texts)
     stamps = Stamps(
-        np.full((3, count), NO_TIME), np.full(count, np.nan, np.float32), np.zeros(count, bool)
+        np.full((3, count), NO_TIME),
+        np.full(count, np.nan, np.float32),
+        *np.zeros((2, count), bool),
     )
     if not count:
         return stamps
@@ -144,6 +150,7 @@ def _fill(
         if "fraction" in found:
             of_day += number(found["fraction"]) * 10 ** (6 - len(clock["fraction"]))
         sound = (of_day <= DAY) & (minute < 60) & (second <= 60)
+        stamps.closing[rows] = sound & (hour == 24)
         if clock["sign"]:
             ahead = number(found["zone_hour"]) * 60 + number(found.get("zone_minute", 0))
             stamps.offsets[rows] = ahead if clock["sign"] == "+" else -ahead
@@ -177,8 +184,8 @@ def _analyse(outline: str) -> _Shape | None:
         return None
     runs = [match.span() for match in re.finditer("0+", outline)]
     month = None
-    for word in map(_unaccented, re.findall(r"[^\W\d_]+", outline)):
-        named = [n for n, names in enumerate(_MONTHS, 1) if f" {word}" in f" {names}"]
+    for word in map(unaccented, re.findall(r"[^\W\d_]+", outline)):
+        named = [n for n, names in enumerate(MONTHS, 1) if f" {word}" in f" {names}"]
         if len(word) >= 3 and len(named) == 1 and len(runs) < 3:
             month = named[0]
         elif word not in _FILLERS and (len(word) < 2 or f" {word}" not in f" {_WEEKDAYS}"):
@@ -208,6 +215,7 @@ def _orders(runs: list[Span], month: int | None, outline: str) -> tuple:
     return (fixed[widths],) * 3 if widths in fixed else ()
 
 
-def _unaccented(word: str) -> str:
+def unaccented(word: str) -> str:
+    """A word in plain Latin letters, if it has any."""
     plain = unicodedata.normalize("NFD", word).encode("ascii", "ignore").decode()
     return plain or word

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from balgen.data import ReadOptions, Sources, read
+from balgen.data.readings import aligned
 from balgen.data.rises import with_rises
 from balgen.errors import DataError, Notice
 from balgen.monitor.prepare.plausibility import Plausibility, screen
@@ -90,7 +91,8 @@ def prepare(
     guarded = (name for soft in plant.soft_sensors.values() for name in soft.names)
     ranged = [name for name, sensor in plant.sensors.items() if sensor.range]
     ranged += [gauge.name for gauge in plant.gauges.values() if gauge.sensor.range]
-    direct = (name for name in plant.sensors if name not in plant.gauges)
+    # A value that is logged on change stands still by design.
+    direct = (v for v, s in plant.sensors.items() if v not in plant.gauges and not s.on_change)
     wanted = [*direct, *proxies, *guarded, *ranged] if screen_all else ranged
     screened = single.columns.intersection(wanted)
     plausibility = replace(screen(plant, single[screened]), left_out=drop_flagged)
@@ -133,6 +135,11 @@ def usual_value(readings: pd.Series) -> float:
 
 def as_read(plant: Plant) -> Plant:
     """The plant for a frame that was read already: its columns, delays and proxies are spent."""
+    if counters := {name: sensor for name, sensor in plant.sensors.items() if sensor.counter}:
+        fields = plant.to_dict()
+        for name, sensor in counters.items():
+            settings_of(fields, plant.variables[name]).update(counter=False, unit=sensor.value_unit)
+        plant = Plant.from_dict(fields)
     return without_settings(plant, "column", "formula", "delay", "proxy")
 
 
@@ -143,7 +150,7 @@ def _averaged_anew(
     streams = {plant.variables[name].stream for name in flagged if name in plant.sensors}
     changed = {*flagged, *(v for v in plant.sensors if plant.variables[v].stream in streams)}
     steps = ReadOptions(step=options.step, coverage=options.coverage)
-    means = read(as_read(plant), sound, steps, extra=list(sound)).frame
+    means = aligned(as_read(plant), sound, steps).frame
     return frame.assign(**{name: means[name] for name in frame if name in changed})
 
 

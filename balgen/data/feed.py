@@ -1,0 +1,100 @@
+"""Sources that are read again and again, while others write to them."""
+
+import os
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from balgen.data.formats.database import Database
+from balgen.data.formats.sources import Source
+from balgen.data.options import ReadOptions
+from balgen.data.readings import Readings, logged
+from balgen.data.time.index import as_days
+from balgen.data.time.order import leaps
+from balgen.errors import LockedError
+from balgen.plant import Plant
+
+CONFIRMING_ROWS = 3
+"""After a leap in time, so many rows show that it is no slip of the finger."""
+
+_TRIES, _PAUSE_SECONDS = 4, 0.7  # a program that saves a file holds it for about a second
+_READINGS_PER_SECOND = 1000  # what looking back may cost a database
+_OF_THE_WHOLE = ("no_values", "no_common_times", "missing_columns")
+
+
+class Feed:
+    """Reads a plant's sensors as they were logged: files whole, and of databases what is new."""
+
+    def __init__(self, plant: Plant, options: ReadOptions) -> None:
+        self._plant, self._options = plant, options
+        self._databases: dict[str, Database] = {}
+        self._next_look_back = 0.0
+
+    def read(self, sources: Sequence[Source], last: Any, awaited: Any) -> Readings:
+        """The rows, from databases only those since `last`.
+
+        Now and then it looks back as far as `awaited`, for readings that were filled in late.
+        """
+        looks_back = awaited is not None and time.monotonic() >= self._next_look_back
+        sources = [self._since(source, awaited if looks_back else last) for source in sources]
+        growing = not all(isinstance(source, pd.DataFrame) for source in sources)
+        readings = self._patiently(sources, replace(self._options, growing=growing))
+        if looks_back:
+            pause = readings.frame.count().sum() // _READINGS_PER_SECOND
+            self._next_look_back = time.monotonic() + pause
+        # A piece of the data says nothing about sensors that it lacks.
+        narrowed = last is not None and any(isinstance(source, Database) for source in sources)
+        unsaid = _OF_THE_WHOLE if narrowed else () if growing else _OF_THE_WHOLE[:2]
+        return replace(readings, notices=tuple(n for n in readings.notices if n.kind not in unsaid))
+
+    def stamps(self, sources: Sequence[Source]) -> list[object]:
+        """What differs once a source may have changed; None for a file that is not there."""
+        if self._options.table or self._options.query:
+            return [object()]
+        return [_stamp(source) for source in sources if isinstance(source, str | os.PathLike)]
+
+    def _since(self, source: Source, since: Any) -> Source:
+        if not (database := Database.of(source)):
+            return source
+        return replace(self._databases.setdefault(database.url, database), since=since)
+
+    def _patiently(self, sources: Sequence[Source], options: ReadOptions) -> Readings:
+        for _ in range(_TRIES - 1):
+            try:
+                return logged(self._plant, sources, options)
+            except LockedError:
+                time.sleep(_PAUSE_SECONDS)
+        return logged(self._plant, sources, options)
+
+
+def filled(rows: pd.DataFrame, growing: bool) -> pd.DataFrame:
+    """The rows that hold a reading. Rows that are laid out ahead may hold zeros from formulas."""
+    rows = rows.dropna(how="all")
+    real = np.flatnonzero((rows.fillna(0) != 0).any(axis=1))
+    return rows.iloc[: real[-1] + 1] if growing and len(real) else rows
+
+
+def first_doubted(times: pd.Index, new: int) -> int:
+    """The position from which the `new` last times are a leap that too few rows confirm.
+
+    No number of rows confirms a leap from the past into the future.
+    """
+    days, end = as_days(times), len(times)
+    today = as_days(pd.Index([pd.Timestamp.now()]))[0] if times.dtype.kind == "M" else np.inf
+    for leap in reversed([leap for leap in leaps(days) if leap >= len(times) - new]):
+        if end - leap < CONFIRMING_ROWS or days[leap - 1] <= today < days[leap] - 1:
+            end = leap
+    return end
+
+
+def _stamp(path: str | os.PathLike[str]) -> tuple[int, int, int] | None:
+    try:
+        status = Path(path).stat()
+    except OSError:
+        return None
+    return status.st_ino, status.st_size, status.st_mtime_ns
