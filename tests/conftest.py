@@ -1,6 +1,7 @@
 """Fixtures that all tests share."""
 
 import json
+import os
 import sys
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,6 +10,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from balgen.cli import main
+from tests.postgres import Server
 
 ROOT = Path(__file__).parents[1]
 
@@ -20,6 +22,23 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    return _without_skips((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    return _without_skips((yield))
+
+
+def _without_skips(report):
+    """In CI everything is installed, so a test that skips would hide a hole."""
+    if os.environ.get("CI") and report.skipped and not hasattr(report, "wasxfail"):
+        report.outcome, report.longrepr = "failed", f"In CI no test may skip: {report.longrepr[-1]}"
+    return report
 
 
 @pytest.fixture(scope="session")
@@ -35,6 +54,13 @@ def outside_data():
     if not folder.is_dir():
         pytest.skip("needs third-party data in ../shared/data")
     return folder
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    """A PostgreSQL server of the tests' own."""
+    with Server() as server:
+        yield server
 
 
 @dataclass

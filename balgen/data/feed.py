@@ -7,24 +7,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from balgen.data.formats.database import Database
 from balgen.data.formats.sources import Source
 from balgen.data.options import ReadOptions
 from balgen.data.readings import Readings, logged
-from balgen.data.time.index import as_days
-from balgen.data.time.order import leaps
 from balgen.errors import LockedError
 from balgen.plant import Plant
 
-CONFIRMING_ROWS = 3
-"""After a leap in time, so many rows show that it is no slip of the finger."""
-
 _TRIES, _PAUSE_SECONDS = 4, 0.7  # a program that saves a file holds it for about a second
 _READINGS_PER_SECOND = 1000  # what looking back may cost a database
-_OF_THE_WHOLE = ("no_values", "no_common_times", "missing_columns")
+_OF_THE_WHOLE = ("no_values", "no_common_times")
 
 
 class Feed:
@@ -42,14 +36,15 @@ class Feed:
         """
         looks_back = awaited is not None and time.monotonic() >= self._next_look_back
         sources = [self._since(source, awaited if looks_back else last) for source in sources]
-        growing = not all(isinstance(source, pd.DataFrame) for source in sources)
+        growing = is_growing(sources)
         readings = self._patiently(sources, replace(self._options, growing=growing))
         if looks_back:
             pause = readings.frame.count().sum() // _READINGS_PER_SECOND
             self._next_look_back = time.monotonic() + pause
-        # A piece of the data says nothing about sensors that it lacks.
-        narrowed = last is not None and any(isinstance(source, Database) for source in sources)
-        unsaid = _OF_THE_WHOLE if narrowed else () if growing else _OF_THE_WHOLE[:2]
+        # A piece of the data says nothing about the sensors that it lacks.
+        unsaid = ["time_outlying", *(() if growing else _OF_THE_WHOLE)]
+        if last is not None and any(isinstance(source, Database) for source in sources):
+            unsaid += [*_OF_THE_WHOLE, "missing_columns"]
         return replace(readings, notices=tuple(n for n in readings.notices if n.kind not in unsaid))
 
     def stamps(self, sources: Sequence[Source]) -> list[object]:
@@ -72,24 +67,9 @@ class Feed:
         return logged(self._plant, sources, options)
 
 
-def filled(rows: pd.DataFrame, growing: bool) -> pd.DataFrame:
-    """The rows that hold a reading. Rows that are laid out ahead may hold zeros from formulas."""
-    rows = rows.dropna(how="all")
-    real = np.flatnonzero((rows.fillna(0) != 0).any(axis=1))
-    return rows.iloc[: real[-1] + 1] if growing and len(real) else rows
-
-
-def first_doubted(times: pd.Index, new: int) -> int:
-    """The position from which the `new` last times are a leap that too few rows confirm.
-
-    No number of rows confirms a leap from the past into the future.
-    """
-    days, end = as_days(times), len(times)
-    today = as_days(pd.Index([pd.Timestamp.now()]))[0] if times.dtype.kind == "M" else np.inf
-    for leap in reversed([leap for leap in leaps(days) if leap >= len(times) - new]):
-        if end - leap < CONFIRMING_ROWS or days[leap - 1] <= today < days[leap] - 1:
-            end = leap
-    return end
+def is_growing(sources: Sequence[Source]) -> bool:
+    """Whether sources will give their rows again, as files do and DataFrames need not."""
+    return not all(isinstance(source, pd.DataFrame) for source in sources)
 
 
 def _stamp(path: str | os.PathLike[str]) -> tuple[int, int, int] | None:

@@ -137,7 +137,8 @@ def _gathered(
     There are no readings if a growing file has none yet.
     """
     columns = (column for recipe in recipes.values() for column in recipe.columns)
-    wanted = Wanted([*columns, *(name for name, recipe in recipes.items() if recipe.formula)])
+    results = (name for name, recipe in recipes.items() if recipe.formula)
+    wanted = Wanted([*columns, *results], _named_columns(options))
     if not wanted.names:
         raise DataError("the plant has no sensors to read", "List them under 'measured'")
     listing = list(sources) if isinstance(sources, list | tuple) else [sources]
@@ -244,10 +245,14 @@ def _extracts(
     return extracts
 
 
+def _named_columns(options: ReadOptions) -> list[str]:
+    return [*options.time_column, *options.tag_column, *filter(None, [options.value_column])]
+
+
 def _check_named_columns(tables: list[Table], options: ReadOptions) -> None:
     """A column that an option names has to be in at least one table."""
     names = [name for table in tables for name in table.header.names if name]
-    asked = [*options.time_column, *options.tag_column, *filter(None, [options.value_column])]
+    asked = _named_columns(options)
     found = Wanted(asked).among(s for table in tables for s in table.header.spellings())
     for name in asked:
         if tables and name not in found:
@@ -300,28 +305,32 @@ def _signals(
     traces: Mapping[str, Trace],
     tables: Mapping[str, Table],
 ) -> Iterator[Notice]:
-    """Where a flow or a load is not logged as the plant says, or leaves to be assumed."""
-    for name, variable in plant.variables.items():
+    """Where a flow or a load seems to be logged in another way than the plant says."""
+    rising, changing = {}, {}
+    for name in (name for name, v in plant.variables.items() if v.kind in ("flow", "load")):
         recipe = recipes.get(name, Recipe())
-        for column in recipe.columns if variable.kind in ("flow", "load") else ():
-            if column not in traces:
-                continue
-            trace, table, setting = traces[column], tables[column], f"for {name} in the plant file"
-            if recipe.counter and not recipe.formula and signals.mostly_falls(trace):
-                cause = f"'{column}' falls as often as it rises, so it is no counter"
-                raise table.error(cause, f"Remove 'counter' {setting}, or name another column")
-            if recipe.counter is None and signals.only_rises(trace):
-                cause = f"'{column}' only rises, as a totaliser does"
-                remedy = f"If it is one, set 'counter: true' {setting}; if not, 'counter: false'"
-                if signals.is_counter(trace):
-                    raise table.error(cause, remedy)
-                yield table.notice("counter", f"{cause}. {remedy}", column)
-            elif (
-                recipe.on_change is None and not recipe.counter and signals.logged_on_change(trace)
-            ):
-                text = f"'{column}' seems to be logged only when it changes. If so, set "
-                text += f"'on_change: true' {setting}; if not, 'on_change: false'"
-                yield table.notice("on_change", text, column)
+        for column in filter(traces.__contains__, recipe.columns):
+            trace, table = traces[column], tables[column]
+            if recipe.counter:
+                if not recipe.formula and signals.mostly_falls(trace):
+                    cause = f"'{column}' falls as often as it rises, so it is no counter"
+                    raise table.error(cause, f"Remove 'counter' from {name} in the plant file")
+            elif recipe.counter is None and signals.only_rises(trace):
+                rising[column] = name
+            elif recipe.on_change is None and signals.logged_on_change(trace):
+                changing[column] = name
+    for setting, found, looks in (
+        ("counter", rising, "like a totaliser, which only rises"),
+        ("on_change", changing, "like a value that is logged only when it changes"),
+    ):
+        if found:
+            cause = f"{listed(map(repr, found), most=3)} look{'s' * (len(found) == 1)} {looks}"
+            names = listed(dict.fromkeys(found.values()), most=3)
+            remedy = f"If so, set '{setting}: true' for {names}; if not, '{setting}: false'"
+            table = replace(tables[next(iter(found))], sheet="")
+            if found is rising and any(signals.is_counter(traces[column]) for column in found):
+                raise table.error(cause, remedy)
+            yield table.notice(setting, f"{cause}. {remedy}", *found)
 
 
 def _by_variable(notice: Notice, recipes: Mapping[str, Recipe]) -> Notice:

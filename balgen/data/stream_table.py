@@ -1,6 +1,5 @@
 """A plant from a table of its streams, as kept in a spreadsheet."""
 
-import os
 import re
 import unicodedata
 from collections.abc import Mapping
@@ -34,7 +33,7 @@ def read_stream_table(source: Source) -> tuple[Plant, list[Notice]]:
 
     What is measured stands in a column ``measured``, or as marks in one column for each quantity.
     """
-    file = "" if isinstance(source, pd.DataFrame) else os.fspath(source)
+    file = "" if isinstance(source, pd.DataFrame) else str(source)
     cells = read_cells(source, names=[word for words in _HEADINGS.values() for word in words])
     table, marked, ignored = _sorted_columns(cells.map(str.strip), file)
     spelling: dict[str, str] = {}

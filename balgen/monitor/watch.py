@@ -8,15 +8,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from balgen import files
-from balgen.data import ReadOptions, Sources
-from balgen.data.feed import Feed, filled, first_doubted
-from balgen.data.readings import aligned
-from balgen.data.time import as_days, clock_of, to_json, usual_step
-from balgen.data.time.order import leaps, patience
-from balgen.errors import BalgenError, DataError, LockedError, Notice
+from balgen.data import ReadOptions, Source, Sources
+from balgen.data.feed import Feed, is_growing
+from balgen.data.log import Arrival, Log, merged, no_rows
+from balgen.data.time import as_days, clock_of, usual_step
+from balgen.data.time.order import patience
+from balgen.errors import BalgenError, LockedError, Notice
 from balgen.monitor.diagnosis.describe import faults_of
 from balgen.monitor.diagnosis.detect import fit
 from balgen.monitor.diagnosis.driver import FEWEST_BLOCKS, model_notices
@@ -35,7 +34,6 @@ from balgen.sentences import notices, watch_notices
 from balgen.structure import classify
 from balgen.tables.watch_state import load_state, save_state, setup_of
 
-_CONTEXT = 96  # readings of each sensor, from which the reader judges its usual interval
 _WARM_UP_DAYS = 1.0  # it takes a day to see that a basin fills and empties
 _QUIET_DAYS = 1.1  # an export may run only once a day
 _RETOLD = ("rows_skipped", "repeated_times", "time_leap", "old_rows", "no_new_rows")
@@ -74,12 +72,9 @@ class Monitor:
         self._rate = false_fault_rate(false_fault_years)
         self._lookout: Lookout | None = None
         self._setup = setup_of(self._plant, self._options.step, delay)
-        gauges = self._plant.gauges.values()
-        sensors = (*self._plant.sensors.values(), *(gauge.sensor for gauge in gauges))
-        self._reach = max((abs(sensor.delay_days) for sensor in sensors), default=0.0)
         self._feed, self._heard = Feed(self._plant, self._options), time.time()
-        empty = pd.DataFrame(columns=self._plant.measured, index=pd.Index([], float), dtype=float)
-        self._state = State(empty, empty, empty, Blocks.of(self._plant, empty))
+        empty = no_rows().reindex(columns=self._plant.measured)
+        self._state = State(Log(), empty, Blocks.of(self._plant, empty))
         if state is not None and Path(state).exists():
             self._state = load_state(state, self._setup, State.restored)
             self._heard = Path(state).stat().st_mtime
@@ -100,31 +95,24 @@ class Monitor:
 
     @property
     def last(self) -> Any:
-        """The time of the latest row; None before the first."""
-        return next(iter(self._state.recent.index[-1:].tolist()), None)
+        """The time of the latest row with a reading; None before the first."""
+        return self._state.log.last
 
     def update(self, new_rows: Sources) -> tuple[Fault, ...]:
         """Take in a DataFrame, a file or a database, and return the faults that are new.
 
         Rows may be given again. Of those up to `last`, only what is new in them counts.
         """
-        state, count, last = self._state, len(self._state.faults), self.last
+        state, count, last, ends = self._state, len(self.faults), self.last, self._state.log.ends
+        sources = list(new_rows) if isinstance(new_rows, list | tuple) else [new_rows]
+        self._inputs.update(files.paths_in(sources))
         self._note(*self._caveats)
-        listed = state.listed
-        if len(rows := self._logged(new_rows)):
-            ready = self._aligned(rows)
-            changed = self._amend(ready, rows) if len(state.waiting) else False
-            self._append(
-                ready[ready.index > state.waiting.index[-1]]
-                if len(state.waiting) and len(ready)
-                else ready
-            )
-            if last is not None and rows.index[-1] < last and not changed:
-                self._note(watch_notices.old_rows(last))
-            while self._checks and (stop := self._next_fit()):
+        given = is_growing(sources) or any(map(len, sources))  # type: ignore[arg-type]
+        if given and self._take(sources) and self._checks:
+            while stop := self._next_fit():
                 self._fit(stop)
         if len(state.blocks):
-            self._listen(self.last != last, listed is not None and state.listed > listed)
+            self._listen(self.last != last, ends is not None and state.log.ends > ends)
         return tuple(state.faults[count:])
 
     def save(self) -> None:
@@ -141,13 +129,14 @@ class Monitor:
         Once they have been read, trouble with them is a warning, and they are tried again: a file
         may be in mid-rotation, and a server may restart. A locked file is always waited for.
         """
-        seen, failures = None, 0
+        seen: list[object] | None = None
+        failures = 0
         while True:
-            stamps, noted = self._feed.stamps(paths), len(self._state.warnings)
-            looks, faults = stamps != seen, tuple[Fault, ...]()
+            stamps, noted = self._feed.stamps(paths), len(self.warnings)
+            looks, faults = bool(failures) or stamps != seen, tuple[Fault, ...]()
             try:
                 faults = self.update(list(paths) if looks else [])
-                if failures and "unreadable" in [n.kind for n in self.warnings[noted - 1 : noted]]:
+                if failures and noted and self.warnings[noted - 1].kind == "unreadable":
                     self._note(watch_notices.readable(), again=True)
                 seen, failures = stamps, 0
             except BalgenError as error:
@@ -155,87 +144,46 @@ class Monitor:
                     raise
                 if failures or None not in stamps:
                     self._note(watch_notices.unreadable(error), again=True)
-                seen, failures = None if seen is None else [], failures + 1
-            if looks or len(self._state.warnings) > noted:
+                failures += 1
+            if looks or len(self.warnings) > noted:
                 yield faults
             time.sleep(interval)
 
-    def _logged(self, sources: Sources) -> pd.DataFrame:
-        """The rows with readings as they were logged, without those whose time is in doubt."""
-        state, last = self._state, self.last
-        listing = list(sources) if isinstance(sources, list | tuple) else [sources]
-        self._inputs.update(files.paths_in(listing))
-        growing = not all(isinstance(source, pd.DataFrame) for source in listing)
-        if not growing and not any(map(len, listing)):  # type: ignore[arg-type]
-            return state.recent.iloc[:0]
+    def _take(self, sources: Sequence[Source]) -> bool:
+        """Add to the blocks what is new in the sources, and say whether there was any."""
+        state, log, last = self._state, self._state.log, self.last
         gap = oldest_gap(state.blocks)
-        awaited = None if gap is None else clock_of(state.recent.index)(gap)
-        readings = self._feed.read(listing, last, awaited)
-        self._note(*(notice for notice in readings.notices if notice.kind != "time_outlying"))
-        if not len(rows := readings.frame):
-            return rows
-        if last is not None and (rows.index.dtype.kind == "M") != isinstance(last, pd.Timestamp):
-            cause = f"the times are not of the same kind as the last one, {to_json(last)}"
-            raise DataError(cause, "Keep to dates or to numbers of days, or start with a new state")
-        if state.begins is None:
-            state.begins = rows.index[:1].tolist()[0]
-        elif rows.index[0] < state.begins:
-            self._note(watch_notices.early_rows(rows.index[0], state.begins))
-        latest, rows = rows.index[-1:].tolist()[0], filled(rows, growing)
-        # A file gives its doubted rows again, unless they have been corrected.
-        rows = rows if growing else _merged(state.doubted, rows)
-        new = rows.index if last is None else rows.index[rows.index > last]
-        times = state.recent.index.append(new) if len(state.recent) else new
-        end = first_doubted(times, len(new))
-        after = [n for n in leaps(as_days(times[:end])) if n >= len(times) - len(new)][-1:]
-        for n in (*after, *range(end, len(times))[:1]):
-            self._note(watch_notices.time_leap(times[n - 1], times[n], confirmed=n < end))
-        trusted = len(rows) - (len(times) - end)
-        state.doubted = rows.iloc[len(rows) if growing else trusted :]
-        if end == len(times):
-            state.listed = latest if state.listed is None else max(state.listed, latest)
-        return rows.iloc[:trusted]
+        awaited = None if gap is None else clock_of(state.waiting.index)(gap)
+        readings = self._feed.read(sources, last, awaited)
+        found, changed = list(readings.notices), False
+        if len(rows := log.trusted(readings.frame, is_growing(sources), found)):
+            done = state.waiting.index[-1] if len(state.waiting) else None
+            arrival = log.add(self._plant, rows, self._options, done, found)
+            changed = self._amend(arrival) or len(arrival.new) > 0
+            if not changed and last is not None and rows.index[-1] < last:
+                found.append(watch_notices.old_rows(last))
+            self._append(arrival)
+        self._note(*found)
+        return changed
 
-    def _aligned(self, rows: pd.DataFrame) -> pd.DataFrame:
-        """The rows that are complete now, once counters, delays and the step are applied."""
-        state, options = self._state, self._options
-        recent = _merged(state.recent.reindex(columns=rows.columns), rows)
-        aligning = ReadOptions(step=options.step, coverage=options.coverage, growing=True)
-        readings = aligned(self._plant, recent, aligning)
-        self._note(*(n for n in readings.notices if n.kind != "mixed_intervals"))
-        if len(ready := readings.frame):
-            old = as_days(recent.index) < as_days(ready.index)[-1] - 2 * self._reach
-            past = recent.notna() & old[:, None]
-            recent = recent[~old | (past & (past[::-1].cumsum()[::-1] <= _CONTEXT)).any(axis=1)]
-        state.recent = recent
-        return ready
-
-    def _amend(self, ready: pd.DataFrame, rows: pd.DataFrame) -> bool:
-        """Take in what the given rows add to times that were seen; say whether there was any."""
-        state, given = self._state, as_days(rows.index)
-        # At the ends of the given rows, a step or a delay reaches into rows that are forgotten.
-        margin = self._reach + (usual_step(as_days(ready.index)) if self._options.step else 0)
-        days = as_days(ready.index)
-        late = (days >= given[0] - margin) & (days <= given[-1] + margin)
-        late &= days <= as_days(state.waiting.index)[-1]
-        if not late.any():
+    def _amend(self, arrival: Arrival) -> bool:
+        """Take in what is new about times that were seen, and say whether there was any."""
+        state, late = self._state, arrival.late
+        if not len(late):
             return False
-        whole = ((days > given[0] + margin) & (days <= given[-1] - margin))[late]
-        absent = [name for name in rows if rows[name].isna().all()]
-        ready = ready[late].assign(**dict.fromkeys(absent, np.nan))
-        state.waiting = _merged(state.waiting, ready[ready.index >= state.waiting.index[0]])
+        state.waiting = merged(state.waiting, late[late.index >= state.waiting.index[0]])
         fitted = state.blocks.last[: state.fitted].max(initial=-np.inf)
-        new = Blocks.of(self._plant, ready)
-        state.blocks, changed = amended(self._plant, state.blocks, new, whole)
+        rows = Blocks.of(self._plant, late)
+        state.blocks, changed = amended(self._plant, state.blocks, rows, arrival.whole)
         if (changed <= fitted).any():
             state.fitted, self._lookout = int((state.blocks.last <= fitted).sum()), None
         return len(changed) > 0
 
-    def _append(self, rows: pd.DataFrame) -> None:
+    def _append(self, arrival: Arrival) -> None:
         state = self._state
-        if len(rows):
+        if len(arrival.new):
             # The first waiting row is the one that closed the last block.
-            waiting, done = _merged(state.waiting, rows), min(len(state.waiting), 1)
+            waiting, done = merged(state.waiting, arrival.new), min(len(state.waiting), 1)
             stops = hourly_stops(as_days(waiting.index))[done:]
             new = Blocks.of(self._plant, waiting)[done:]
             state.blocks += new.averaged(self._plant, stops - done)
@@ -243,18 +191,14 @@ class Monitor:
 
     def _listen(self, grew: bool, lengthened: bool) -> None:
         """Tell of sensors that have stopped, and of data that has. Empty rows may lengthen it."""
-        state, clock = self._state, clock_of(self._state.recent.index)
-        now = state.blocks.last[-1]
+        state, now = self._state, self._state.blocks.last[-1]
         if grew:
             self._heard = time.time()
         elif lengthened:
-            dated = isinstance(state.listed, pd.Timestamp)
-            now = as_days(
-                pd.Index([min(state.listed, pd.Timestamp.now()) if dated else state.listed])
-            )[0]
+            now = state.log.now()
         elif time.time() - self._heard > 86_400 * max(patience(state.blocks.last), _QUIET_DAYS):
             self._note(watch_notices.no_new_rows(self.last))
-        quiet = silent(self._plant, state.blocks, now)
+        quiet, clock = silent(self._plant, state.blocks, now), clock_of(state.waiting.index)
         new = {name: day for name, day in quiet.items() if name not in state.silent}
         for day in dict.fromkeys(new.values()):
             names = [name for name in new if new[name] == day]
@@ -315,12 +259,3 @@ class Monitor:
 def _gist(notice: Notice) -> str:
     """What makes a notice new. A row of totals moves down as its table grows."""
     return re.sub(r"row \d+", "", notice.message) if notice.kind in _RETOLD else notice.kind
-
-
-def _merged(earlier: pd.DataFrame, later: pd.DataFrame) -> pd.DataFrame:
-    """The rows of both in the order of time. Where both have a reading, the later holds."""
-    if not len(earlier) or not len(later):
-        return later if len(later) else earlier
-    if later.index[0] > earlier.index[-1]:
-        return pd.concat([earlier, later])
-    return later.combine_first(earlier)[later.columns]

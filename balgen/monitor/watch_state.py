@@ -5,6 +5,7 @@ from typing import Any, Self
 
 import pandas as pd
 
+from balgen.data.log import Log
 from balgen.errors import Notice
 from balgen.monitor.findings import Fault
 from balgen.monitor.prepare.blocks import Blocks
@@ -15,10 +16,7 @@ from balgen.monitor.statistics.robust import Array
 class State:
     """All that a monitor needs to carry on: readings, and what it has told."""
 
-    recent: pd.DataFrame
-    """The latest rows as they were logged, as many as it takes to align the next."""
-    doubted: pd.DataFrame
-    """The rows after a leap in time, until more confirm it."""
+    log: Log
     waiting: pd.DataFrame
     """The row that closed the last block, and those since."""
     blocks: Blocks
@@ -28,10 +26,6 @@ class State:
     """The length of those blocks. Later ones are still hourly."""
     faults: list[Fault] = field(default_factory=list)
     warnings: list[Notice] = field(default_factory=list)
-    begins: Any = None
-    """The time of the first row that was ever given."""
-    listed: Any = None
-    """That of the latest row, with or without readings."""
     silent: list[str] = field(default_factory=list)
     """The sensors that are known to have stopped."""
 

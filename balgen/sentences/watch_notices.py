@@ -45,22 +45,5 @@ def old_rows(last: Any) -> Notice:
     return Notice("old_rows", message)
 
 
-def early_rows(first: Any, begins: Any) -> Notice:
-    """Rows lie before all that the monitor has seen, as after a logger's clock was reset."""
-    message = (
-        f"Rows from {_at(first)} on are passed over: they lie before {_at(begins)}, where "
-        "watching began. Check their dates, or delete the state file to start afresh."
-    )
-    return Notice("old_rows", message)
-
-
-def time_leap(before: Any, after: Any, confirmed: bool) -> Notice:
-    """A row comes long after the one before it."""
-    fate = "Nothing was seen in between"
-    if not confirmed:
-        fate = "If that is mistyped, correct it; if not, it counts once more rows follow"
-    return Notice("time_leap", f"The time leaps from {_at(before)} to {_at(after)}. {fate}.")
-
-
 def _at(time: Any) -> str:
     return _when(time, hours=hasattr(time, "normalize") and time != time.normalize())

@@ -12,6 +12,7 @@ import pandas as pd
 from pydantic import BaseModel, NonNegativeInt
 
 from balgen import files
+from balgen.data.log import Log
 from balgen.data.time import as_days, to_json
 from balgen.errors import BalgenError, Notice
 from balgen.jsonable import finite
@@ -53,7 +54,7 @@ class _Document(BaseModel):
     fitted: NonNegativeInt
     hours: Literal[1, 2, 3, 6, 12, 24]
     begins: _Time | None
-    listed: _Time | None
+    ends: _Time | None
     silent: list[str]
 
 
@@ -78,8 +79,8 @@ def save_state(
             "setup": setup,
             "faults": [fault.to_dict() for fault in state.faults],
             "warnings": state.warnings,
-            "recent": _rows(state.recent),
-            "doubted": _rows(state.doubted),
+            "recent": _rows(state.log.recent),
+            "doubted": _rows(state.log.doubted),
             "waiting": _rows(state.waiting),
             "blocks": {
                 "first": blocks.first.tolist(),
@@ -89,8 +90,8 @@ def save_state(
             },
             "fitted": state.fitted,
             "hours": state.hours,
-            "begins": None if state.begins is None else to_json(state.begins),
-            "listed": None if state.listed is None else to_json(state.listed),
+            "begins": None if state.log.begins is None else to_json(state.log.begins),
+            "ends": None if state.log.ends is None else to_json(state.log.ends),
             "silent": state.silent,
         }
     )
@@ -137,7 +138,7 @@ def _from_version_1(stored: dict[str, Any]) -> dict[str, Any]:
         "setup": stored["setup"] | {"counters": []},
         "doubted": {"times": [], "values": {}},
         "begins": None,
-        "listed": None,
+        "ends": None,
         "silent": [],
     }
     if progress["tested"] and not progress["learnt"]:
@@ -167,8 +168,13 @@ def _fields(document: _Document, sensors: list[str]) -> dict[str, Any]:
         raise ValueError
     return {
         **{key: getattr(document, key) for key in ("warnings", "fitted", "hours", "silent")},
-        **{key: _frame(getattr(document, key)) for key in ("recent", "doubted", "waiting")},
-        **{key: _time(getattr(document, key)) for key in ("begins", "listed")},
+        "log": Log(
+            _frame(document.recent),
+            _frame(document.doubted),
+            _time(document.begins),
+            _time(document.ends),
+        ),
+        "waiting": _frame(document.waiting),
         "blocks": [first, last, values, counts],
         "faults": list(map(_fault, document.faults)),
     }

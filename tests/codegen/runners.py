@@ -102,7 +102,7 @@ int main(void) {{
     return numbers(run(folder / "try_it.exe", folder=folder))
 
 
-def sql(connection, case, kind="DOUBLE PRECISION", value=float, missing=None):
+def sql(connection, case, kind="DOUBLE PRECISION", value=float, missing=None, mark="?"):
     """The errors from all views, for a table whose columns are of this kind."""
     source = case.generate("sql")
     data = columns(case, source)
@@ -110,7 +110,8 @@ def sql(connection, case, kind="DOUBLE PRECISION", value=float, missing=None):
     connection.execute(f"CREATE TABLE readings (time INTEGER{declared})")
     for row in range(ROWS):
         cells = [missing if math.isnan(v[row]) else value(v[row]) for v in data.values()]
-        connection.execute(f"INSERT INTO readings VALUES (?{', ?' * len(data)})", [row, *cells])
+        marks = ", ".join([mark] * (1 + len(data)))
+        connection.execute(f"INSERT INTO readings VALUES ({marks})", [row, *cells])
     getattr(connection, "executescript", connection.execute)(source)
     views = re.findall(r'^CREATE VIEW ("\w+")', source, re.MULTILINE)
     tables = [connection.execute(f"SELECT * FROM {v} ORDER BY time").fetchall() for v in views]

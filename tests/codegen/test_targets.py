@@ -21,6 +21,19 @@ def test_numbers_are_those_of_numpy(program, name, tmp_path):
     case(name).check(getattr(runners, program)(case(name), tmp_path))
 
 
+@pytest.mark.parametrize("name", MAKERS)
+def test_postgresql_gives_the_numbers_of_numpy(postgres, name):
+    case(name).check(runners.sql(postgres.connect(autocommit=False), case(name), mark="%s"))
+
+
+def test_postgresql_takes_integers_and_many_views(postgres):
+    whole = replace(case("two_stage"))
+    vars(whole)["data"] = {name: (v * 1e5).round() for name, v in whole.data.items()}
+    whole.check(runners.sql(postgres.connect(autocommit=False), whole, "BIGINT", int, mark="%s"))
+    many = example("bsm1", "minimal")
+    many.check(runners.sql(postgres.connect(autocommit=False), many, "NUMERIC", mark="%s"))
+
+
 def test_the_cases_hold_what_they_are_for():
     kinds = {e.balance.kind for name in MAKERS for e in case(name).equations}
     assert kinds >= {"flow", "load", "splitter", "passage", "combined"}

@@ -77,7 +77,10 @@ def test_lab_system(load, columns, told, outside_data):
 
 def test_probe(load, columns, told, outside_data):
     path = outside_data / "pileaute_anapro_2020-02-07.par"
-    readings = load(path, plant=columns("CODeq", "NH4-N"))
+    flagged = load(path, plant=columns("CODeq", "NH4-N"))
+    assert flagged.frame.isna().all(axis=None)
+    assert "--keep-bad-quality" in told(flagged, "flagged_values")
+    readings = load(path, plant=columns("CODeq", "NH4-N"), keep_bad_quality=True)
     raw = pd.read_csv(path, sep="\t", skiprows=1, encoding="latin-1", index_col=0)
     assert_allclose(readings.frame, raw.iloc[:, [5, 9]].groupby(level=0).mean())
     assert readings.frame.index[0] == pd.Timestamp("2020-02-07 09:26")

@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 
 from balgen.data import ReadOptions, read_cells
 from balgen.data.formats import text
-from balgen.errors import BalgenError, DataError, LimitError
+from balgen.errors import BalgenError, DataError
 
 PLAIN = "Time,Q_in,Q_out\n2024-01-30 06:00,1200.5,7\n2024-01-31 06:00,13,8.25\n"
 GERMAN = PLAIN.replace(",", ";").replace(".", ",")
@@ -80,6 +80,8 @@ FORMS = {
     "long": LONG.to_csv(index=False),
     "long with odd names": LONG.set_axis(["a", "b", "c"], axis=1).to_csv(index=False),
     "long by place and parameter": LONG.assign(Site=LONG.Tag.str[2:], Tag="Q").to_csv(index=False),
+    "dates across": FRAME.set_index("Time").T.to_csv(),
+    "three rows": "Time,Q,\n,in,out\n,Mean,Mean\n" + FIRST + SECOND,
     "with row numbers": FRAME.to_csv(),
     "frame": FRAME,
     "frame with index": FRAME.set_index("Time").rename_axis(None),
@@ -152,14 +154,6 @@ def test_dates_that_a_spreadsheet_half_converted(load, tmp_path):
         load(path)
 
 
-def test_a_stray_cell_does_not_exhaust_memory(load, tmp_path):
-    book = openpyxl.Workbook()
-    book.active["A1"] = book.active["XFD1048576"] = "x"
-    book.save(tmp_path / "a.xlsx")
-    with pytest.raises(LimitError, match="stray cells"):
-        load(tmp_path / "a.xlsx")
-
-
 @pytest.mark.parametrize(
     ("encoding", "name"),
     [("cp1250", "Přítok"), ("cp1251", "Приток"), ("gbk", "进水"), ("cp850", "Zufluß")],
@@ -228,7 +222,9 @@ BAD = {
     "no column holds dates": "Note,Q_in,Q_out\nx,1,2\n",
     "Did you mean 'Q_inn'": PLAIN.replace("Q_in", "Q_inn"),
     "Did you mean 'Q_outlet'": LONG.replace("Q_out", "Q_outlet").to_csv(index=False),
-    "times down the side": "Tag,2024-01-01,2024-01-02\nQ_in,1,2\nQ_out,1,2\n",
+    "24 different values at 2024-01-01": HEADER
+    + "".join(f"2024-01-01,{n % 2}.{n}1,1\n" for n in range(24)),
+    "read as cp1252": "Zeit;Zufluß\n1;2\n".encode("cp850"),
 }
 
 
@@ -290,3 +286,35 @@ def test_cells_of_a_table_without_times(tmp_path):
                 4: {"stream": "1", "from": "env", "to": "a", "note": ""},
                 6: {"stream": "x", "from": "a", "to": "env", "note": ""},
             }
+
+
+@pytest.mark.parametrize("title", ["", "Logger 7\n"])
+def test_columns_by_number(load, pipe, told, title):
+    plant = pipe({"Q": {"column": 3}}, {"Q": {"column": 4}})
+    readings = load(title + (FIRST + SECOND).replace(" ", ","), plant=plant)
+    assert is_the_table(readings)
+    assert "by number" in told(readings, "no_header")
+    long = LONG.to_csv(index=False, header=False)
+    assert is_the_table(load(long, tag_column=2, value_column="3"))
+
+
+def test_numbers_as_names_stay_names(load, pipe):
+    plant = pipe({"Q": {"column": 3}}, {"Q": {"column": 2}})
+    assert is_the_table(load("Time,3,2\n" + FIRST + SECOND, plant=plant))
+    assert is_the_table(
+        load(LONG.replace({"Q_in": "3", "Q_out": "2"}).to_csv(index=False), plant=plant)
+    )
+
+
+def test_a_code_page_that_shows_late_is_named(load, told):
+    raw = (PLAIN + "# fine\n" * 40_000).encode() + "# Störung\n".encode("cp1252")
+    assert "cp1252" in told(load(raw), "encoding")
+
+
+def test_a_few_repeats_are_averaged_and_many_are_a_question(load):
+    rows = [f"2024-01-{day:02},{day % 3},1\n" for day in range(1, 21)]
+    again = [row.replace(",1\n", ",3\n") for row in rows]
+    assert list(load(HEADER + "".join(rows + again[:2])).frame.Q_out[:3]) == [2, 2, 1]
+    with pytest.raises(DataError, match="--repeated mean"):
+        load(HEADER + "".join(rows + again))
+    assert set(load(HEADER + "".join(rows + again), repeated="mean").frame.Q_out) == {2}

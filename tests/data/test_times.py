@@ -176,3 +176,85 @@ def test_typed_times():
     for typed, index in [("1/2/2024", dates), ("12", dates), ("2024-01-01", pd.Index([1]))]:
         with pytest.raises(DataError, match=typed):
             to_time(typed, index)
+
+
+@pytest.mark.parametrize("other", ["Report date", "Date received", "Analysedatum", "Printed"])
+@pytest.mark.parametrize("between", ["", ";Site"])
+def test_the_date_of_sampling_counts(load, other, between):
+    site = ";x" * bool(between)
+    rows = [f"2024-03-2{day}{site};2024-03-2{day} 09:00" for day in (5, 6)]
+    assert times(load(table(*rows, name=f"Date{between};{other}"))) == ["2024-03-25", "2024-03-26"]
+    rows = [f"2024-04-0{day}{site};2024-03-2{day}" for day in (5, 6)]
+    assert times(load(table(*rows, name=f"{other}{between};Sampled"))) == [
+        "2024-03-25",
+        "2024-03-26",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("name", "cells"),
+    [
+        ("H", (51, 52)), ("H", (7, 9)), ("h", (1.5, 2)), ("mm", (3, 0.4)), ("min", (3, 4)),
+        ("D", (2, 1)), ("Mo", (0.2, 0.3)), ("Sunrise", ("06:10", "06:08")),
+        ("Serviced", ("2023-05-01", "2023-05-01")),
+    ],
+)  # fmt: skip
+def test_other_columns_spoil_no_calendar(load, name, cells):
+    rows = list(zip(cells, (25, 26), strict=True))
+    before = table(*(f"{c};2024;3;{d}" for c, d in rows), name=f"{name};year;month;day")
+    after = table(*(f"2024;3;{d};{c}" for c, d in rows), name=f"year;month;day;{name}")
+    assert times(load(before)) == times(load(after)) == ["2024-03-25", "2024-03-26"]
+
+
+@pytest.mark.parametrize("options", [{}, {"time_format": "%d.%m.%Y %H:%M"}])
+@pytest.mark.parametrize("name", ["Time", "Date;Time"])
+def test_midnight_closes_its_own_day(load, name, options):
+    sign = ";" if ";" in name else " "
+    daily = table(*(f"{day}.03.2024{sign}24:00" for day in (25, 26)), name=name)
+    assert times(load(daily, **options)) == ["2024-03-25", "2024-03-26"]
+    hourly = table(
+        *(f"{d}.03.2024{sign}{h:02}:00" for d in (25, 26) for h in range(1, 25)), name=name
+    )
+    assert list(load(hourly, step="1d", **options).frame.Q_in) == [12.5, 36.5]
+    assert times(load(hourly, **options))[-1] == "2024-03-27"
+
+
+@pytest.mark.parametrize(("first", "last"), [(7, 79), (7, 31), (28, 70), (1, 49), (6, 40)])
+@pytest.mark.parametrize("form", ["wraps", "runs on", "newest first", "date once"])
+def test_operating_days(load, first, last, form):
+    start, true = first % 24 if first < 24 else 7, pd.Timestamp("2024-03-25")
+    hours = range(first, last)[:: -1 if form == "newest first" else 1]
+    rows = []
+    for hour in hours:
+        days, clock = divmod(hour - start, 24)
+        date = f"{true + pd.Timedelta(days=days):%d.%m.%Y}"
+        date = "" if form == "date once" and clock and rows else date
+        rows.append(f"{date};{(clock + start) % (99 if form == 'runs on' else 24):02}:00")
+    frame = load(table(*rows, name="Datum;Zeit")).frame.sort_values("Q_in")
+    assert list(frame.index) == [true + pd.Timedelta(hours=hour) for hour in hours]
+
+
+@pytest.mark.parametrize("rows", [[0], [9], [9, 10, 11], [39]])
+@pytest.mark.parametrize("year", [2014, 2023, 2025, 2042])
+def test_a_mistyped_year(load, told, rows, year):
+    days = pd.date_range("2024-03-01", periods=40)
+    readings = load(table(*(d.replace(year=year) if n in rows else d for n, d in enumerate(days))))
+    assert list(readings.frame.index) == list(days.delete(rows))
+    assert f"mistyped: {year}-" in told(readings, "time_leap")
+
+
+def test_other_far_times_are_kept(load, told):
+    years = [day for year in (2022, 2020, 2023) for day in pd.date_range(str(year), periods=365)]
+    assert len(load(table(*years)).frame) == 3 * 365
+    readings = load(table(*pd.date_range("2024-03-01", periods=9), "2042-11-11"))
+    assert len(readings.frame) == 10
+    assert "2042-11-11" in told(readings, "time_outlying")
+
+
+def test_a_pattern_keeps_the_clock_as_written(load):
+    stamps = table("27/10/24 01h +0200", "27/10/24 05h +0100")
+    assert list(load(stamps, time_format="%d/%m/%y %Hh %z").frame.index.hour) == [1, 5]
+    assert list(load(stamps, time_format="%d/%m/%y %Hh %z", timezone="UTC").frame.index.hour) == [
+        23,
+        4,
+    ]

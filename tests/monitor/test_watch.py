@@ -1,9 +1,12 @@
 import json
+import os
 import shutil
+import time
 from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from balgen.errors import BalgenError
@@ -179,3 +182,164 @@ def test_a_mistyped_year_does_not_deafen_the_monitor_silently():
         monitor.update(DATA.iloc[20:21].rename(lambda time: time.replace(year=2052)))
     (warning,) = monitor.warnings
     assert warning.kind == "time_leap" and "2052" in warning.message
+
+
+DAILY = simulate(
+    BROMMA, days=150, start="2025-01-01", faults=[Bias("Q_A", "2025-03-03", gain=0.4)], seed=1
+).readings.round(4)
+
+
+def grown(tmp_path, versions, plant=BROMMA, **options):
+    """Save each version of a file in turn, and let a new monitor read it. Returns the last."""
+    for version in versions:
+        version.to_csv(tmp_path / "log.csv")
+        monitor = Monitor(plant, state=tmp_path / "s", **options)
+        monitor.update(tmp_path / "log.csv")
+        monitor.save()
+    return monitor
+
+
+def blamed(monitor):
+    return [fault.suspects[0] for fault in monitor.faults]
+
+
+def said(monitor, kind):
+    return [notice.message for notice in monitor.warnings if notice.kind == kind]
+
+
+@pytest.mark.parametrize("ahead", [np.nan, 0.0])
+def test_rows_that_are_laid_out_ahead(tmp_path, ahead):
+    first = DAILY.copy()
+    first.iloc[50:] = np.nan
+    first.iloc[50:, 0] = ahead
+    monitor = grown(tmp_path, [first, DAILY])
+    assert summary(monitor.faults) == summary(Monitor(BROMMA).update(DAILY))
+    assert (blamed(monitor), monitor.warnings) == (["Q_A"], ())
+
+
+@pytest.mark.parametrize(
+    "typed", ["2052-02-19", "2025-12-19", "2025-04-19", "2025-02-27", "2015-02-19"]
+)
+@pytest.mark.parametrize("corrected", [False, True])
+def test_one_mistyped_date_silences_nothing(tmp_path, typed, corrected):
+    wrong = DAILY.rename({DAILY.index[49]: pd.Timestamp(typed)})
+    monitor = grown(tmp_path, [wrong[:45], wrong[:50], (DAILY if corrected else wrong)[:80]])
+    assert (blamed(monitor), monitor.last) == (["Q_A"], DAILY.index[79])
+    assert typed in said(monitor, "time_leap")[0]
+
+
+def test_a_true_leap_counts_once_rows_follow(tmp_path):
+    paused = DAILY.drop(DAILY.index[40:58])
+    monitor = Monitor(BROMMA)
+    for start in (0, 40, 41, 42):
+        monitor.update(paused[start : max(start + 1, 40)])
+        assert monitor.last == paused.index[42 if start == 42 else 39]
+    assert "Nothing was seen in between" in said(monitor, "time_leap")[-1]
+    assert in_pieces(BROMMA, paused, [41, 42], tmp_path / "s") == summary(
+        Monitor(BROMMA).update(paused)
+    )
+
+
+def test_a_sensor_that_stops_is_told_once_and_so_is_its_return(tmp_path):
+    dead = DAILY[:60].copy()
+    dead.loc["2025-02-15":"2025-02-25", "Q_A"] = np.nan
+    assert not grown(tmp_path, [dead[:40], dead[:47]]).warnings
+    monitor = grown(tmp_path, [dead[:50], dead[:55], dead])
+    assert [notice.kind for notice in monitor.warnings] == ["sensor_stopped", "sensor_resumed"]
+    assert "Q_A has had no readings since 14 February 2025" in monitor.warnings[0].message
+
+
+def test_a_weekly_sample_is_not_overdue(tmp_path):
+    weekly = DAILY[:60].assign(Q_F=DAILY["Q_F"][::7])
+    assert not said(grown(tmp_path, [weekly[:n] for n in (6, 20, 41, 60)]), "sensor_stopped")
+
+
+def test_all_sensors_stop_while_the_times_go_on(tmp_path):
+    monitor = grown(tmp_path, [DAILY[:40], DAILY[:40].reindex(DAILY.index[:50])])
+    assert "Q_In, Q_A, Q_F and Q_Eff have had no" in said(monitor, "sensor_stopped")[0]
+
+
+def test_data_that_stops_growing(tmp_path):
+    assert not grown(tmp_path, [DAILY[:40]] * 2).warnings
+    os.utime(tmp_path / "s", (time.time() - 4 * 86_400,) * 2)
+    assert len(said(grown(tmp_path, [DAILY[:40]] * 2), "no_new_rows")) == 1
+
+
+def test_a_clock_that_was_reset(tmp_path):
+    reset = pd.concat([DAILY[:40], DAILY[40:60].set_axis(pd.date_range("2000-06-01", periods=20))])
+    assert "2000-06-01" in said(grown(tmp_path, [DAILY[:40], reset]), "old_rows")[0]
+
+
+LAB = Plant(
+    components=["P"],
+    streams={
+        "in": {"from": "env", "to": "tank", "measured": ["Q", "P"]},
+        "out": {"from": "tank", "to": "env", "measured": ["Q", "P"]},
+    },
+)
+
+
+def sampled(step):
+    """Flows at this step, and daily samples, of which those of P_in are 40% high from day 50."""
+    rng = np.random.default_rng(2)
+    flows = pd.date_range("2025-01-01", "2025-03-21", freq=step, inclusive="left")
+    data = pd.DataFrame(rng.normal(100, 2, (len(flows), 2)), flows, ["Q_in", "Q_out"])
+    days = pd.date_range("2025-01-01", "2025-03-20")
+    lab = pd.DataFrame(rng.normal(8, 0.25, (len(days), 2)), days, ["P_in", "P_out"])
+    lab.iloc[50:, 0] *= 1.4
+    return data.join(lab).round(3)
+
+
+@pytest.mark.parametrize(("rows", "step"), [("D", None), ("6h", "1d"), ("6h", None)])
+def test_samples_that_are_filled_in_later_count(tmp_path, rows, step):
+    data = sampled(rows)
+    versions = [
+        data[:day].copy() for day in ("2025-02-01", "2025-02-22", "2025-03-02", "2025-03-11")
+    ]
+    for version in versions:
+        version.loc[version.index[-1] - pd.Timedelta(days=9) :, ["P_in", "P_out"]] = np.nan
+    monitor = grown(tmp_path, [*versions, data], LAB, step=step)
+    assert [set(fault.suspects) for fault in monitor.faults] == [{"P_in", "P_out"}]
+    (tmp_path / "whole").mkdir()
+    grown(tmp_path / "whole", [data], LAB, step=step)
+    late, timely = (
+        json.loads((p / "s").read_text())["blocks"] for p in (tmp_path, tmp_path / "whole")
+    )
+    assert late["values"]["P_in"] == pytest.approx(timely["values"]["P_in"])
+
+
+def test_samples_may_come_as_a_frame_of_their_own():
+    data, monitor = sampled("D"), Monitor(LAB)
+    assert monitor.update(data.assign(P_in=np.nan, P_out=np.nan)) == ()
+    (fault,) = monitor.update(data.assign(Q_in=np.nan, Q_out=np.nan))
+    assert fault.start == data.index[50]
+
+
+@pytest.mark.parametrize("step", [None, "2d"])
+def test_counters_and_held_values_in_pieces(tmp_path, step):
+    fields = BROMMA.to_dict()
+    fields["streams"]["A"]["measured"]["Q"]["counter"] = 20
+    fields["streams"]["F"]["measured"]["Q"]["on_change"] = True
+    plant, data = Plant.from_dict(fields), DAILY.assign(Q_A=DAILY["Q_A"].cumsum() % 20)
+    data["Q_F"] = data["Q_F"].where(np.arange(150) % 25 != 24)
+    expected = summary(Monitor(plant, step=step).update(data))
+    assert [fault[0][0] for fault in expected] == ["Q_A"]
+    assert in_pieces(plant, data, [1, 20, 49, 63, 64], tmp_path / "s", step=step) == expected
+
+
+def test_a_locked_file_is_tried_again(tmp_path, monkeypatch):
+    log, monitor, real_open, refusals = tmp_path / "log.csv", Monitor(BROMMA), Path.open, [20]
+
+    def locked(path, *arguments, **options):
+        if refusals[0]:
+            refusals[0] -= 1
+            raise PermissionError(13, "Permission denied")
+        return real_open(path, *arguments, **options)
+
+    DAILY.to_csv(log)
+    monkeypatch.setattr(Path, "open", locked)
+    monkeypatch.setattr(time, "sleep", lambda seconds: None)
+    assert next(filter(None, monitor.follow([log])))[0].suspects[0] == "Q_A"
+    assert [n.kind for n in monitor.warnings] == ["unreadable", "readable"]
+    refusals[0] = 4
+    assert Monitor(BROMMA).update(log)

@@ -1,4 +1,4 @@
-"""A view over a wide table, in the SQL that SQLite and DuckDB share."""
+"""A view over a wide table, in the SQL that SQLite, DuckDB and PostgreSQL share."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence

@@ -103,7 +103,7 @@ class Database:
                 head = connection.execute(everything.limit(_SAMPLE_ROWS))
                 self.heads[name] = list(head.keys()), list(head)
         names, rows = self.heads[name]
-        cells = [sql.column(sql.quoted_name(name, True)) for name in names]
+        cells: list[Any] = [sql.column(sql.quoted_name(name, True)) for name in names]
         conditions: list[Any] = []
 
         def blocks(

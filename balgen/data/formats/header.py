@@ -61,26 +61,26 @@ class Header:
 def _spread(labels: list[str], lower: list[tuple[str, ...]], fences: set[int]) -> list[str]:
     """Each label for all the columns of its group, whose own words are `lower`.
 
-    A label stands over the first column of its group, as a merged cell does. If a group then
-    holds a name twice, the labels were centred by eye, and groups end where names repeat.
+    Where the names come round again, each round is a group, wherever its label stands over it.
+    Otherwise a label stands over the first column of its group, as a merged cell does.
 
     >>> _spread(["", "In", "", "Out"], [("Q",), ("P",), ("Q",), ("P",)], set())
     ['In', 'In', 'Out', 'Out']
     """
     marked = [c for c, label in enumerate(labels) if label]
+    # The time's name spans the rows of the header, and no columns.
+    marked = marked[marked[:1] == [0] and {*lower[0]} <= {"", labels[0]} :]
     if not marked:
         return labels
+    rounds = list(pairwise([0, *_repeats(lower), len(labels)]))
+    if len(rounds) == len(marked) > 1 and all(
+        a <= c < b for c, (a, b) in zip(marked, rounds, strict=True)
+    ):
+        return [labels[c] for c, (a, b) in zip(marked, rounds, strict=True) for _ in range(a, b)]
+    # A name that stands before the first label and again under it belongs to neither for sure.
+    if marked[1:] and any(map(any, lower[1 : marked[0]])) and _repeats(lower[: marked[1]]):
+        return labels
     starts = sorted({*marked, *fences})
-    repeats = _repeats(lower)
-    # The columns before the first label count with its group here.
-    ends = [0, *(start for start in starts if start > marked[0]), len(labels)]
-    if any(_repeats(lower[a:b]) for a, b in pairwise(ends)):
-        groups = [labels[a:b] for a, b in pairwise([0, *repeats, len(labels)])]
-        found = [[label for label in group if label] for group in groups]
-        if all(len(own) == 1 for own in found):
-            return [own[0] for own, group in zip(found, groups, strict=True) for _ in group]
-        if any(map(any, lower[1 : marked[0]])) and _repeats(lower[: ends[1]]):
-            return labels
     spread = list(labels)
     for a, b in pairwise([*starts, len(labels)]):
         spread[a + 1 : b] = [labels[a] if any(words) else "" for words in lower[a + 1 : b]]
@@ -136,7 +136,10 @@ def find_header(rows: Rows, wanted: Wanted, given: int | None = None) -> Header 
             if any(is_value(text) for column, text in enumerate(row) if column not in sensors):
                 # A row of a long table names a sensor too, but has no numbers under that name.
                 sensors = [c for c in sensors if any(is_value(cell(r, c)) for r in after)]
-                if not sensors:
+                dates = (c for c, text in enumerate(row) if looks_like_date(text))
+                if not sensors or any(
+                    looks_like_date(cell(r, c)) for c in dates for r in after[:1]
+                ):
                     continue
             named = [c for c in fits(header, wanted) if _holds_numbers(after, c)]
             score = (len(named), len({text for text in row if text and not is_unit(text)}))
@@ -162,7 +165,7 @@ def _same_corner(header: Header, row: Sequence[str]) -> bool:
 def _by_number(rows: Rows, wanted: Wanted) -> Header | None:
     """Numbers for names, if the plant asks for some and no row of names lies on the data."""
     full = (n for n, row in enumerate(rows[:_HEADER_WITHIN]) if sum(map(is_value, row)) > 1)
-    if not any(name.isdigit() for name in wanted.names) or (start := next(full, None)) is None:
+    if not wanted.numbered or (start := next(full, None)) is None:
         return None
     width = max(map(len, rows[start:]))
     if any(2 * sum(map(bool, row)) > width for row in rows[max(start - _LEVELS, 0) : start]):

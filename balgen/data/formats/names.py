@@ -47,10 +47,12 @@ def split_unit(name: str) -> tuple[str, str]:
 
 
 class Wanted:
-    """The names to look for."""
+    """The names to look for. `others` are those of columns that hold no readings themselves."""
 
-    def __init__(self, names: Iterable[str] = ()) -> None:
+    def __init__(self, names: Iterable[str] = (), others: Iterable[str] = ()) -> None:
         self.names = dict.fromkeys(names)
+        self.numbered = any(name.isdigit() for name in (*self.names, *others))
+        """Whether any may be the number of a column."""
         self._by_key: dict[str, list[str]] = {}
         for name in self.names:
             self._by_key.setdefault(key(name), []).append(name)

@@ -93,7 +93,7 @@ def _rewritten(file: str, content: bytes) -> bytes:
     if sum(part.file_size for part in archive.infolist()) > MAX_WORKBOOK_BYTES:
         cause = f"holds over {MAX_WORKBOOK_BYTES // 10**9} GB"
         raise LimitError(cause, "Split it, or save it as CSV", file=file)
-    styles, changed = _percent_styles(archive), {}
+    styles, changed = _percent_styles(archive), dict[str, bytes]()
     for name in archive.namelist():
         if re.fullmatch(r"xl/worksheets/[^/]+\.xml|content\.xml", name):
             old = archive.read(name)

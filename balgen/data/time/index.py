@@ -108,5 +108,10 @@ def to_ticks(index: pd.Index) -> np.ndarray:
 
 def spell(tick: int, dated: bool) -> str:
     """A tick as it stands in a message."""
-    time = to_json(to_index(np.array([tick]), dated)[0])
-    return str(time).replace("T", " ") if dated else f"day {time:g}"
+    return spelt(to_index(np.array([tick]), dated)[0])
+
+
+def spelt(time: Any) -> str:
+    """A time as it stands in a message."""
+    plain = to_json(time)
+    return plain.replace("T", " ") if isinstance(plain, str) else f"day {plain:g}"

@@ -56,7 +56,7 @@ def mistyped_years(ticks: np.ndarray) -> np.ndarray:
     """
     steps = np.diff(ticks)
     jumps = np.flatnonzero((steps > _LEAP) | (steps < -_LEAP))
-    if not len(jumps) or (usual := np.median(np.abs(steps[steps != 0]))) > _LONGEST_SLIP:
+    if not len(jumps) or (usual := _usual(steps)) > _LONGEST_SLIP:
         return jumps[:0]
     years = np.round(steps[jumps] / YEAR)
     years[np.abs(steps[jumps] - years * YEAR) > 2 * DAY + 4 * usual] = 0
@@ -65,6 +65,10 @@ def mistyped_years(ticks: np.ndarray) -> np.ndarray:
     wrong = [run for run, n in zip(runs, ahead, strict=True) if n != right]
     rows = np.concatenate([jumps[:0], *(r for r in wrong if np.ptp(ticks[r]) <= _LONGEST_SLIP)])
     return rows if len(rows) <= max(1, _FEW * len(ticks)) else rows[:0]
+
+
+def _usual(steps: np.ndarray) -> int:
+    return int(np.quantile(np.abs(steps[steps != 0]), 0.5, method="lower"))
 
 
 def outlying(ticks: np.ndarray) -> np.ndarray:

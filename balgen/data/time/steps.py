@@ -254,7 +254,7 @@ def _pace(ticks: np.ndarray, lasts: np.ndarray) -> tuple[np.ndarray, np.ndarray,
     clocked = ((np.abs(gaps - median) <= median / 10).mean(axis=1) > 0.5)[codes]
     mean = gaps.mean(axis=1, where=gaps <= np.maximum(10 * median, long))[codes]
     median, long = median[codes, 0], long[codes, 0]
-    # Of gaps that fall at random, one in a thousand is three times as long as the longest tenth.
-    reach = np.where(clocked, np.minimum(1.5 * long, _LONGEST_HOLD), 3 * long)
+    # Of gaps that fall at random, one in 100,000 is five times as long as the longest tenth.
+    reach = np.where(clocked, np.minimum(1.5 * long, _LONGEST_HOLD), 5 * long)
     interval = np.where(clocked & (median < 0.9 * DAY), median, mean)
     return interval, clocked, np.maximum(reach, 1.5 * median)
