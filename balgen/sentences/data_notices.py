@@ -106,19 +106,25 @@ def training_assumed(name: str, first: object, last: object, names: Names) -> No
     return Notice("training_assumed", message, tuple(names))
 
 
-def below_zero(variable: "Variable", rows: int, always: bool) -> Notice:
+def below_zero(variable: "Variable", rows: int) -> Notice:
     """A flow or a concentration reads clearly negative."""
     name, remedy = variable.name, f"If it is an enthalpy, list {variable.component} under 'energy'"
     if variable.kind == "flow":
         remedy = f"If {variable.stream} runs both ways, mark it 'reversible: true'"
-    if always and variable.kind == "flow":
-        turned = f'formula: "-{_as_formula(variable)}"'
-        remedy = f"If its sign is the wrong way round, give it  {turned}  in place of 'column'"
     message = (
         f"{name} is clearly negative in {counted(rows, 'row')}, but a {variable.kind} has a lower "
         f"bound of zero, at which reconciled values stop. {remedy}."
     )
     return Notice("below_zero", message, (name,))
+
+
+def reversed_sign(variable: "Variable") -> Notice:
+    """A flow reads negative throughout."""
+    message = (
+        f"{variable.name} is negative throughout, so it is left out. If its sign is the wrong way "
+        f"round, give it  formula: \"-{_as_formula(variable)}\"  and no 'column'."
+    )
+    return Notice("below_zero", message, (variable.name,))
 
 
 def _as_formula(variable: "Variable") -> str:

@@ -91,4 +91,4 @@ def test_simulated_days_with_five_decimals(load, plants, outside_data):
     path = outside_data / "bsm1_truth.csv.gz"
     frame = load(path, plant=plants / "bsm1.yaml", step="1h").frame
     raw = pd.read_csv(path)
-    assert_allclose(frame.Q_1[:13000], raw.Q_1.groupby(raw.index // 4).mean()[:13000])
+    assert_allclose(frame.Q_1.iloc[:13000], raw.Q_1.groupby(raw.index // 4).mean()[:13000])

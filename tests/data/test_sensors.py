@@ -76,7 +76,7 @@ def test_delay(load, pipe, told):
     assert "taken as 2 h" in told(rounded, "delay_rounded")
     assert_array_equal(delayed("2h", timed(3, "D"), step="1d").frame.Q_in, [0, 1, 2])
     in_days = timed(9).set_axis(np.round(np.arange(9) / 96, 5))
-    assert_array_equal(delayed("1h", in_days).frame.Q_in[:5], [4, 5, 6, 7, 8])
+    assert_array_equal(delayed("1h", in_days).frame.Q_in.iloc[:5], [4, 5, 6, 7, 8])
 
 
 def test_one_file_a_year_may_overlap(load):

@@ -189,3 +189,13 @@ def test_a_unit_of_another_kind_is_a_gap_and_formulas_get_one_unit(load, pipe, t
         readings = load(content, plant=pipe({"P": sensor}, {"Q": {"value": 1}}, components="P"))
         assert_allclose(readings.frame.P_in, [2, 3, nan])
         assert "in kg/d" in told(readings, "unusable_values")
+
+
+@pytest.mark.parametrize("column", ["Q_out", "FT 2"])
+def test_a_sign_that_is_the_wrong_way_round(pipe, column):
+    data = pd.DataFrame({"Q_in": FLOW, column: -FLOW - np.sin(FLOW)}, DAYS)
+    result = check(pipe(outlet={"Q": {"column": column}}), data)
+    (note,) = (notice.message for notice in result.warnings if notice.kind == "below_zero")
+    assert not result.faults
+    mended = check(pipe(outlet={"Q": {"formula": note.split('"')[1]}}), data)
+    assert mended.balances[0].verdict == "balanced"

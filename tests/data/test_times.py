@@ -258,3 +258,8 @@ def test_a_pattern_keeps_the_clock_as_written(load):
         23,
         4,
     ]
+
+
+def test_fractional_days_in_any_order(load):
+    data = pd.DataFrame({"Q_in": [3, 1, 2], "Q_out": 1}, [2.5, 0.5, 1.5])
+    assert load(data).frame.Q_in.to_dict() == {0.5: 1, 1.5: 2, 2.5: 3}

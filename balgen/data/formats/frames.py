@@ -25,7 +25,7 @@ def frame_table(file: str, frame: pd.DataFrame) -> Table:
     )
     # Next to dates a duration is the time of day; without them it counts days.
     dated = any(
-        pd.api.types.infer_dtype(column[:9]).startswith(("date", "string")) for column in data
+        pd.api.types.infer_dtype(column.array[:9]).startswith(("date", "string")) for column in data
     )
 
     def cells(column: int, start: int, stop: int) -> pd.Series:

@@ -25,6 +25,7 @@ POOR_RANGE = 0.25
 
 MAX_SCREENED = 5_000_000  # more would take longer to screen than to read
 _FLICKER = 0.1  # of a high reading: twice the noise of a poor sensor
+_IDLE = 0.02  # of the plant's usual flow: half a flow meter's accuracy
 _FEW_SAMPLES = 8  # fewer give the fit's scatter no better than 30%
 
 
@@ -105,8 +106,11 @@ def prepare(
     fits = []
     notices += plausibility.notices
     for name, count in below_zero(plant, frame).items():
-        always = not (frame[name] > 0).any()
-        notices.append(data_notices.below_zero(plant.variables[name], count, always))
+        if _is_reversed(plant, frame, name):
+            notices.append(data_notices.reversed_sign(plant.variables[name]))
+            frame = frame.assign(**{name: np.nan})
+        else:
+            notices.append(data_notices.below_zero(plant.variables[name], count))
     for name, sensor in plant.sensors.items():
         if sensor.proxy and sensor.value is None and len(frame):
             try:
@@ -162,6 +166,15 @@ def below_zero(plant: Plant, frame: pd.DataFrame) -> dict[str, int]:
             count = int((readings < -_FLICKER * np.nanquantile(np.abs(readings), 0.9)).sum())
             found |= {name: count} if count >= min(SHORTEST, len(frame)) else {}
     return found
+
+
+def _is_reversed(plant: Plant, frame: pd.DataFrame, name: str) -> bool:
+    """Whether a flow is negative as a rule, and by more than an idle meter's offset."""
+    flows = [v for v in plant.measured if plant.variables[v].kind == "flow"]
+    usual = frame[flows].mean() * [plant.variables[v].scale for v in flows]
+    if name not in flows or frame[name].quantile(0.98) > 0:
+        return False
+    return bool(-usual[name] > _IDLE * usual.abs().median())
 
 
 def _with_errors_of(fits: Sequence[ProxyFit], plant: Plant) -> Plant:
