@@ -55,6 +55,24 @@ def write(path: Path, years: int, german: bool = False) -> None:
             file.write(days[rng.integers(len(days))].replace("@", date.strftime(date_format)))
 
 
+def write_long(path: Path, rows: int) -> None:
+    """Write a row for each reading, each sensor's about a minute apart at random."""
+    rng, count = np.random.default_rng(0), rows // len(PLANT.measured)
+    with path.open("w", encoding="utf-8") as file:
+        file.write("time,tag,value,unit,quality\n")
+        for name in PLANT.measured:
+            seconds = np.cumsum(rng.integers(1, 120, count)).astype("m8[s]")
+            size, unit = (20_000, "m3/d") if name.startswith("Q") else (500, "mg/L")
+            table = {
+                "time": (np.datetime64("2015-01-01") + seconds).astype(str),
+                "tag": name,
+                "value": rng.normal(size, size / 50, count).round(2),
+                "unit": unit,
+                "quality": 192 * (rng.random(count) > 0.001),
+            }
+            pd.DataFrame(table).to_csv(file, header=False, index=False, lineterminator="\n")
+
+
 def _measure(path: Path, pandas_options: dict | None) -> tuple[float, int]:
     import resource
 
@@ -99,5 +117,11 @@ def run() -> Iterator[Result]:
         (seconds, _), (baseline, _) = measure(path), measure(path, told)
         yield Result(
             "Two years with decimal commas and markers ÷ `read_csv` told of both",
+            f"{seconds / baseline:.2f} ({seconds:.1f} s, {baseline:.1f} s)",
+        )
+        write_long(path, 3_000_000)
+        (seconds, _), (baseline, _) = measure(path), measure(path, {})
+        yield Result(
+            "A historian's long table, with irregular times, units and quality codes ÷ `read_csv`",
             f"{seconds / baseline:.2f} ({seconds:.1f} s, {baseline:.1f} s)",
         )

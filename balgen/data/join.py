@@ -95,7 +95,12 @@ def _once_per_time(trace: Trace, rule: str) -> tuple[Trace, pd.Series]:
 def _check_crowded(name: str, holder: Extract, counts: pd.Series, trace: Trace) -> None:
     """Refuse to average many different values: a part of their time or name is missing."""
     surplus = (counts - 1).sum()
-    if counts.max() > _CROWD or surplus > max(2, _CROWDED * len(trace.filled().ticks)):
+    times, all_times = counts.index.to_numpy(), trace.filled().ticks
+    # Day after day with no single reading between: one stretch has the dates of another.
+    breaks = np.flatnonzero(np.diff(np.searchsorted(all_times, times), prepend=-2) > 1)
+    spans = np.maximum.reduceat(times, breaks) - times[breaks]
+    doubled = ((np.diff(breaks, append=len(times)) > _CROWD) & (spans > DAY)).any()
+    if doubled or counts.max() > _CROWD or surplus > max(2, _CROWDED * len(all_times)):
         when = spell(counts.idxmax(), holder.dated)
         cause = f"'{name}' has {counts.max()} different values at {when}"
         cause += f", and several at {counted(len(counts) - 1, 'other time')}" * (len(counts) > 1)

@@ -28,9 +28,10 @@ from balgen.monitor.model.resolution import block_hours
 from balgen.monitor.model.storage import Delay, check_delay
 from balgen.monitor.prepare.arrivals import amended, oldest_gap, silent
 from balgen.monitor.prepare.blocks import Blocks, calendar_stops, hourly_stops
+from balgen.monitor.prepare.readings import reversed_flows
 from balgen.monitor.watch_state import State
 from balgen.plant import PlantLike, load_plant
-from balgen.sentences import notices, watch_notices
+from balgen.sentences import data_notices, notices, watch_notices
 from balgen.structure import classify
 from balgen.tables.watch_state import load_state, save_state, setup_of
 
@@ -237,6 +238,10 @@ class Monitor:
         )
         blocks = state.blocks.averaged(self._plant, stops)[-MOST_BLOCKS:]
         state.blocks, state.fitted = blocks + state.blocks[stop:], len(blocks)
+        for name in reversed_flows(self._plant, blocks):
+            self._note(data_notices.reversed_sign(self._plant.variables[name]))
+            others = np.array(self._plant.measured)[:, None] != name
+            blocks = replace(blocks, values=np.where(others, blocks.values, np.nan))
         fitted, clock = (
             fit(Record.of(self._system, blocks, self._delay), self._rate),
             clock_of(state.waiting.index),

@@ -78,6 +78,7 @@ FORMS = {
     "trailing separator": HEADER + FIRST[:-1] + ",\n" + SECOND[:-1] + ",\n",
     "padding": PLAIN + "\0" * 300 + "\x1a",
     "long": LONG.to_csv(index=False),
+    "long with empty rows": LONG[["Tag", "Time", "Value"]].to_csv(index=False) + ",,\n,,\n",
     "long with odd names": LONG.set_axis(["a", "b", "c"], axis=1).to_csv(index=False),
     "long by place and parameter": LONG.assign(Site=LONG.Tag.str[2:], Tag="Q").to_csv(index=False),
     "dates across": FRAME.set_index("Time").T.to_csv(),
@@ -317,4 +318,7 @@ def test_a_few_repeats_are_averaged_and_many_are_a_question(load):
     assert list(load(HEADER + "".join(rows + again[:2])).frame.Q_out[:3]) == [2, 2, 1]
     with pytest.raises(DataError, match="--repeated mean"):
         load(HEADER + "".join(rows + again))
+    year = "".join(f"{day:%F},{day.day % 3},1\n" for day in pd.date_range("2024", periods=300))
+    with pytest.raises(DataError, match="2 different values at 2024-01-01"):
+        load(HEADER + year + "".join(again))
     assert set(load(HEADER + "".join(rows + again), repeated="mean").frame.Q_out) == {2}

@@ -142,6 +142,7 @@ def test_an_outage_of_an_irregular_logger_is_still_a_gap(load):
     [
         (192, 0),
         (216, 24),
+        (192.0, 8.0),
         ("Good", "Bad"),
         ("no error", "Comm Failure"),
         (0, 2147483648),

@@ -89,6 +89,9 @@ def test_a_remark_starts_no_month(load, book):
 def test_months_that_cannot_be_told_are_asked_for(load, book):
     with pytest.raises(DataError, match=r"different values at day \d+.*month"):
         load(book([row for rows in MONTHS.values() for row in report(rows)]))
+    titles = zip(("December 2023", "January 2024", "Febuary 2024"), MONTHS.values(), strict=True)
+    with pytest.raises(DataError, match="row 71: the days begin again"):
+        load(book([row for title, rows in titles for row in ([title], *report(rows))]))
     with pytest.raises(DataError, match="different months"):
         load(book({"Feb 2024": [["January 2024"], *report(TRUE["2024-02":])]}))
     assert month_in("Flow out 2024") == month_in("January to March 2024") == (2024, None)

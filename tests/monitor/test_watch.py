@@ -343,3 +343,9 @@ def test_a_locked_file_is_tried_again(tmp_path, monkeypatch):
     assert [n.kind for n in monitor.warnings] == ["unreadable", "readable"]
     refusals[0] = 4
     assert Monitor(BROMMA).update(log)
+
+
+def test_a_reversed_sign_is_a_note_and_no_fault():
+    monitor = Monitor(BROMMA)
+    assert monitor.update(DAILY[:50].assign(Q_F=-DAILY["Q_F"])) == ()
+    assert "-Q_F" in said(monitor, "below_zero")[0]

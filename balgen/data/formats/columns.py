@@ -166,7 +166,7 @@ def _readings(
 ) -> Iterator[tuple[str, int, Where]]:
     """The name, the column and the rows of each sensor in a block."""
     if layout.value is not None:
-        for name, where in block.groupby("name").indices.items():
+        for name, where in block.groupby("name", observed=True).indices.items():
             yield name, layout.value, where
     for name, column in layout.sensors.items():
         cells = block[column]
@@ -288,15 +288,16 @@ def _blocks(table: Table, layout: Layout, sign: str, left_out: _LeftOut) -> Iter
 
 def _names_by_row(
     block: pd.DataFrame, layout: Layout, wanted: Wanted, known: dict[str, str | None]
-) -> pd.Series:
-    tags = block[layout.tags[0]].fillna("").astype(object)
+) -> pd.Categorical:
+    tags = block[layout.tags[0]]
     for column in layout.tags[1:]:
-        tags = tags + " " + block[column].fillna("").astype(object)
-    for tag in tags.unique():
+        tags = tags.fillna("").astype(object) + " " + block[column].fillna("").astype(object)
+    codes, distinct = pd.factorize(tags)
+    for tag in distinct:
         if tag not in known:
             names = wanted.match(tag)[1]
             known[tag] = names[0] if len(names) == 1 else None
-    return tags.map(known).astype(object)
+    return pd.Categorical([*map(known.get, distinct), None]).take(codes)
 
 
 def _with_numbers(rows: pd.DataFrame, layout: Layout) -> pd.DataFrame:

@@ -194,7 +194,8 @@ def _header_at(rows: Rows, position: int) -> Header:
         end += 1
     above, names, below = rows[:position], list(rows[position]), rows[position + 1 : end]
     # The time's name stands in any row of a header that has several.
-    if names and not names[0]:
-        others = (row for row in (*below, *above[:-_LEVELS:-1]) if any(row[1:]))
+    if any(names) and not names[0]:
+        around = (*below, *above[:-_LEVELS:-1])
+        others = (row for row in around if any(row[1:]) and not any(map(is_value, row)))
         names[0] = next((row[0] for row in others if row[0]), "")
     return Header(position, names, above, below)

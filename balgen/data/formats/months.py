@@ -71,7 +71,7 @@ class Months:
         self._table = table
         self._year, self._month = first_month(table) or (0, 0)
         self._title: tuple[int | None, int | None] = None, None
-        self._day = 0
+        self._day, self._interrupted = 0, False
 
     def dates(self, block: pd.DataFrame, column: int) -> pd.Series:
         """The date of each row as text, which is empty where the row has no day."""
@@ -79,8 +79,9 @@ class Months:
         for row, text in block[column].map(text_of).items():
             if day := DAY_NUMBER.fullmatch(text):
                 self._enter(int(day[1]), row)
-            elif (title := month_in(_words(block.loc[row])))[1]:
-                self._title = title
+            elif words := _words(block.loc[row]):
+                self._interrupted = True
+                self._title = title if (title := month_in(words))[1] else self._title
             dates.append(f"{self._year}-{self._month}-{self._day}" if day else text and "-")
         return pd.Series(dates, block.index, dtype=object)
 
@@ -94,10 +95,13 @@ class Months:
             self._year, self._month = year or self._year, month
         elif month and year and month != self._month and day > self._day + 1:
             self._year, self._month = year, month
-        self._title, self._day = (None, None), day
+        elif self._interrupted and day == 1 < self._day:
+            cause = "the days begin again, and no title above names their month"
+            raise self._table.error(cause, "Add one, such as March 2024", row)
+        self._title, self._day, self._interrupted = (None, None), day, False
 
 
 def _words(row: pd.Series) -> str:
     """A row as one text, without readings such as 7.2024."""
     texts = map(text_of, row.drop("name", errors="ignore"))
-    return " ".join(text for text in texts if not re.fullmatch(r"\d[.,]\d+|\d{5,}", text))
+    return " ".join(text for text in texts if not re.fullmatch(r"|\d[.,]\d+|\d{5,}", text))

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
 
 _MEASURES = r"[mµμuknd]?g|t|lbs?|[mMkc]?l|n?m\^?[3³]?|cbm|m?gal|ft\^?[3³]|m?mol"
 _UNIT = re.compile(
@@ -18,6 +19,7 @@ _WITH_UNIT = (
 _LONGEST = 300
 
 
+@lru_cache(maxsize=16_384)
 def key(name: str) -> str:
     """A name without what people vary: case, spaces and the signs that stand for spaces.
 
@@ -33,6 +35,7 @@ def is_unit(text: str) -> bool:
     return bool(_UNIT.fullmatch(text))
 
 
+@lru_cache(maxsize=16_384)
 def split_unit(name: str) -> tuple[str, str]:
     """A column's name apart from the unit that follows it.
 

@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
 from decimal import Decimal
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -42,6 +43,7 @@ class Cell(NamedTuple):
     unit: str = ""
 
 
+@lru_cache(maxsize=16_384)
 def parse_number(text: str) -> Cell | None:
     """The number in a text, or None.
 

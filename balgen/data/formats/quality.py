@@ -46,7 +46,7 @@ def meanings(codes: Collection[str], bad: Collection[str] = ()) -> dict[str, Mea
 def _number(code: str) -> int | None:
     if re.fullmatch(r"(?i)0x[\da-f]{1,8}", code):
         return int(code, 16)
-    if re.fullmatch(r"-?\d{1,10}", code):
+    if re.fullmatch(r"-?\d{1,10}", code := re.sub(r"[.,]0+$", "", code)):
         # A status of OPC UA turns negative in a signed column.
         return int(code) % 2**32 if int(code) < -_UA_UNCERTAIN else int(code)
     return {"true": 1, "false": 0}.get(code.lower())

@@ -13,6 +13,7 @@ from balgen.data import ReadOptions, Sources, read
 from balgen.data.readings import aligned
 from balgen.data.rises import with_rises
 from balgen.errors import DataError, Notice
+from balgen.monitor.prepare.blocks import Blocks
 from balgen.monitor.prepare.plausibility import Plausibility, screen
 from balgen.monitor.prepare.proxies import ProxyFit, fit_proxy
 from balgen.monitor.statistics.robust import SHORTEST, Z95, thinned
@@ -106,7 +107,7 @@ def prepare(
     fits = []
     notices += plausibility.notices
     for name, count in below_zero(plant, frame).items():
-        if _is_reversed(plant, frame, name):
+        if len(frame) >= SHORTEST and name in reversed_flows(plant, Blocks.of(plant, frame)):
             notices.append(data_notices.reversed_sign(plant.variables[name]))
             frame = frame.assign(**{name: np.nan})
         else:
@@ -168,13 +169,13 @@ def below_zero(plant: Plant, frame: pd.DataFrame) -> dict[str, int]:
     return found
 
 
-def _is_reversed(plant: Plant, frame: pd.DataFrame, name: str) -> bool:
-    """Whether a flow is negative as a rule, and by more than an idle meter's offset."""
-    flows = [v for v in plant.measured if plant.variables[v].kind == "flow"]
-    usual = frame[flows].mean() * [plant.variables[v].scale for v in flows]
-    if name not in flows or frame[name].quantile(0.98) > 0:
-        return False
-    return bool(-usual[name] > _IDLE * usual.abs().median())
+def reversed_flows(plant: Plant, blocks: Blocks) -> list[str]:
+    """The one-way flows that are negative as a rule, and by more than an idle meter's offset."""
+    readings = pd.DataFrame(blocks.values.T, columns=plant.measured)
+    flows = readings[[name for name in readings if plant.variables[name].kind == "flow"]]
+    means = flows.mean()
+    negative = (flows.quantile(0.98) <= 0) & (-means > _IDLE * means.abs().median())
+    return [name for name in flows if negative[name] and not plant.variables[name].signed]
 
 
 def _with_errors_of(fits: Sequence[ProxyFit], plant: Plant) -> Plant:
