@@ -79,7 +79,10 @@ def without_secrets(name: str) -> str:
     # A URL that was taken for a path has lost one of its slashes.
     if not (url := re.fullmatch(r"([\w+]{2,}:[/\\]+)(.*?)(\?\w+=.*)?", name, re.DOTALL)):
         return name
-    return url[1] + (url[2] if url[1].startswith("sqlite") else url[2].rpartition("@")[2])
+    if url[1].startswith("sqlite"):
+        return url[1] + url[2]
+    # What follows a colon and is no port is the start of a password with odd signs in it.
+    return url[1] + re.sub(r":(?!\d+(?:[/\\]|$)).*", "", url[2].rpartition("@")[2])
 
 
 def _sentence(text: str) -> str:

@@ -124,6 +124,8 @@ def _check_rivals(name: str, holders: list[Extract], parts: list[Trace]) -> None
             if differing > max(1, min(len(a.ticks), len(b.ticks)) / 2):
                 cause = f"'{name}' has other values than in {one.table.label}, at the same times"
                 remedy = "Leave one out (--sheet), rename a column, or choose with --repeated"
+                if not other.dated:
+                    remedy = f"If they are months, name them as in March 2024. Or: {remedy}"
                 raise other.table.error(cause, remedy)
 
 

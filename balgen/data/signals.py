@@ -9,6 +9,7 @@ _JUDGED = 10_000  # the first readings, so that a growing file keeps its verdict
 _JUMP = 3  # times a high rate: more is no flow that a counter has counted
 _FEW = 10  # readings, which can rise or alternate by chance
 _MANY = 30
+_EVEN = 0.002  # of a rise: less than the noise of any flow
 
 
 def rates(counter: Trace, rollover: float | None) -> tuple[Trace, np.ndarray]:
@@ -63,7 +64,7 @@ def is_counter(trace: Trace) -> bool:
     if len(rises) < _MANY or np.ptp(trace.ticks) < 2 * DAY or not only_rises(trace):
         return False
     # A ramp, or the flank of a slow swing, rises by nearly the same from one row to the next.
-    return bool((np.abs(np.diff(rises)) > 0.002 * rises[1:]).mean() > 0.5)
+    return bool((np.abs(np.diff(changes)) > _EVEN * np.median(rises)).sum() > len(rises) / 2)
 
 
 def mostly_falls(trace: Trace) -> bool:

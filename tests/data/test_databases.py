@@ -160,6 +160,7 @@ def test_the_password_shows_nowhere(postgres, cli, tmp_path, monkeypatch):
         cli("check", plant, postgres.url("s3cr@wrong"), *table),
         cli("check", plant, postgres.url(), "--table", "none"),
         cli("check", plant, postgres.url().replace(str(postgres.port), "port"), *table),
+        cli("check", plant, postgres.url("s3cr?a=b"), *table),
         cli("check", postgres.url(), plant),
     ]
     assert all(run.status == 2 and run.err.count("\n") == 1 for run in wrong)

@@ -51,6 +51,8 @@ TITLES = {
     "words": lambda start: [f"Monthly report {start:%B %Y}, printed 5.3.2024"],
     "german": lambda start: [None, f"Monatsbericht {start:%b %Y}".replace("Dec", "Dez.")],
     "two cells": lambda start: ["Month:", f"{start:%B}", "Year:", start.year],
+    "numbers": lambda start: ["Monat:", start.month, "Jahr:", start.year],
+    "period": lambda start: [f"From {start:%m/%d/%Y} to {start + pd.offsets.MonthEnd():%m/%d/%Y}"],
     "digits": lambda start: [f"Report {start:%m/%Y}"],
     "date": lambda start: ["Month", start.to_pydatetime()],
 }
@@ -66,7 +68,7 @@ def test_the_month_stands_in_a_title(load, book, title):
     assert is_true(load("\n".join(lines)))
 
 
-@pytest.mark.parametrize("form", ["%b %Y", "%Y-%m", "%b-%y", "%m.%Y", "%Y%m", "%B_%Y"])
+@pytest.mark.parametrize("form", ["%b %Y", "%Y-%m", "%b-%y", "%m.%Y", "%Y%m", "%B_%Y", "%b. %Y"])
 def test_the_month_stands_in_a_name(load, book, form):
     assert is_true(
         load(book({f"{s:{form}}": report(rows, name="Datum") for s, rows in MONTHS.items()}))
@@ -78,6 +80,17 @@ def test_the_month_stands_in_a_name(load, book, form):
 def test_the_year_stands_elsewhere(load, book, day):
     sheets = {f"{s:%b}": [[f"Works {s.year}"], *report(r, day.format)] for s, r in MONTHS.items()}
     assert is_true(load(book(sheets)))
+
+
+def test_one_header_and_one_year_for_all_months(load, book):
+    (header, *january), (_, *february) = (
+        report(TRUE.loc[month]) for month in ("2024-01", "2024-02")
+    )
+    for sheets in (
+        {"2024": [header, ["January"], *january, ["February"], *february]},
+        {"Jan": [["Works, 2024"], header, *january], "Feb": [header, *february]},
+    ):
+        assert list(load(book(sheets)).frame.index) == list(DAYS[31:])
 
 
 def test_a_remark_starts_no_month(load, book):
@@ -116,6 +129,13 @@ def test_a_summary_is_left_out(load, book, told, label):
     readings = load(book({"Year": year, **sheets}))
     assert is_true(readings)
     assert "sheet 'Year'" in told(readings, "summary_sheet")
+
+
+def test_a_summary_below_the_days_is_left_out(load, book, told):
+    totals = [["Month", "Q_in", "Q_out"], *([start, *rows.sum()] for start, rows in MONTHS.items())]
+    readings = load(book([*report(TRUE, lambda time: time, "Date"), [], *totals]))
+    assert is_true(readings)
+    assert "3 rows of totals" in told(readings, "rows_skipped")
 
 
 def test_a_sheet_of_rare_samples_is_no_summary(load, book):

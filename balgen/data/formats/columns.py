@@ -20,7 +20,7 @@ from balgen.data.formats.table import MISFIT, Table
 from balgen.data.options import COUNTS, ReadOptions
 from balgen.data.time.index import spell
 from balgen.data.time.order import closed, mistyped_years, night_rows, operating_day
-from balgen.data.time.stamps import DAY, NO_TIME
+from balgen.data.time.stamps import DAY, END_OF_DAY, NO_TIME
 from balgen.errors import Notice
 from balgen.progress import track
 from balgen.words import counted, listed
@@ -29,6 +29,7 @@ Where = np.ndarray | slice
 
 ALL = slice(None)
 
+_PERIOD = re.compile("month|monat|mois|mes|week|woche|kw|semaine|year|jahr|année")
 _USUAL_MARKERS = (-9999, -999, -99999, -32768)
 _BELOW = {"half": "half the limit", "limit": "the limit", "zero": "zero", "gap": "gaps"}
 
@@ -131,7 +132,9 @@ def extract(
         if not timed.all():
             _check_other_header(table, layout, wanted, block[~timed])
             left_out.untimed.add(_with_numbers(block[~timed], layout))
-            block = block[timed]
+            totals = _in_summary(table, block, layout, timed)
+            left_out.totals.add(block.loc[totals, list(layout.time.columns)])
+            block = (block.mask(totals, axis=0) if totals.any() else block)[timed]
         for name, column, where in _readings(block, layout, held):
             numbers.setdefault(name, Numbers(options, sign)).add(block[column].iloc[where])
             if isinstance(where, np.ndarray):
@@ -211,7 +214,9 @@ def _mend_times(found: Extract, series: list[Where], options: ReadOptions) -> It
     start, back = max((operating_day(ticks[rows]) for rows in series), default=0), 0
     for rows in series:
         if start:
-            ticks[rows] += DAY * night_rows(ticks[rows], start)
+            night = night_rows(ticks[rows], start)
+            # A date that runs on to 00:00 and no further means 24:00.
+            ticks[rows] += night * (DAY if (ticks[rows][night] % DAY).any() else END_OF_DAY)
         ticks[rows], moved = closed(ticks[rows], bool(options.step))
         back = max(back, moved)
     if start:
@@ -305,6 +310,17 @@ def _with_numbers(rows: pd.DataFrame, layout: Layout) -> pd.DataFrame:
     values = rows[[layout.value] if layout.tags else list(layout.sensors.values())]
     has_number = [any(parse_number(str(c)) for c in row) for row in values.to_numpy(object)]
     return rows.loc[has_number, list(layout.time.columns)]
+
+
+def _in_summary(table: Table, block: pd.DataFrame, layout: Layout, timed: np.ndarray) -> pd.Series:
+    """The rows with a time that stand below the table, under a header such as Month."""
+    heads = pd.Series(np.nan, block.index)
+    for column in list(layout.sensors.values())[:1] if len(layout.time.columns) == 1 else ():
+        time, names = layout.time.columns[0], table.header.names
+        again = block.loc[~timed & (block[column] == names[column]), time].map(str).map(key)
+        other = [name != key(names[time]) and bool(_PERIOD.fullmatch(name)) for name in again]
+        heads.loc[again.index] = np.array(other, float)
+    return (heads.ffill() == 1) & timed
 
 
 def _check_other_header(table: Table, layout: Layout, wanted: Wanted, rows: pd.DataFrame) -> None:

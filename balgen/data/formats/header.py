@@ -164,7 +164,11 @@ def _same_corner(header: Header, row: Sequence[str]) -> bool:
 
 def _by_number(rows: Rows, wanted: Wanted) -> Header | None:
     """Numbers for names, if the plant asks for some and no row of names lies on the data."""
-    full = (n for n, row in enumerate(rows[:_HEADER_WITHIN]) if sum(map(is_value, row)) > 1)
+    full = (
+        position
+        for position, row in enumerate(rows[:_HEADER_WITHIN])
+        if sum(map(is_value, row)) > 1 or (row[1:] and looks_like_date(row[0]))
+    )
     if not wanted.numbered or (start := next(full, None)) is None:
         return None
     width = max(map(len, rows[start:]))

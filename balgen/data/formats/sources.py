@@ -19,6 +19,7 @@ from balgen.data.formats.database import Database
 from balgen.data.formats.frames import frame_table
 from balgen.data.formats.grid import grid_tables, text_of, texts_of
 from balgen.data.formats.header import find_header
+from balgen.data.formats.months import with_year
 from balgen.data.formats.names import Wanted
 from balgen.data.formats.table import HEAD_ROWS, Table
 from balgen.data.formats.text import Opener, open_text, text_tables
@@ -50,6 +51,7 @@ def tables_in(source: Source, label: str, wanted: Wanted, options: ReadOptions) 
     if mark in WORKBOOKS:
         grids = sheets(file, opener, options)
         found = [t for name, rows in grids for t in grid_tables(file, name, rows, wanted, options)]
+        found = with_year(found)
     else:
         found = text_tables(file, opener, wanted, options)
     if not found and not options.growing:

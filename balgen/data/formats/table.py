@@ -35,6 +35,8 @@ class Table:
     """What was assumed about it. Reading its blocks may add to them."""
     indexed: bool = False
     """Whether its first column is a DataFrame's index."""
+    year: int | None = None
+    """The year that other sheets of its workbook name."""
 
     @property
     def label(self) -> str:

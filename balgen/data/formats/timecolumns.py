@@ -87,9 +87,11 @@ def find_time(
     calendar = _parts(table, free, "year", "month", "day")
     if len(calendar) == 3:
         dates = [c for c in dates if _relevance(table, c) > 0 or _same_day(table, c, calendar[2])]
-    for column in [*_parts(table, free, "day"), *free[:2]] if not calendar else ():
+    stamped = any(not is_clerical(table, c) and len(set(table.column(c))) > 1 for c in dates)
+    days = _parts(table, free, "day")
+    for column in () if calendar or stamped else days if dates else [*days, *free[:2]]:
         named = column == 0 or not names[column] or _TIME.search(names[column])
-        if named and not dates and _in_month(table, column, (), options):
+        if named and not _parts(table, [column], "hour") and _in_month(table, column, (), options):
             return _in_month(table, column, _time_of_day(table, [column], free), options)
     if dates and options.time_format not in COUNTS:
         column = _best_date(table, dates)
@@ -139,14 +141,14 @@ def _relevance(table: Table, column: int) -> int:
 def _best_date(table: Table, dates: list[int]) -> int:
     """The date of sampling, or the first that changes; or one that adds the time of day to it."""
 
-    def telling(column: int) -> tuple[bool | int, ...]:
+    def telling(column: int) -> tuple[bool, ...]:
         texts, relevance = table.column(column), _relevance(table, column)
         filled, changes = len(texts) > len(table.sample) / 2, len(set(texts)) > 1
-        return relevance >= 0, changes, filled, relevance, not texts[0].isdigit()
+        return relevance > 0 and filled, changes, relevance >= 0, filled, not texts[0].isdigit()
 
     best = max(dates, key=telling)
     day = re.compile(re.escape(table.column(best)[0]) + "[ T]")
-    rivals = (c for c in dates if not is_clerical(table, c))
+    rivals = (c for c in dates if is_clerical(table, c) <= is_clerical(table, best))
     return next((c for c in rivals if any(map(day.match, table.column(c)[:2]))), best)
 
 
@@ -177,7 +179,9 @@ def _time_of_day(table: Table, date: list[int], free: list[int]) -> list[int]:
     """The columns that add the time of day to a date."""
     if any(re.search(r":(?!00)\d\d|[1-9]0?:00", text) for text in table.column(date[0])):
         return []
-    own = (c for c in free if c not in date and not is_clerical(table, c))
+    own = (
+        c for c in free if c not in date and is_clerical(table, c) <= is_clerical(table, date[0])
+    )
     ranked = sorted(own, key=lambda column: -_relevance(table, column))
     names = {c: key(split_unit(table.header.names[c])[0]) for c in ranked}
     clocks = [

@@ -32,7 +32,9 @@ def operating_day(ticks: np.ndarray) -> int:
     start = int(clock[firsts[np.searchsorted(firsts, wraps, "right") - 1]].min())
     moved = np.diff(ticks + DAY * night_rows(ticks, start))
     smooth = (moved[wraps] > 0) & (moved[wraps] <= 1.5 * np.median(steps[steps > 0]))
-    return start if smooth.mean() > 0.5 and (moved < 0).sum() < (steps < 0).sum() else 0
+    # One day may be out of order by chance, but not day after day in the same way.
+    regular = smooth.mean() > 0.5 or (len(wraps) > 2 and (moved >= 0).all())
+    return start if regular and (moved < 0).sum() < (steps < 0).sum() else 0
 
 
 def night_rows(ticks: np.ndarray, start: int) -> np.ndarray:
