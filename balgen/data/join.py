@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from balgen.data.formats.columns import Extract
+from balgen.data.formats.extract import Extract
 from balgen.data.options import ReadOptions
 from balgen.data.time.index import spell
 from balgen.data.time.order import outlying

@@ -7,10 +7,10 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from balgen.data import signals
 from balgen.data.align import Recipe, align
-from balgen.data.formats.columns import Extract, extract
+from balgen.data.formats.columns import extract
 from balgen.data.formats.database import Database
+from balgen.data.formats.extract import Extract
 from balgen.data.formats.layout import find_layouts
 from balgen.data.formats.names import Wanted, key, split_unit
 from balgen.data.formats.sources import Source, tables_in
@@ -22,6 +22,7 @@ from balgen.data.summaries import drop_summaries, undated_summaries
 from balgen.data.time.index import to_json, to_ticks
 from balgen.data.time.stamps import MINUTE
 from balgen.data.time.steps import Step, Trace
+from balgen.data.undeclared import undeclared
 from balgen.data.units import to_one_unit
 from balgen.errors import DataError, Notice, suggest
 from balgen.plant import FLOW, Plant, PlantLike, Sensor, load_plant
@@ -167,7 +168,7 @@ def _gathered(
         traces = join(timed, options, notices)
     if not timed or not any(len(trace.ticks) for trace in traces.values()):
         raise tables[0].error("there are no rows of data under the column names", "Export it again")
-    notices += _signals(plant, recipes, traces, holders)
+    notices += undeclared(plant, recipes, traces, holders)
     return traces, recipes, timed[0].dated, [_by_variable(notice, recipes) for notice in notices]
 
 
@@ -297,40 +298,6 @@ def _missing(
     cause = f"there is no column {listed([repr(column) for column in missing], 'or', most=5)}"
     files = listed(dict.fromkeys(table.file for table in tables), most=3)
     raise DataError(cause, remedy, file=files)
-
-
-def _signals(
-    plant: Plant,
-    recipes: Mapping[str, Recipe],
-    traces: Mapping[str, Trace],
-    tables: Mapping[str, Table],
-) -> Iterator[Notice]:
-    """Where a flow or a load seems to be logged in another way than the plant says."""
-    rising, changing = {}, {}
-    for name in (name for name, v in plant.variables.items() if v.kind in ("flow", "load")):
-        recipe = recipes.get(name, Recipe())
-        for column in filter(traces.__contains__, recipe.columns):
-            trace, table = traces[column], tables[column]
-            if recipe.counter:
-                if not recipe.formula and signals.mostly_falls(trace):
-                    cause = f"'{column}' falls as often as it rises, so it is no counter"
-                    raise table.error(cause, f"Remove 'counter' from {name} in the plant file")
-            elif recipe.counter is None and signals.only_rises(trace):
-                rising[column] = name
-            elif recipe.on_change is None and signals.logged_on_change(trace):
-                changing[column] = name
-    for setting, found, looks in (
-        ("counter", rising, "like a totaliser, which only rises"),
-        ("on_change", changing, "like a value that is logged only when it changes"),
-    ):
-        if found:
-            cause = f"{listed(map(repr, found), most=3)} look{'s' * (len(found) == 1)} {looks}"
-            names = listed(dict.fromkeys(found.values()), most=3)
-            remedy = f"If so, set '{setting}: true' for {names}; if not, '{setting}: false'"
-            table = replace(tables[next(iter(found))], sheet="")
-            if found is rising and any(signals.is_counter(traces[column]) for column in found):
-                raise table.error(cause, remedy)
-            yield table.notice(setting, f"{cause}. {remedy}", *found)
 
 
 def _by_variable(notice: Notice, recipes: Mapping[str, Recipe]) -> Notice:

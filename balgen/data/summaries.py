@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from balgen.data.formats.columns import Extract
+from balgen.data.formats.extract import Extract
 from balgen.data.formats.names import Wanted
 from balgen.data.formats.table import Table
 from balgen.data.formats.timecolumns import find_time

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from balgen.data.align import Recipe
-from balgen.data.formats.columns import Extract
+from balgen.data.formats.extract import Extract
 from balgen.data.formats.names import is_unit
 from balgen.errors import Notice, PlantError
 from balgen.plant import Plant, Variable

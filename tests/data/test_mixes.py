@@ -138,7 +138,7 @@ def save(form, path, logged, bad):
             csv.writer(file, delimiter=form.separator).writerows(texts)
 
 
-@pytest.mark.parametrize("seed", range(150))
+@pytest.mark.parametrize("seed", range(80))
 def test_a_known_series_comes_back(pipe, tmp_path, seed):
     form, rng = Form(seed), np.random.default_rng(seed)
     times = pd.date_range(

@@ -9,71 +9,24 @@ import numpy as np
 import pandas as pd
 
 from balgen.data.formats.clock import Calendar, Count
-from balgen.data.formats.grid import text_of
+from balgen.data.formats.extract import ALL, Extract, Labels, Where
 from balgen.data.formats.header import cell
 from balgen.data.formats.layout import TOTAL, Layout
+from balgen.data.formats.mending import mend_times
 from balgen.data.formats.months import TITLE_COLUMNS
 from balgen.data.formats.names import Wanted, key, split_unit
 from balgen.data.formats.numbers import Numbers, parse_number, votes_in, winner
-from balgen.data.formats.quality import meanings
+from balgen.data.formats.quality import apply_quality
 from balgen.data.formats.table import MISFIT, Table
 from balgen.data.options import COUNTS, ReadOptions
-from balgen.data.time.index import spell
-from balgen.data.time.order import closed, mistyped_years, night_rows, operating_day
-from balgen.data.time.stamps import DAY, END_OF_DAY, NO_TIME
+from balgen.data.time.stamps import NO_TIME
 from balgen.errors import Notice
 from balgen.progress import track
 from balgen.words import counted, listed
 
-Where = np.ndarray | slice
-
-ALL = slice(None)
-
 _PERIOD = re.compile("month|monat|mois|mes|week|woche|kw|semaine|year|jahr|année")
 _USUAL_MARKERS = (-9999, -999, -99999, -32768)
 _BELOW = {"half": "half the limit", "limit": "the limit", "zero": "zero", "gap": "gaps"}
-
-
-@dataclass
-class Extract:
-    """What one table holds for a plant."""
-
-    table: Table
-    dated: bool
-    ticks: np.ndarray
-    offsets: np.ndarray
-    values: dict[str, np.ndarray]
-    rows: dict[str, np.ndarray]
-    """The positions in `ticks` of a name's values, unless it has one in every row."""
-    units: dict[str, dict[str, Where]]
-    """Which of a name's values are in each stated unit, and under "" those that state none."""
-    by_row: bool
-    """Whether the table has no time column, so that its rows count days."""
-    tags: set[str]
-    """All that a long table has, wanted or not."""
-
-    def times(self, name: str) -> np.ndarray:
-        """The ticks of a name's values."""
-        return self.ticks[self.rows[name]] if name in self.rows else self.ticks
-
-
-class _Labels:
-    """Collects a column of a few texts, such as units, block by block."""
-
-    def __init__(self) -> None:
-        self.texts: dict[str, int] = {"": 0}
-        self._codes = [np.empty(0, np.int32)]
-
-    def add(self, cells: pd.Series) -> None:
-        codes, distinct = pd.factorize(cells)
-        known = [self.texts.setdefault(text_of(text), len(self.texts)) for text in distinct]
-        self._codes.append(np.array([*known, 0], np.int32)[codes])
-
-    def places(self, rows: Where) -> dict[str, np.ndarray]:
-        """Where among some rows each text stands."""
-        self._codes = [np.concatenate(self._codes)]
-        codes, texts = pd.Series(self._codes[0][rows]), list(self.texts)
-        return {texts[code]: where for code, where in codes.groupby(codes).indices.items() if code}
 
 
 @dataclass
@@ -122,7 +75,7 @@ def extract(
     )
     numbers = {name: Numbers(options, sign) for name in layout.sensors}
     parts = {name: [np.arange(0)] for name in layout.sensors if name in held}
-    labels = {c: _Labels() for c in (*layout.units.values(), *layout.qualities.values())}
+    labels = {c: Labels() for c in (*layout.units.values(), *layout.qualities.values())}
     tags: dict[str, str | None] = {}
     left_out, kept = _LeftOut(), 0
     for block in _blocks(table, layout, sign, left_out):
@@ -152,8 +105,8 @@ def extract(
     values = _settle(table, numbers, votes, options, notices)
     rows = {name: np.concatenate(positions) for name, positions in parts.items()}
     found = Extract(table, clock.dated, ticks, offsets, values, rows, {}, not time.columns, {*tags})
-    notices += _mend_times(found, list(rows.values()) if layout.tags else [ALL], options)
-    notices += _apply_quality(found, layout, labels, options)
+    notices += mend_times(found, list(rows.values()) if layout.tags else [ALL], options)
+    notices += apply_quality(found, layout, labels, options)
     for name in values:
         column = layout.sensors.get(name, layout.value or 0)
         in_tags = (split_unit(tag)[1] for tag, meaning in tags.items() if meaning == name)
@@ -191,72 +144,6 @@ def _units(
     codes[np.isnan(values)] = -1
     places = {unit: np.flatnonzero(codes == code) for unit, code in names.items()}
     return {unit: where for unit, where in places.items() if len(where)}
-
-
-def _mend_times(found: Extract, series: list[Where], options: ReadOptions) -> Iterator[Notice]:
-    """Settle mistyped years, operating days and 24:00, from the order of each series of rows."""
-    ticks, table = found.ticks, found.table
-    if not len(ticks):
-        return
-    wrong: list[int] = []
-    for rows in series if found.dated else ():
-        own = ticks[rows]
-        if NO_TIME not in own and len(slips := mistyped_years(own)):
-            wrong += own[slips].tolist()
-            own[slips] = NO_TIME
-            ticks[rows] = own
-    if wrong:
-        when = listed((spell(tick, True) for tick in dict.fromkeys(wrong)), most=3)
-        text = f"left out {counted(len(wrong), 'row')} whose year seems mistyped: {when}"
-        yield table.notice("time_leap", text)
-    if (untimed := ticks == NO_TIME).any():
-        series = [np.arange(len(ticks))[rows][~untimed[rows]] for rows in series]
-    start, back = max((operating_day(ticks[rows]) for rows in series), default=0), 0
-    for rows in series:
-        if start:
-            night = night_rows(ticks[rows], start)
-            # A date that runs on to 00:00 and no further means 24:00.
-            ticks[rows] += night * (DAY if (ticks[rows][night] % DAY).any() else END_OF_DAY)
-        ticks[rows], moved = closed(ticks[rows], bool(options.step))
-        back = max(back, moved)
-    if start:
-        hour = spell(start, True)[11:16]
-        text = f"its date changes at {hour}, so earlier times of day count for the next day"
-        yield table.notice("operating_day", text)
-    if back:
-        yield table.notice("time_assumed", "a reading at 24:00 closes its own day")
-
-
-def _apply_quality(
-    found: Extract, layout: Layout, labels: dict[int, _Labels], options: ReadOptions
-) -> Iterator[Notice]:
-    """Make gaps of the readings whose quality is bad."""
-    counts: dict[str, Counter[str]] = {}
-    names: dict[str, list[str]] = {}
-    for name, values in found.values.items():
-        column = layout.qualities.get(layout.sensors.get(name, layout.value or 0))
-        if column is None:
-            continue
-        codes = dict.fromkeys([*labels[column].texts, *found.table.column(column)])
-        meaning = meanings(codes, options.bad_quality)
-        for code, where in labels[column].places(found.rows.get(name, ALL)).items():
-            if meaning[code] != "good" and (count := int(np.isfinite(values[where]).sum())):
-                counts.setdefault(meaning[code], Counter())[code] += count
-                names.setdefault(meaning[code], []).append(name)
-            if meaning[code] == "bad" and not options.keep_bad_quality:
-                values[where] = np.nan
-    kept = "they are used all the same"
-    gaps = "they are gaps, unless you add --keep-bad-quality"
-    fates = {
-        "bad": kept if options.keep_bad_quality else gaps,
-        "doubtful": f"{kept}, unless you name the code with --bad-quality",
-        "unknown": f"{kept}. If a code means bad, name it with --bad-quality",
-    }
-    for kind, seen in counts.items():
-        about = list(dict.fromkeys(names[kind]))
-        text = f"{counted(seen.total(), 'reading')} of {listed(about, most=3)} with the quality "
-        text += f"{listed(map(repr, seen), 'or', most=3)}: {fates[kind]}"
-        yield found.table.notice("flagged_values", text, *about)
 
 
 def _sample_votes(table: Table) -> Counter[str]:

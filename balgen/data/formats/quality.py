@@ -1,10 +1,18 @@
 """What the codes in a column of quality say about the readings beside them."""
 
 import re
-from collections.abc import Collection
+from collections import Counter
+from collections.abc import Collection, Iterator
 from typing import Literal
 
+import numpy as np
+
+from balgen.data.formats.extract import ALL, Extract, Labels
+from balgen.data.formats.layout import Layout
 from balgen.data.formats.names import key
+from balgen.data.options import ReadOptions
+from balgen.errors import Notice
+from balgen.words import counted, listed
 
 Meaning = Literal["good", "bad", "doubtful", "unknown"]
 
@@ -15,6 +23,38 @@ _BAD = re.compile(
 _DOUBTFUL = re.compile(r"[<>]|uncertain|questionable|doubtful|suspect|unsicher")
 _OPC_GOOD, _OPC_UNCERTAIN = range(192, 220), range(64, 128)
 _UA_UNCERTAIN, _UA_BAD = 2**30, 2**31
+
+
+def apply_quality(
+    found: Extract, layout: Layout, labels: dict[int, Labels], options: ReadOptions
+) -> Iterator[Notice]:
+    """Make gaps of the readings whose quality is bad."""
+    counts: dict[str, Counter[str]] = {}
+    names: dict[str, list[str]] = {}
+    for name, values in found.values.items():
+        column = layout.qualities.get(layout.sensors.get(name, layout.value or 0))
+        if column is None:
+            continue
+        codes = dict.fromkeys([*labels[column].texts, *found.table.column(column)])
+        meaning = meanings(codes, options.bad_quality)
+        for code, where in labels[column].places(found.rows.get(name, ALL)).items():
+            if meaning[code] != "good" and (count := int(np.isfinite(values[where]).sum())):
+                counts.setdefault(meaning[code], Counter())[code] += count
+                names.setdefault(meaning[code], []).append(name)
+            if meaning[code] == "bad" and not options.keep_bad_quality:
+                values[where] = np.nan
+    kept = "they are used all the same"
+    gaps = "they are gaps, unless you add --keep-bad-quality"
+    fates = {
+        "bad": kept if options.keep_bad_quality else gaps,
+        "doubtful": f"{kept}, unless you name the code with --bad-quality",
+        "unknown": f"{kept}. If a code means bad, name it with --bad-quality",
+    }
+    for kind, seen in counts.items():
+        about = list(dict.fromkeys(names[kind]))
+        text = f"{counted(seen.total(), 'reading')} of {listed(about, most=3)} with the quality "
+        text += f"{listed(map(repr, seen), 'or', most=3)}: {fates[kind]}"
+        yield found.table.notice("flagged_values", text, *about)
 
 
 def meanings(codes: Collection[str], bad: Collection[str] = ()) -> dict[str, Meaning]:
