@@ -174,7 +174,7 @@ def _parsed(text: str, secrets: list[str]) -> "URL":
     # A password is often typed with a bare @ or /, which would cut it in two.
     login = re.match(r"[\w+]+://[^:/]*(:((?:(?!\?\w+=).)*))@", text)
     url = sql.make_url(text[: login.start(1)] + text[login.end(1) :] if login else text)
-    password = unquote(login[2]) if login else os.environ.get(PASSWORD)
+    password = unquote(login[2]) if login else url.password or os.environ.get(PASSWORD)
     secrets += [password or "", *(str(v) for k, v in url.query.items() if re.search("pass|pwd", k))]
     if url.drivername in ("postgres", "postgresql"):
         url = url.set(drivername="postgresql+psycopg" + "2" * (not find_spec("psycopg")))

@@ -103,7 +103,7 @@ def _rewritten(file: str, content: bytes) -> bytes:
         return content
     with zipfile.ZipFile(packed := io.BytesIO(), "w") as copy:
         for name in dict.fromkeys(archive.namelist()):
-            copy.writestr(name, changed.pop(name, None) or archive.read(name))
+            copy.writestr(name, changed[name] if name in changed else archive.read(name))
     return packed.getvalue()
 
 

@@ -170,12 +170,13 @@ def below_zero(plant: Plant, frame: pd.DataFrame) -> dict[str, int]:
 
 
 def reversed_flows(plant: Plant, blocks: Blocks) -> list[str]:
-    """The one-way flows that are negative as a rule, and by more than an idle meter's offset."""
+    """The one-way flows that are negative among positive ones, beyond an idle meter's offset."""
     readings = pd.DataFrame(blocks.values.T, columns=plant.measured)
     flows = readings[[name for name in readings if plant.variables[name].kind == "flow"]]
     means = flows.mean()
     negative = (flows.quantile(0.98) <= 0) & (-means > _IDLE * means.abs().median())
-    return [name for name in flows if negative[name] and not plant.variables[name].signed]
+    one_way = [name for name in flows if not plant.variables[name].signed]
+    return [name for name in one_way if negative[name] and (means > 0).any()]
 
 
 def _with_errors_of(fits: Sequence[ProxyFit], plant: Plant) -> Plant:
