@@ -11,7 +11,7 @@ from balgen.data.formats.extract import Extract
 from balgen.data.formats.names import is_unit
 from balgen.errors import Notice, PlantError
 from balgen.plant import Plant, Variable
-from balgen.plant.units import DIMENSIONS, measure
+from balgen.plant.units import DIMENSIONS, measure, rounded_size
 from balgen.words import counted, listed
 
 Size = Callable[[str], float | None]
@@ -34,23 +34,18 @@ def to_one_unit(
         parts = [(e, u, where) for e in extracts for u, where in e.units.get(column, {}).items()]
         variable, stated = sensors.get(column), [unit for _, unit, _ in parts if unit]
         size = partial(_scale, plant, variable) if variable and variable.stream else _alike(stated)
-        sizes = {unit: found for unit in stated if (found := size(unit))}
-        if not sizes:
+        if not (sizes := {unit: found for unit in stated if (found := size(unit))}):
             continue
         own = (variable.sensor and variable.sensor.unit) or variable.unit if variable else ""
         target = own if own and size(own) else next(iter(sizes))
-        scale = size(target) or sizes[target]
-        others = {u for u, found in sizes.items() if not np.isclose(found, scale, 1e-6, 0)}
+        scale, table = size(target) or sizes[target], parts[0][0].table
+        factors = {unit: rounded_size(found / scale) for unit, found in sizes.items()}
         by_row = {unit for _, unit, where in parts if isinstance(where, np.ndarray)}
         # A header without a unit says nothing, but a row without one among others does.
-        changes = len({sizes.get(u, 0) for u in (*by_row, *sizes)}) > 1
-        table = parts[0][0].table
+        changes = len({factors.get(unit) for unit in (*by_row, *factors)}) > 1
         if changes or (by_row and (growing or "%" in by_row)):
-            yield from _converted(
-                column, parts, {u: sizes[u] / scale for u in others}, sizes, target
-            )
-        elif variable and own and others:
-            unit = next(u for u in sizes if u in others)
+            yield from _converted(column, parts, factors, target)
+        elif variable and own and factors[unit := next(iter(factors))] != 1:
             text = (
                 f"'{column}' is marked {unit}, but is taken as {own}. If the "
                 f"file is right, set 'unit: {unit}' for {variable.name} in the plant file"
@@ -71,17 +66,16 @@ def _converted(
     column: str,
     parts: Sequence[tuple[Extract, str, np.ndarray | slice]],
     factors: Mapping[str, float],
-    known: Mapping[str, float],
     target: str,
 ) -> Iterator[Notice]:
     for extract, unit, where in parts:
         values = extract.values[column]
         some = f"{counted(int(np.isfinite(values[where]).sum()), 'value')} of '{column}'"
-        if unit in factors:
+        if factors.get(unit, 1) != 1:
             values[where] *= factors[unit]
             text = f"converted {some} from {unit} to {target}"
             yield extract.table.notice("unit_converted", text, column)
-        elif unit not in known and is_unit(unit.partition(" ")[0]):
+        elif unit not in factors and is_unit(unit.partition(" ")[0]):
             values[where] = np.nan
             text = f"skipped {some} in {unit}, which cannot be converted to {target}"
             yield extract.table.notice("unusable_values", text, column)

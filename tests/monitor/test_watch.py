@@ -2,6 +2,7 @@ import json
 import os
 import shutil
 import time
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
@@ -11,6 +12,7 @@ import pytest
 
 from balgen.errors import BalgenError
 from balgen.monitor.diagnosis import diagnose
+from balgen.monitor.diagnosis.live import untold
 from balgen.monitor.simulate import Bias, simulate
 from balgen.monitor.watch import Monitor
 from balgen.plant import Plant, example_path, load_plant
@@ -349,3 +351,10 @@ def test_a_reversed_sign_is_a_note_and_no_fault():
     monitor = Monitor(BROMMA)
     assert monitor.update(DAILY[:50].assign(Q_F=-DAILY["Q_F"])) == ()
     assert "-Q_F" in said(monitor, "below_zero")[0]
+
+
+def test_a_faint_fault_does_not_hide_a_large_one(whole):
+    large = whole[0]
+    faint = replace(large, start=large.start - pd.Timedelta(hours=7), relative_bias=0.007)
+    assert list(untold([large], [faint], 1 / 24)) == [large]
+    assert not list(untold([large], [replace(faint, relative_bias=0.1)], 1 / 24))

@@ -30,6 +30,7 @@ _GROWTH = 0.5  # of the blocks: so many more are a reason to learn the noise aga
 _AGEING = 0.15  # of a doubtful break's age: so much later it is looked at again
 _SUDDEN_DAYS = 7  # a calibration takes weeks to wander by its accuracy
 _COMPUTED = 0.25  # of the learnt variance: a series so smooth has no noise to hide a break
+_ANOTHER = 10  # times a told fault's size: no better estimate of it, but another fault
 _EAGER = 0.8  # of the limit: the innovations only approximate the evidence
 
 
@@ -108,12 +109,18 @@ def untold(faults: Sequence[Fault], told: Sequence[Fault], step: float) -> Itera
             if _causes(new) & _causes(old)
             and _days(new.start) <= latest
             and (new.end is None or _days(new.end) >= start)
+            and not (_days(new.start) > start and _dwarfs(new, old))
         ]
         if same:
             left.remove(min(same, key=lambda new: abs(_days(new.start) - start)))
     # A change that lies before the oldest block looks like an error that has always been there.
     known = {cause for old in told for cause in _causes(old)}
     return (new for new in left if not (new.standing and _causes(new) & known))
+
+
+def _dwarfs(new: Fault, old: Fault) -> bool:
+    """A large step's first samples may pass for a faint, earlier change, which must not hide it."""
+    return bool(abs(new.relative_bias) > _ANOTHER * abs(old.relative_bias))
 
 
 def _days(time: object) -> float:
