@@ -140,7 +140,8 @@ def labelled(plant: Plant, sources: Sources, options: ReadOptions) -> Sheet | No
 def _cells(sources: Sources, options: ReadOptions, names: Iterable[str]) -> pd.DataFrame | None:
     """Those of a single small source. What is wrong with it is left for `read` to say."""
     listing = sources if isinstance(sources, list | tuple) else [sources]
-    if len(listing) != 1 or options.time_column or options.step or options.tag_column:
+    timed = options.time_column or options.step or options.tag_column
+    if len(listing) != 1 or timed or options.table or options.query:
         return None
     source, paths = listing[0], files.paths_in(sources)
     if isinstance(source, pd.DataFrame):

@@ -13,7 +13,6 @@ FAILURES = {
     "NEGATIVE": "exact values leave a flow or a concentration negative; give them a sigma",
     "UNSETTLED": "the search did not converge; look there for a wild reading",
 }
-AFRESH = "Delete it to start afresh, or name another with --state"
 
 
 def too_few_blocks(fewest: int) -> Notice:
@@ -157,24 +156,3 @@ def large_adjustment(rows: int, first: object) -> Notice:
 def nothing_to_watch() -> Notice:
     """The plant has no redundancy."""
     return Notice("no_redundancy", "No balance checks any sensor, so no fault can be found.")
-
-
-def unreadable(error: Exception) -> Notice:
-    """A watched file could not be read this time."""
-    return Notice("unreadable", f"{error} Still watching.")
-
-
-def old_rows(last: object) -> Notice:
-    """The monitor has seen later rows."""
-    return Notice(
-        "old_rows", f"The data is passed over: it ends before {last}, the last time seen."
-    )
-
-
-def time_leap(before: object, after: object) -> Notice:
-    """The newest row may have a mistyped year."""
-    message = (
-        f"The time leaps from {before} to {after}, and earlier rows are passed over from now on. "
-        "If it is wrong, correct it and delete the state file."
-    )
-    return Notice("time_leap", message)

@@ -77,7 +77,10 @@ def test_lab_system(load, columns, told, outside_data):
 
 def test_probe(load, columns, told, outside_data):
     path = outside_data / "pileaute_anapro_2020-02-07.par"
-    readings = load(path, plant=columns("CODeq", "NH4-N"))
+    flagged = load(path, plant=columns("CODeq", "NH4-N"))
+    assert flagged.frame.isna().all(axis=None)
+    assert "--keep-bad-quality" in told(flagged, "flagged_values")
+    readings = load(path, plant=columns("CODeq", "NH4-N"), keep_bad_quality=True)
     raw = pd.read_csv(path, sep="\t", skiprows=1, encoding="latin-1", index_col=0)
     assert_allclose(readings.frame, raw.iloc[:, [5, 9]].groupby(level=0).mean())
     assert readings.frame.index[0] == pd.Timestamp("2020-02-07 09:26")
@@ -88,4 +91,4 @@ def test_simulated_days_with_five_decimals(load, plants, outside_data):
     path = outside_data / "bsm1_truth.csv.gz"
     frame = load(path, plant=plants / "bsm1.yaml", step="1h").frame
     raw = pd.read_csv(path)
-    assert_allclose(frame.Q_1[:13000], raw.Q_1.groupby(raw.index // 4).mean()[:13000])
+    assert_allclose(frame.Q_1.iloc[:13000], raw.Q_1.groupby(raw.index // 4).mean()[:13000])

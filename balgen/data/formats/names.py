@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
 
 _MEASURES = r"[mµμuknd]?g|t|lbs?|[mMkc]?l|n?m\^?[3³]?|cbm|m?gal|ft\^?[3³]|m?mol"
 _UNIT = re.compile(
@@ -18,6 +19,7 @@ _WITH_UNIT = (
 _LONGEST = 300
 
 
+@lru_cache(maxsize=16_384)
 def key(name: str) -> str:
     """A name without what people vary: case, spaces and the signs that stand for spaces.
 
@@ -33,6 +35,7 @@ def is_unit(text: str) -> bool:
     return bool(_UNIT.fullmatch(text))
 
 
+@lru_cache(maxsize=16_384)
 def split_unit(name: str) -> tuple[str, str]:
     """A column's name apart from the unit that follows it.
 
@@ -47,10 +50,12 @@ def split_unit(name: str) -> tuple[str, str]:
 
 
 class Wanted:
-    """The names to look for."""
+    """The names to look for. `others` are those of columns that hold no readings themselves."""
 
-    def __init__(self, names: Iterable[str] = ()) -> None:
+    def __init__(self, names: Iterable[str] = (), others: Iterable[str] = ()) -> None:
         self.names = dict.fromkeys(names)
+        self.numbered = any(name.isdigit() for name in (*self.names, *others))
+        """Whether any may be the number of a column."""
         self._by_key: dict[str, list[str]] = {}
         for name in self.names:
             self._by_key.setdefault(key(name), []).append(name)

@@ -107,7 +107,8 @@ class _History:
         # The others' calibration errors act on the value as this sensor reads it.
         sd = math.sqrt(constants.variances[self.i]) * (1 if self._is_loss else 1 + share)
         series = self.observation.raw[[self.i]]
-        needed = constants.limit / (min(abs(share), 1) ** 2 * series.weights[0].mean())
+        each = min(abs(share), 1) ** 2 * series.weights[0].mean()
+        needed = constants.limit / each if each else series.rows.shape[1]
         fault = self._fault(
             constants.causes[self.i],
             rows,

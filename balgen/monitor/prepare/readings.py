@@ -10,9 +10,11 @@ import numpy as np
 import pandas as pd
 
 from balgen.data import ReadOptions, Sources, read
+from balgen.data.readings import aligned
 from balgen.data.rises import with_rises
 from balgen.errors import DataError, Notice
 from balgen.limits import Z95
+from balgen.monitor.prepare.blocks import Blocks
 from balgen.monitor.prepare.plausibility import Plausibility, screen
 from balgen.monitor.prepare.proxies import ProxyFit, fit_proxy
 from balgen.monitor.statistics.robust import SHORTEST, thinned
@@ -25,6 +27,7 @@ POOR_RANGE = 0.25
 
 MAX_SCREENED = 5_000_000  # more would take longer to screen than to read
 _FLICKER = 0.1  # of a high reading: twice the noise of a poor sensor
+_IDLE = 0.02  # of the plant's usual flow: half a flow meter's accuracy
 _FEW_SAMPLES = 8  # fewer give the fit's scatter no better than 30%
 
 
@@ -91,7 +94,8 @@ def prepare(
     guarded = (name for soft in plant.soft_sensors.values() for name in soft.names)
     ranged = [name for name, sensor in plant.sensors.items() if sensor.range]
     ranged += [gauge.name for gauge in plant.gauges.values() if gauge.sensor.range]
-    direct = (name for name in plant.sensors if name not in plant.gauges)
+    # A value that is logged on change stands still by design.
+    direct = (v for v, s in plant.sensors.items() if v not in plant.gauges and not s.on_change)
     wanted = [*direct, *proxies, *guarded, *ranged] if screen_all else ranged
     screened = single.columns.intersection(wanted)
     plausibility = replace(screen(plant, single[screened]), left_out=drop_flagged)
@@ -104,8 +108,11 @@ def prepare(
     fits = []
     notices += plausibility.notices
     for name, count in below_zero(plant, frame).items():
-        always = not (frame[name] > 0).any()
-        notices.append(data_notices.below_zero(plant.variables[name], count, always))
+        if len(frame) >= SHORTEST and name in reversed_flows(plant, Blocks.of(plant, frame)):
+            notices.append(data_notices.reversed_sign(plant.variables[name]))
+            frame = frame.assign(**{name: np.nan})
+        else:
+            notices.append(data_notices.below_zero(plant.variables[name], count))
     for name, sensor in plant.sensors.items():
         if sensor.proxy and sensor.value is None and len(frame):
             try:
@@ -134,6 +141,11 @@ def usual_value(readings: pd.Series) -> float:
 
 def as_read(plant: Plant) -> Plant:
     """The plant for a frame that was read already: its columns, delays and proxies are spent."""
+    if counters := {name: sensor for name, sensor in plant.sensors.items() if sensor.counter}:
+        fields = plant.to_dict()
+        for name, sensor in counters.items():
+            settings_of(fields, plant.variables[name]).update(counter=False, unit=sensor.value_unit)
+        plant = Plant.from_dict(fields)
     return without_settings(plant, "column", "formula", "delay", "proxy")
 
 
@@ -144,7 +156,7 @@ def _averaged_anew(
     streams = {plant.variables[name].stream for name in flagged if name in plant.sensors}
     changed = {*flagged, *(v for v in plant.sensors if plant.variables[v].stream in streams)}
     steps = ReadOptions(step=options.step, coverage=options.coverage)
-    means = read(as_read(plant), sound, steps, extra=list(sound)).frame
+    means = aligned(as_read(plant), sound, steps).frame
     return frame.assign(**{name: means[name] for name in frame if name in changed})
 
 
@@ -156,6 +168,16 @@ def below_zero(plant: Plant, frame: pd.DataFrame) -> dict[str, int]:
             count = int((readings < -_FLICKER * np.nanquantile(np.abs(readings), 0.9)).sum())
             found |= {name: count} if count >= min(SHORTEST, len(frame)) else {}
     return found
+
+
+def reversed_flows(plant: Plant, blocks: Blocks) -> list[str]:
+    """The one-way flows that are negative among positive ones, beyond an idle meter's offset."""
+    readings = pd.DataFrame(blocks.values.T, columns=plant.measured)
+    flows = readings[[name for name in readings if plant.variables[name].kind == "flow"]]
+    means = flows.mean()
+    negative = (flows.quantile(0.98) <= 0) & (-means > _IDLE * means.abs().median())
+    one_way = [name for name in flows if not plant.variables[name].signed]
+    return [name for name in one_way if negative[name] and (means > 0).any()]
 
 
 def _with_errors_of(fits: Sequence[ProxyFit], plant: Plant) -> Plant:
