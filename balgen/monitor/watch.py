@@ -20,7 +20,13 @@ from balgen.monitor.diagnosis.describe import faults_of
 from balgen.monitor.diagnosis.detect import fit
 from balgen.monitor.diagnosis.driver import FEWEST_BLOCKS, model_notices
 from balgen.monitor.diagnosis.inputs import false_fault_rate
-from balgen.monitor.diagnosis.live import MOST_BLOCKS, Lookout, may_be_wander, untold
+from balgen.monitor.diagnosis.live import (
+    MOST_BLOCKS,
+    Lookout,
+    ends_in_outliers,
+    may_be_wander,
+    untold,
+)
 from balgen.monitor.findings import Fault
 from balgen.monitor.model.generic import checking_system
 from balgen.monitor.model.record import Record
@@ -247,7 +253,11 @@ class Monitor:
             clock_of(state.waiting.index),
         )
         fresh = list(untold(faults_of(fitted, clock), state.faults, usual_step(blocks.last)))
-        held = [fault for fault in fresh if may_be_wander(fault, self._plant, blocks.last[-1])]
+        held = [
+            fault
+            for fault in fresh
+            if may_be_wander(fault, self._plant, blocks.last[-1]) or ends_in_outliers(fault, fitted)
+        ]
         now = clock(blocks.last[-1])
         state.faults += [replace(fault, detected=now) for fault in fresh if fault not in held]
         self._lookout = Lookout(fitted, held)

@@ -2,7 +2,6 @@ import json
 import os
 import shutil
 import time
-from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
@@ -12,7 +11,6 @@ import pytest
 
 from balgen.errors import BalgenError
 from balgen.monitor.diagnosis import diagnose
-from balgen.monitor.diagnosis.live import untold
 from balgen.monitor.simulate import Bias, simulate
 from balgen.monitor.watch import Monitor
 from balgen.plant import Plant, example_path, load_plant
@@ -353,8 +351,8 @@ def test_a_reversed_sign_is_a_note_and_no_fault():
     assert "-Q_F" in said(monitor, "below_zero")[0]
 
 
-def test_a_faint_fault_does_not_hide_a_large_one(whole):
-    large = whole[0]
-    faint = replace(large, start=large.start - pd.Timedelta(hours=7), relative_bias=0.007)
-    assert list(untold([large], [faint], 1 / 24)) == [large]
-    assert not list(untold([large], [replace(faint, relative_bias=0.1)], 1 / 24))
+def test_the_first_samples_of_a_large_step_pass_for_no_faint_change():
+    step = Bias("Q_A", "2025-03-08", gain=0.3)
+    data = simulate(BROMMA, days=70, step="1min", start="2025-01-01", faults=[step]).readings
+    (fault,) = Monitor(BROMMA).update(data.round(3)[:100_000])
+    assert fault.suspects == ("Q_A",) and fault.relative_bias == pytest.approx(0.3, abs=0.02)

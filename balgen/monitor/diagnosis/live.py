@@ -30,7 +30,6 @@ _GROWTH = 0.5  # of the blocks: so many more are a reason to learn the noise aga
 _AGEING = 0.15  # of a doubtful break's age: so much later it is looked at again
 _SUDDEN_DAYS = 7  # a calibration takes weeks to wander by its accuracy
 _COMPUTED = 0.25  # of the learnt variance: a series so smooth has no noise to hide a break
-_ANOTHER = 10  # times a told fault's size: no better estimate of it, but another fault
 _EAGER = 0.8  # of the limit: the innovations only approximate the evidence
 
 
@@ -96,6 +95,18 @@ def may_be_wander(fault: Fault, plant: Plant, now: float) -> bool:
     return bool(abs(fault.bias) < plant.variables[fault.suspects[0]].accuracy(usual))
 
 
+def ends_in_outliers(fault: Fault, fit: Fit) -> bool:
+    """Whether the last one or two samples of a fault's sensor lie far from what the fit explains.
+
+    They may be the start of something else, and have pushed a faint change over the limit.
+    """
+    if not fault.suspects or fault.end is not None:
+        return False
+    series = fit.observation.raw[[fit.observation.system.index[fault.suspects[0]]]]
+    far = series.values[0] ** 2 * series.weights[0] > OUTLIER**2 * max(series.scatter[0], 1)
+    return bool(far[-1] and not far[-SHORTEST:].all())
+
+
 def untold(faults: Sequence[Fault], told: Sequence[Fault], step: float) -> Iterator[Fault]:
     """The faults that are not just a later view of one that was told. `step` is in days."""
     # A drift back towards normal is how a repair looks in its first samples.
@@ -109,18 +120,12 @@ def untold(faults: Sequence[Fault], told: Sequence[Fault], step: float) -> Itera
             if _causes(new) & _causes(old)
             and _days(new.start) <= latest
             and (new.end is None or _days(new.end) >= start)
-            and not (_days(new.start) > start and _dwarfs(new, old))
         ]
         if same:
             left.remove(min(same, key=lambda new: abs(_days(new.start) - start)))
     # A change that lies before the oldest block looks like an error that has always been there.
     known = {cause for old in told for cause in _causes(old)}
     return (new for new in left if not (new.standing and _causes(new) & known))
-
-
-def _dwarfs(new: Fault, old: Fault) -> bool:
-    """A large step's first samples may pass for a faint, earlier change, which must not hide it."""
-    return bool(abs(new.relative_bias) > _ANOTHER * abs(old.relative_bias))
 
 
 def _days(time: object) -> float:
