@@ -67,6 +67,8 @@ def suggest(name: str, known: Iterable[str], otherwise: str = "") -> str:
     by_case = {other.casefold(): other for other in names}
     if near := difflib.get_close_matches(name.casefold(), by_case, n=1):
         return f"Did you mean '{by_case[near[0]]}'?"
+    if not names:
+        return otherwise or "There are none to choose from, so leave it out or add it"
     return otherwise or "Use one of: " + ", ".join(names[:12]) + (", ..." if names[12:] else "")
 
 

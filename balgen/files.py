@@ -75,23 +75,27 @@ def atomic(path: PathLike, inputs: Iterable[object] = ()) -> Iterator[Path]:
 
 @contextmanager
 def together(paths: Sequence[PathLike], inputs: Iterable[object] = ()) -> Iterator[list[Path]]:
-    """Like `atomic` for several files: all take their places, or none does."""
+    """Like `atomic` for several files: all take their places, or none does.
+
+    A file whose scratch path the block leaves unused is removed.
+    """
     sources = paths_in(*inputs)
     targets = [_target(path, sources) for path in paths]
     scratches = [_beside(target, "part") for target in targets]
     try:
         yield scratches
         for path, scratch in zip(paths, scratches, strict=True):
-            with writing(path), scratch.open("rb+") as file:
+            with writing(path), suppress(FileNotFoundError), scratch.open("rb+") as file:
                 os.fsync(file.fileno())
         with ExitStack() as undo:
             for path, target, scratch in zip(paths, targets, scratches, strict=True):
                 with writing(path):
                     # The last step needs no way back, so a single file is never missing.
-                    if target != targets[-1] and target.exists():
+                    if (target != targets[-1] or not scratch.exists()) and target.exists():
                         undo.callback(target.replace(_beside(target, "old")).replace, target)
-                    scratch.replace(target)
-                    undo.callback(target.unlink)
+                    if scratch.exists():
+                        scratch.replace(target)
+                        undo.callback(target.unlink)
             undo.pop_all()
         scratches += [_beside(target, "old") for target in targets]
     finally:

@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from balgen import files
-from balgen.errors import BalgenError, Notice, suggest
+from balgen.errors import BalgenError, Notice, PlantError, suggest
 from balgen.plant import Plant, example_path, load_plant
-from balgen.plant.starter import SCHEMA_FILE, commented_yaml, json_schema
+from balgen.plant.starter import SCHEMA_FILE, commented_yaml, example_plant, json_schema
 
 if TYPE_CHECKING:
-    from balgen.data import Source
+    from balgen.data import ReadOptions, Source, Sources
     from balgen.monitor.results import CheckResult
 
 EXAMPLES = ("digester", "works")
@@ -54,11 +54,40 @@ def demo(folder: files.PathLike = "balgen-demo", *, example: str = "digester") -
 
 
 def init(
-    path: files.PathLike = "plant.yaml", *, table: "Source | None" = None
+    path: files.PathLike = "plant.yaml",
+    *,
+    table: "Source | None" = None,
+    data: "Sources | None" = None,
+    options: "ReadOptions | None" = None,
 ) -> tuple[Plant, list[Notice]]:
-    """Write a commented plant file, from a stream table if there is one, and the schema beside it.
+    """Write a commented plant file, and the schema for editors beside it.
 
-    Returns the plant and what was assumed about the table. An existing file is never replaced.
+    Parameters
+    ----------
+    path : path
+        The file to write. An existing one is never replaced.
+    table : path or DataFrame, optional
+        A table of streams, with tags and design values (default: a small example).
+    data : path, DataFrame or a list of them, optional
+        Readings, from whose names each sensor's column and unit are proposed.
+    options : ReadOptions, optional
+        How to read `data`.
+
+    Returns
+    -------
+    Plant
+    list of Notice
+        What was assumed, and the sensors and columns that could not be matched.
+
+    Examples
+    --------
+    >>> import pandas as pd, tempfile
+    >>> rows = [("feed", "env", "tank", "FT-1"), ("outlet", "tank", "env", "FT-2")]
+    >>> streams = pd.DataFrame(rows, columns=["stream", "from", "to", "Flow (L/s)"])
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     plant, notices = init(f"{folder}/plant.yaml", table=streams)
+    >>> plant.sensors["Q_feed"].column, plant.sensors["Q_feed"].unit
+    (('FT-1',), 'L/s')
     """
     path = Path(path)
     if os.path.lexists(path):
@@ -68,14 +97,31 @@ def init(
     schema = path.with_name(SCHEMA_FILE)
     if os.path.lexists(schema) and b"for balgen" not in _read(schema):
         raise BalgenError("is not balgen's, and would be overwritten", "Move it", file=schema)
-    plant, notices = None, list[Notice]()
-    if table is not None:
-        from balgen.data.stream_table import read_stream_table
-
-        plant, notices = read_stream_table(table)
+    plant, notices = example_plant(), list[Notice]()
+    if table is not None or data is not None:
+        plant, notices = _described(plant, table, data, options)
     files.write(path, commented_yaml(plant))
-    files.write(schema, json_schema(), inputs=[table])
+    files.write(schema, json_schema(), inputs=[table, data])
     return load_plant(path), notices
+
+
+def _described(
+    plant: Plant, table: "Source | None", data: "Sources | None", options: "ReadOptions | None"
+) -> tuple[Plant, list[Notice]]:
+    from balgen.data import ReadOptions
+    from balgen.data.matching import matched
+    from balgen.data.stream_table import read_stream_table, with_design
+
+    plant, design, notices = (plant, [], []) if table is None else read_stream_table(table)
+    if data is not None:
+        sources = list(data) if isinstance(data, list | tuple) else [data]
+        plant, unmatched = matched(plant, sources, options or ReadOptions())
+        notices += unmatched
+    try:
+        return with_design(plant, design), notices
+    except PlantError as error:
+        error.file = str(table) if files.paths_in(table) else ""
+        raise
 
 
 def _copy(path: Path) -> str:

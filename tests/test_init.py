@@ -1,12 +1,16 @@
 """Starting a plant file, and its schema."""
 
 import json
+from pathlib import Path
 
 import jsonschema
 import pandas as pd
 import pytest
 from ruamel.yaml import YAML
 
+from balgen import init
+from balgen.data import ReadOptions, read
+from balgen.errors import suggest
 from balgen.plant import load_plant
 from balgen.plant.starter import json_schema
 
@@ -85,3 +89,87 @@ def test_the_schema_takes_the_examples_and_catches_a_typo(plants):
         validator.validate(fields)
     next(iter(fields["streams"].values()))["mesured"] = ["Q"]
     assert not validator.is_valid(fields)
+
+
+TAGGED = """\
+Stream,From,To,Flow (m3/d),COD design [mg/L],COD tag,TSS,DN,Material
+,,,,,,g/L,,
+Influent,,Primary,"FT-101 (12,000)",600,AT-101,0.3,600,steel
+Primary effluent,Primary,Tank,11900,400,,lab,500,steel
+Primary sludge,Primary,,FT 102; 100,,,x,100,PE
+Effluent,Tank,,FT-103,30,x,see drawing,600,steel
+"""
+DATA = {
+    "WWTP.FT101.PV [l/s]": "Q_Influent",
+    "ft-102": "Q_Primary_sludge",
+    "Ablauf CSB (mg/l)": "COD_Effluent",
+    "Primary effluent TSS (mg/L)": "TSS_Primary_effluent",
+    "Thick primary sludge TSS": None,
+    "FT-1030": None,
+}
+
+
+def test_tags_and_design_values(tmp_path):
+    (tmp_path / "streams.csv").write_text(TAGGED)
+    plant, notices = init(tmp_path / "plant.yaml", table=tmp_path / "streams.csv")
+    assert {name: (*s.column, s.unit) for name, s in plant.sensors.items()} == {
+        "Q_Influent": ("FT-101", "m3/d"),
+        "COD_Influent": ("AT-101", "mg/L"),
+        "TSS_Primary_effluent": ("g/L",),
+        "Q_Primary_sludge": ("FT 102", "m3/d"),
+        "TSS_Primary_sludge": ("g/L",),
+        "Q_Effluent": ("FT-103", "m3/d"),
+        "COD_Effluent": ("mg/L",),
+    }
+    assert plant.streams["Influent"].typical == {"Q": 12_000, "COD": 600, "TSS": 300}
+    assert plant.variables["TSS_Influent"].unit == "mg/L"
+    said = " ".join(notice.message for notice in notices)
+    assert "DN and Material" in said and "'see drawing' in row 6" in said
+
+
+def test_tags_in_a_list(tmp_path):
+    rows = [("a", "", "t", "Q (FT 1), COD=AT-2 and P"), ("b", "t", "", "flow: F2")]
+    table = pd.DataFrame(rows, columns=["stream", "from", "to", "measured"])
+    sensors = init(tmp_path / "plant.yaml", table=table)[0].sensors
+    columns = {"Q_a": ("FT 1",), "COD_a": ("AT-2",), "P_a": (), "Q_b": ("F2",)}
+    assert {name: sensor.column for name, sensor in sensors.items()} == columns
+
+
+@pytest.mark.parametrize("shape", ["wide", "long"])
+def test_the_data_gives_columns_and_units(cli, tmp_path, monkeypatch, shape):
+    monkeypatch.chdir(tmp_path)
+    Path("streams.csv").write_text(TAGGED)
+    days = pd.date_range("2025-01-01", periods=4, name="Date")
+    data = pd.DataFrame({name: [n + 0.5, n + 1.5, n, n] for n, name in enumerate(DATA)}, days)
+    (data if shape == "wide" else data.melt(var_name="Tag", ignore_index=False)).to_csv("log.csv")
+    run = cli("init", "streams.csv", "--data", "log.csv")
+    plant = load_plant("plant.yaml")
+    frame = read(plant, "log.csv", ReadOptions(skip_missing=True)).frame.dropna(axis=1)
+    assert {name: list(frame[name]) for name in frame} == {
+        name: list(data[column]) for column, name in DATA.items() if name
+    }
+    assert plant.sensors["Q_Influent"].unit == "l/s"
+    assert plant.typical["Q_Influent"] == pytest.approx(12_000 / 86.4)
+    assert "for TSS_Primary_sludge. Is it 'Thick primary sludge TSS'?" in run.out
+    assert "No column was found for Q_Effluent.\n" in run.out and "'FT-1030'" in run.out
+
+
+def test_groups_over_the_names_are_matched(tmp_path):
+    rows = ",Influent,,Effluent,\nDate,Flow,TP,Flow,TP\n,m3/h,mg/L,m3/h,mg/L\n2025-01-01,1,2,3,4\n"
+    (tmp_path / "log.csv").write_text(rows)
+    plant, _ = init(tmp_path / "plant.yaml", data=tmp_path / "log.csv")
+    frame = read(plant, tmp_path / "log.csv", ReadOptions(skip_missing=True)).frame.dropna(axis=1)
+    expected = {"Q_influent": 1, "P_influent": 2, "Q_effluent": 3, "P_effluent": 4}
+    assert frame.iloc[0].to_dict() == expected and plant.sensors["Q_effluent"].unit == "m3/h"
+
+
+@pytest.mark.parametrize("units", ["", "units: {tank: {}}\n"])
+def test_messages_lead_on(cli, tmp_path, units):
+    streams = "streams: {a: {from: sewer, to: tank}, b: {from: tank, to: env}}"
+    (tmp_path / "plant.yaml").write_text(units + streams)
+    assert "write 'env'" in cli("classify", tmp_path / "plant.yaml").err
+    pd.DataFrame({"a": [1]}).to_excel(tmp_path / "book.xlsx")
+    assert "balgen init" in cli("classify", tmp_path / "book.xlsx").err
+    (tmp_path / "plant.yaml").write_text(streams.replace("sewer", "env"))
+    assert not cli("equations", tmp_path / "plant.yaml", "--component", "P").err.endswith(": .\n")
+    assert suggest("P", []).startswith("There are none")

@@ -26,10 +26,10 @@ def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
-@pytest.mark.parametrize("held", ["check.json", "charts.csv", "indicators.csv"])
+@pytest.mark.parametrize("held", ["check.json", "charts.csv", "delays.csv"])
 def test_a_file_that_is_held_open_leaves_the_old_results(results, tmp_path, monkeypatch, held):
     results[0].save(tmp_path)
-    (tmp_path / "delays.csv").unlink()
+    (tmp_path / "sensors.csv").unlink()
     before, move = contents(tmp_path), Path.replace
 
     def as_on_windows(source, target):
@@ -116,3 +116,12 @@ def test_the_charts_of_a_long_record_are_thinned(tmp_path):
             height = charts.get_group(balance.name)[["upper", "lower"]].abs().max(axis=None)
             assert height == pytest.approx(balance.series[["upper", "lower"]].abs().max(axis=None))
     assert sizes[False] <= CHART_ROWS < sizes[True] == len(result.data)
+
+
+def test_empty_tables_are_not_written_and_leave_no_old_one(results, tmp_path):
+    (tmp_path / "flags.csv").write_text("country,colours\n")
+    assert "delays.csv" in [path.name for path in results[0].save(tmp_path)]
+    written = {path.name for path in results[1].save(tmp_path)}
+    assert set(contents(tmp_path)) == {*written, "flags.csv"}
+    assert not written & {"delays.csv", "faults.csv", "flags.csv", "proxies.csv"}
+    assert all(len(pd.read_csv(tmp_path / name)) for name in written if name.endswith(".csv"))

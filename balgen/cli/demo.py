@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from balgen.cli.common import AsJson, print_json, say
+from balgen.cli.common import AsJson, command, print_json, say
 
 
 def demo(
@@ -26,9 +26,6 @@ def demo(
     if as_json:
         print_json(done.result.to_dict() | {"files": list(map(str, done.files))})
         return
-    print_check(done.result)
-    say("\n" + "\n".join(done.log))
-    plant, data = (f'"{path}"' if " " in str(path) else str(path) for path in done.files[:2])
-    say("\nNext, edit the plant and the data to match your own, or try:")
-    say(f"  balgen check {plant} {data} --set plain -o results")
-    say(f"  balgen classify {plant}")
+    print_check(done.result, written=done.log)
+    again = command("check", *done.files[:2], "--set", "plain", "-o", "results")
+    say(f"\nEdit the plant and the data to match your own, and run  {again}")

@@ -1,25 +1,68 @@
 """What a user can say about data files, in place of a guess."""
 
+import inspect
 import io
 import zoneinfo
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Real
+from typing import Any, Self, TypedDict
 
 from balgen.data.time.steps import Step
 from balgen.errors import DataError, suggest
+from balgen.words import listed
 
 DATE_ORDERS = ("day-first", "month-first", "year-first")
 COUNTS = ("days", "hours", "minutes", "seconds", "excel", "unix")
 SHARE_OF_LIMIT = {"half": 0.5, "limit": 1.0, "zero": 0.0, "gap": float("nan")}
 
 _REPEATABLE = ("sheet", "table", "query", "time_column", "tag_column", "gap_marker", "bad_quality")
+_KINDS: dict[str, type] = {
+    **dict.fromkeys(("time_format", "timezone", "encoding", "separator", "decimal"), str),
+    **dict.fromkeys(("coverage", "header_row"), Real),
+}
 _SIGNS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "point": "."}
+
+
+Several = str | float | Sequence[str | float]
+"""One name, number or code, or a list of them."""
+
+
+class Reading(TypedDict, total=False):
+    """The fields of `ReadOptions`, as the keywords that functions take which read data."""
+
+    step: str | None
+    coverage: float
+    skip_missing: bool
+    sheet: Several
+    table: Several
+    query: Several
+    header_row: int | None
+    time_column: Several
+    time_format: str | None
+    timezone: str | None
+    tag_column: Several
+    value_column: str | None
+    encoding: str | None
+    separator: str | None
+    decimal: str | None
+    gap_marker: Several
+    below_limit: str
+    bad_quality: Several
+    keep_bad_quality: bool
+    repeated: str | None
+    growing: bool
 
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
     """How to read data. Each field is the flag of the same name; what is left out is detected.
 
+    `check`, `reconcile` and `Monitor` take the fields as keywords. Where a field is a sequence, one
+    item will do.
+
+    Examples
+    --------
     >>> ReadOptions(step="1d", decimal="comma").decimal
     ','
     """
@@ -67,7 +110,22 @@ class ReadOptions:
     growing: bool = False
     """The files are still being written: hold back all that later lines could complete."""
 
+    def __new__(cls, **given: object) -> Self:
+        """Refuse a misspelt option in words, before Python does with a TypeError."""
+        _check_names(given)
+        return super().__new__(cls)
+
+    @classmethod
+    def of(cls, reading: Mapping[str, Any], taker: Callable[..., object]) -> Self:
+        """From the keywords that a function has left over. One may be its own, misspelt."""
+        _check_names(reading, inspect.signature(taker).parameters)
+        return cls(**reading)
+
     def __post_init__(self) -> None:
+        for name, kind in _KINDS.items():
+            if not isinstance(given := getattr(self, name), kind | None):
+                remedy = "Give it as text" if kind is str else "Give a number"
+                raise _refuse(name.replace("_", "-"), given, remedy)
         for name in _REPEATABLE:
             given = getattr(self, name) or ()
             items = given if isinstance(given, list | tuple) else [given]
@@ -96,6 +154,13 @@ class ReadOptions:
         if self.timezone and self.timezone not in (zones := zoneinfo.available_timezones()):
             remedy = suggest(self.timezone, sorted(zones), "Use a name such as Europe/Vienna")
             raise _refuse("timezone", self.timezone, remedy)
+
+
+def _check_names(given: Iterable[str], others: Iterable[str] = ()) -> None:
+    known = Reading.__annotations__
+    for name in (name for name in given if name not in known):
+        remedy = suggest(name, [*known, *others], f"Those for reading are {listed(known)}")
+        raise DataError(f"there is no option '{name}'", remedy)
 
 
 def _choose(flag: str, given: str | None, choices: Collection[str]) -> None:

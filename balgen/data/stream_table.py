@@ -2,13 +2,17 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
+from balgen.data.formats.names import is_unit, split_unit
+from balgen.data.formats.numbers import Cell, parse_number, votes_in, winner
 from balgen.data.formats.sources import Source, read_cells
+from balgen.data.quantities import is_flow, is_quantity
 from balgen.errors import DataError, Notice, PlantError
 from balgen.plant import ENV, FLOW, Plant
 from balgen.words import listed
@@ -25,18 +29,47 @@ _HEADINGS = {
     "density": ("density",),
 }
 _OUTSIDE = ("", "-", ENV, "environment", "outside")
-_YES, _NO = ("x", "y", "yes", "true", "1", "✓"), ("", "-", "n", "no", "false", "0")
+_YES, _NO = ("x", "y", "yes", "true", "1", "✓"), ("", "-", "–", "n", "no", "false", "0", "n/a")
+_TAGS = r"\b(?:tags?|tag ?name|sensor|meter|instrument|analy[sz]er|column)\b"
+_VALUES = r"\b(?:design|typical|nominal|average|mean|value)\b"
 
 
-def read_stream_table(source: Source) -> tuple[Plant, list[Notice]]:
-    """The plant that a table with the columns stream, from and to describes, and what was assumed.
+class Design(NamedTuple):
+    """A design value, in the unit of its cell or its column."""
 
-    What is measured stands in a column ``measured``, or as marks in one column for each quantity.
+    stream: str
+    quantity: str
+    value: float
+    unit: str
+
+
+class StreamTable(NamedTuple):
+    """The plant that a table describes, its design values, and what was assumed."""
+
+    plant: Plant
+    design: list[Design]
+    notices: list[Notice]
+
+
+class _Heading(NamedTuple):
+    """What a column says about one quantity of each stream."""
+
+    quantity: str
+    unit: str
+    holds: str
+    """``marks``, ``tags``, or ``any`` for marks, tags and design values."""
+
+
+def read_stream_table(source: Source) -> StreamTable:
+    """Read a table with the columns stream, from and to.
+
+    What is measured stands in a column ``measured``, or in one column for each quantity, whose
+    cells hold a mark, the sensor's tag, a design value, or a tag and a value.
     """
     file = "" if isinstance(source, pd.DataFrame) else str(source)
     cells = read_cells(source, names=[word for words in _HEADINGS.values() for word in words])
-    table, marked, ignored = _sorted_columns(cells.map(str.strip), file)
-    spelling: dict[str, str] = {}
+    table, headings, ignored = _sorted_columns(cells.map(str.strip), file)
+    reader = _Reader(headings, winner(votes_in(table[list(headings)].to_numpy().ravel())))
     units: dict[str, dict[str, str]] = {}
     streams: dict[str, dict[str, Any]] = {}
     rows: dict[str, int] = {}
@@ -45,12 +78,12 @@ def read_stream_table(source: Source) -> tuple[Plant, list[Notice]]:
         if not name or name in streams:
             cause = f"'{name}' is repeated from row {rows[name]}" if name else "a name is missing"
             raise DataError(cause, "Give each stream its own", file=file, place=f"row {number}")
-        stream = streams[name] = _stream(row, marked, spelling)
+        stream = streams[name] = reader.stream(name, row)
         for end in ("from", "to"):
             stream[end] = _unit(row[end], units)
             rows.setdefault(f"unit {stream[end]}", number)
         rows[name] = number
-    components = [name for name in spelling.values() if name != FLOW]
+    components = [name for name in reader.spelling.values() if name != FLOW]
     fields = {"name": Path(file).stem or None, "components": components}
     try:
         plant = Plant.from_dict(fields | {"units": units, "streams": streams})
@@ -62,15 +95,39 @@ def read_stream_table(source: Source) -> tuple[Plant, list[Notice]]:
     notices = []
     if ignored:
         notices.append(Notice("ignored_columns", f"Columns not used: {listed(ignored)}."))
+    if reader.unread:
+        text = f"Neither a tag nor a number, and not used: {listed(reader.unread, most=8)}."
+        notices.append(Notice("ignored_cells", text))
+    if reader.doubtful:
+        text = f"In {listed(reader.doubtful, most=3)} a comma is taken to mark thousands, and a "
+        notices.append(Notice("decimal_assumed", text + "point decimals."))
     if table[["from", "to"]].eq("").any(axis=None):
         notices.append(
             Notice("empty_end", "An empty 'from' or 'to' is taken as the outside world.")
         )
-    return plant, notices
+    if not plant.sensors:
+        text = "The table shows no sensor. Put a tag or an x where a quantity is measured."
+        notices.append(Notice("no_sensors", text))
+    return StreamTable(plant, reader.design, notices)
 
 
-def _sorted_columns(cells: pd.DataFrame, file: str) -> tuple[pd.DataFrame, list[str], list[str]]:
-    """The table under standard headings, the columns that hold marks, and those of no use."""
+def with_design(plant: Plant, design: Sequence[Design]) -> Plant:
+    """The plant with design values as its typical ones, each in its variable's unit."""
+    fields = plant.to_dict()
+    for stream, quantity, value, unit in design:
+        variable = plant.variables.get(f"{quantity}_{stream}")
+        if variable and variable.unit and unit:
+            density = plant.streams[stream].density
+            scale = plant.base.scale(unit, variable.kind, variable.component, density)
+            value = float(f"{value * scale / variable.scale:.6g}")
+        fields["streams"][stream].setdefault("typical", {})[quantity] = value
+    return Plant.from_dict(fields)
+
+
+def _sorted_columns(
+    cells: pd.DataFrame, file: str
+) -> tuple[pd.DataFrame, dict[str, _Heading], list[str]]:
+    """The table under standard headings, the columns of quantities, and those of no use."""
     standard = {word: key for key, words in _HEADINGS.items() for word in words}
     table = cells.rename(columns=lambda text: standard.get(text.strip().lower(), text.strip()))
     table = table.loc[:, table.ne("").any() | (table.columns != "")]
@@ -80,38 +137,101 @@ def _sorted_columns(cells: pd.DataFrame, file: str) -> tuple[pd.DataFrame, list[
         remedy = "Head the columns stream, from, to and measured"
         raise DataError(f"there is no column '{missing[0]}'", remedy, file=file)
     others = [name for name in table if name not in _HEADINGS]
-    marked = [name for name in others if table[name].str.lower().isin(_YES + _NO).all()]
-    return table, marked, [name for name in others if name not in marked]
+    under = dict.fromkeys(others, "")
+    if len(table) and not any(table.iloc[0][["stream", "from", "to"]]):
+        under |= {name: text.strip("[]() ") for name, text in table.iloc[0][others].items()}
+        if any(map(is_unit, under.values())):
+            table = table.iloc[1:]
+    found = {name: _heading(name, under[name], table[name]) for name in others}
+    headings = {name: heading for name, heading in found.items() if heading}
+    return table, headings, [name for name in others if name not in headings]
 
 
-def _stream(row: Mapping[str, str], marked: list[str], spelling: dict[str, str]) -> dict[str, Any]:
-    def quantity(text: str) -> str:
-        base = re.sub(r"_load$", "", _as_name(text), flags=re.IGNORECASE)
-        first = FLOW if base.lower() in ("q", "flow") else base
-        return spelling.setdefault(first.lower(), first) + "_load" * (base != _as_name(text))
+def _heading(text: str, under: str, cells: pd.Series) -> _Heading | None:
+    name, unit = split_unit(text)
+    name, tags = re.subn(_TAGS, " ", name.replace("_", " "), flags=re.IGNORECASE)
+    name, values = re.subn(_VALUES, " ", name, flags=re.IGNORECASE)
+    name, unit = name.strip(" ,:()"), unit or under * is_unit(under)
+    if not (tags or values) and cells.str.lower().isin(_YES + _NO).all():
+        return _Heading(name or text, unit, "marks")
+    return _Heading(name, unit, "tags" if tags else "any") if is_quantity(name) else None
 
-    def quantities(text: str) -> list[str]:
-        words = re.split(r"[,;/+&]|\s(?!load\b)", text, flags=re.IGNORECASE)
-        return [
-            quantity(word)
-            for word in words
-            if word.strip().lower() not in (*_NO[:2], "and", "none")
-        ]
 
-    measured = quantities(row.get("measured", ""))
-    measured += [quantity(name) for name in marked if row[name].lower() in _YES]
+@dataclass
+class _Reader:
+    """Reads the rows, and keeps each component in its first spelling."""
 
-    def is_set(text: str) -> bool | str:
-        return text.lower() in _YES if text.lower() in _YES + _NO else text.lower()
+    headings: Mapping[str, _Heading]
+    decimal: str
+    spelling: dict[str, str] = field(default_factory=dict)
+    design: list[Design] = field(default_factory=list)
+    unread: list[str] = field(default_factory=list)
+    doubtful: list[str] = field(default_factory=list)
 
-    return {
-        "label": row.get("label") or _label(row["stream"]),
-        "water": is_set(row.get("water") or "yes"),
-        "reversible": is_set(row.get("reversible", "")),
-        "density": row.get("density") or None,
-        "carries": quantities(row.get("carries", "")) or None,
-        "measured": list(dict.fromkeys(measured)),
-    }
+    def stream(self, name: str, row: pd.Series) -> dict[str, Any]:
+        def is_set(text: str) -> bool | str:
+            return text.lower() in _YES if text.lower() in _YES + _NO else text.lower()
+
+        measured: dict[str, dict[str, str]] = {}
+        for quantity, tag in self._listed(row.get("measured", "")):
+            measured[quantity] = {"column": tag} if tag else {}
+        units: dict[str, str] = {}
+        for column, heading in self.headings.items():
+            if row[column].lower() in _NO:
+                continue
+            quantity = self._quantity(heading.quantity, heading.unit)
+            tag, number = self._cell(row[column], heading, f"'{row[column]}' in row {row.name}")
+            unit = (number and number.unit) or heading.unit
+            if tag is not None:
+                measured[quantity] = measured.get(quantity, {}) | ({"column": tag} if tag else {})
+            if number:
+                self.design.append(Design(name, quantity, number.value, unit))
+            units[quantity] = units.get(quantity) or unit
+        for quantity in filter(units.get, measured):
+            measured[quantity]["unit"] = units[quantity]
+        return {
+            "label": row.get("label") or _label(row["stream"]),
+            "water": is_set(row.get("water") or "yes"),
+            "reversible": is_set(row.get("reversible", "")),
+            "density": row.get("density") or None,
+            "carries": [quantity for quantity, _ in self._listed(row.get("carries", ""))] or None,
+            "measured": measured,
+        }
+
+    def _cell(self, text: str, heading: _Heading, place: str) -> tuple[str | None, Cell | None]:
+        """The sensor's tag, which is empty for a mark and None without a sensor, and the value."""
+        if heading.holds == "marks" or (text.lower() in _YES and not text.isdigit()):
+            return "", None
+        if heading.holds == "tags":
+            return text, None
+        tag, design = None, None
+        for part in filter(None, map(str.strip, re.split(r"[()\n;]|, | / ", text))):
+            if (number := parse_number(part)) and not number.bound and not design:
+                design = number._replace(value=self._value(part, number))
+            elif tag is None and (part.lower() in _YES or re.search(r"[^\W\d].*\d|lab", part)):
+                tag = "" if part.lower() in (*_YES, "lab") else part
+            else:
+                self.unread.append(place)
+        return tag, design
+
+    def _value(self, text: str, number: Cell) -> float:
+        if number.doubt and not self.decimal:
+            self.doubtful.append(text)
+        return number.value * (1000 if number.doubt not in ("", self.decimal or ".") else 1)
+
+    def _listed(self, text: str) -> Iterator[tuple[str, str]]:
+        """The quantities in a list such as ``Q (FT-101), COD = AT-102 and P``, with their tags."""
+        item = r"([^\s,;/+&=:()]+(?:\s+load\b)?)(?:\s*\(([^)]*)\)|\s*[=:]\s*([^\s,;]+))?"
+        for word, *tags in re.findall(item, text, re.IGNORECASE):
+            if word.lower() not in (*_NO[:2], "and", "none"):
+                yield self._quantity(word), "".join(tags).strip()
+
+    def _quantity(self, text: str, unit: str = "") -> str:
+        if is_flow(text):
+            return FLOW
+        base, loads = re.subn(r"_load$", "", _as_name(text), flags=re.IGNORECASE)
+        per_time = re.search(r"/ ?(?:d|day|h|s)$", unit, re.IGNORECASE)
+        return self.spelling.setdefault(base.lower(), base) + "_load" * bool(loads or per_time)
 
 
 def _unit(text: str, units: dict[str, dict[str, str]]) -> str:

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Literal, Unpack
 
 from balgen import files
-from balgen.data import ReadOptions, Sources
+from balgen.data import Reading, ReadOptions, Sources
 from balgen.equations import derive
 from balgen.equations.approximate import neglecting
 from balgen.monitor.campaign.driver import run_campaign
@@ -41,7 +41,7 @@ def check(
     method: Method | Literal["none"] = "likelihood",
     false_fault_years: float = 10.0,
     drop_flagged: bool = False,
-    **reading: Any,
+    **reading: Unpack[Reading],
 ) -> CheckResult:
     """Find the faults in a plant's data, chart every balance, and judge every sensor.
 
@@ -92,7 +92,7 @@ def check(
     check_method(method, "none")
     check_chart(chart, k, arl0)
     inputs, rate = files.paths_in(plant, data), false_fault_rate(false_fault_years)
-    plant, options = load_plant(plant), ReadOptions(**reading)
+    plant, options = load_plant(plant), ReadOptions.of(reading, check)
     prepared, sheet = gather(plant, data, options, plant.other_columns, drop_flagged=drop_flagged)
     plant, neglect = prepared.plant, list(as_names(neglect))
     laws = neglecting(plant, neglect) if neglect else None

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
 
 from balgen import files
-from balgen.data import ReadOptions, Sources
+from balgen.data import Reading, ReadOptions, Sources
 from balgen.errors import DataError
 from balgen.monitor.campaign.driver import Campaign, run_campaign
 from balgen.monitor.campaign.samples import gather, samples_of
@@ -44,7 +44,7 @@ def reconcile(
     false_fault_years: float = 10.0,
     delay: Delay | None = None,
     drop_flagged: bool = False,
-    **reading: Any,
+    **reading: Unpack[Reading],
 ) -> Reconciliation:
     """Reconcile each row of a plant's data.
 
@@ -79,7 +79,7 @@ def reconcile(
     ([[1.02, 1.02, 1.02, 1.02]], [[0.046, 0.046, 0.046, 0.046]])
     """
     check_delay(delay)
-    inputs, options = files.paths_in(plant, data), ReadOptions(**reading)
+    inputs, options = files.paths_in(plant, data), ReadOptions.of(reading, reconcile)
     rate, plant = false_fault_rate(false_fault_years), load_plant(plant)
     read = partial(gather, plant, data, options, drop_flagged=drop_flagged, screen_all=drop_flagged)
     prepared, sheet = read()

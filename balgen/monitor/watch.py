@@ -5,12 +5,12 @@ import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
 from balgen import files
-from balgen.data import ReadOptions, Source, Sources
+from balgen.data import Reading, ReadOptions, Source, Sources
 from balgen.data.feed import Feed, is_growing
 from balgen.data.log import Arrival, Log, merged, no_rows
 from balgen.data.time import as_days, clock_of, usual_step
@@ -70,11 +70,15 @@ class Monitor:
         state: files.PathLike | None = None,
         false_fault_years: float = 10.0,
         delay: Delay | None = None,
-        **reading: Any,
+        **reading: Unpack[Reading],
     ) -> None:
         check_delay(delay)
         self._inputs = set(files.paths_in(plant))
-        self._plant, self._options, self._path = load_plant(plant), ReadOptions(**reading), state
+        self._plant, self._options, self._path = (
+            load_plant(plant),
+            ReadOptions.of(reading, Monitor),
+            state,
+        )
         self._system, self._delay = checking_system(self._plant), delay
         self._rate = false_fault_rate(false_fault_years)
         self._lookout: Lookout | None = None

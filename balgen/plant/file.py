@@ -21,6 +21,7 @@ MAX_ALIASED_VALUES = 100_000
 Keys = tuple[str | int, ...]
 PlantLike = Plant | files.PathLike
 
+_TABLES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".csv", ".parquet")
 _EMPTY = ("", "~", "null", "Null", "NULL")
 
 
@@ -30,6 +31,7 @@ def load_plant(source: PlantLike) -> Plant:
         return source
     reader = _Reader()
     try:
+        _refuse_table(source)
         text = files.read_text(source)
         reader.room += len(text)
         fields = reader.read(_compose(text), ())
@@ -42,6 +44,15 @@ def load_plant(source: PlantLike) -> Plant:
         if isinstance(error, PlantError) and (line := reader.line_of(error.keys)):
             error.place = f"line {line} ({error.place})"
         raise
+
+
+def _refuse_table(path: files.PathLike) -> None:
+    if Path(path).suffix.lower() in _TABLES:
+        remedy = (
+            "The plant file comes first, and the data after it. If this is a table of streams, "
+            "'balgen init' makes a plant file of it"
+        )
+        raise PlantError("this is a table, and not a plant file", remedy)
 
 
 def save_plant(plant: Plant, path: files.PathLike, inputs: Iterable[object] = ()) -> None:

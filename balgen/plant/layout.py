@@ -13,6 +13,8 @@ from balgen.words import listed
 MAX_STREAMS = 50_000
 MAX_COMPONENTS = 50
 
+_OUTSIDE = f"If it is the outside world, such as a sewer or a river, write '{ENV}'"
+
 
 def check_names(
     units: Mapping[str, Unit], streams: Mapping[str, Stream], components: Sequence[str]
@@ -30,7 +32,7 @@ def check_names(
         _check_listed(stream.carries or (), components, "streams", name, "carries")
         for key, end in (("from", stream.source), ("to", stream.target)):
             if end != ENV and end not in units:
-                remedy = suggest(end, [ENV, *units], "Add it under 'units'")
+                remedy = suggest(end, [ENV, *units], f"{_OUTSIDE}, or else add it under 'units'")
                 raise PlantError(f"there is no unit '{end}'", remedy, "streams", name, key)
         check_quantities(name, stream, components)
 
@@ -113,14 +115,15 @@ def _check_unit(
     two_way = any(stream.reversible for stream in (*inlets.values(), *outlets.values()))
     for side, key, present in (("inlet", "to", inlets), ("outlet", "from", outlets)):
         if not (present or two_way):
-            add = f"Add a stream with '{key}: {name}'"
+            add = f"Add a stream with '{key}: {name}'. {_OUTSIDE}"
             near = suggest(name, [other for other in (ENV, *names) if other != name], add)
             remedy = add if near == add else f"{add}. Or is it misspelt? {near}"
             raise PlantError(f"unit '{name}' has no {side}", remedy, "units", name)
     wet = [key for key, stream in outlets.items() if stream.water]
     if unit.slow_outlet is not None and unit.slow_outlet not in wet:
         cause = f"'{unit.slow_outlet}' is not an outlet of '{name}' that carries water"
-        raise PlantError(cause, suggest(unit.slow_outlet, wet), "units", name, "slow_outlet")
+        remedy = suggest(unit.slow_outlet, wet)
+        raise PlantError(cause, remedy, "units", name, "slow_outlet")
 
 
 def _check_splitter(

@@ -57,10 +57,15 @@ _EXAMPLE = {
 }
 
 
-def commented_yaml(plant: Plant | None = None) -> str:
-    """The file of a plant, or of a small example, with a comment on each section."""
+def example_plant() -> Plant:
+    """A small plant to start from."""
+    return Plant.from_dict(_EXAMPLE)
+
+
+def commented_yaml(plant: Plant) -> str:
+    """The file of a plant, with a comment on each section."""
     lines = [_HEAD]
-    for line in to_yaml(plant or Plant.from_dict(_EXAMPLE)).splitlines(keepends=True):
+    for line in to_yaml(plant).splitlines(keepends=True):
         comment = _COMMENTS.get(line.partition(":")[0])
         lines.append(f"\n{comment}{line}" if comment else line)
     return "".join([*lines, _TAIL])

@@ -20,7 +20,6 @@ def check_files(result: "CheckResult", all_rows: bool) -> dict[str, str | pd.Dat
     """The JSON, the generated module and the tables, by file name."""
     series = {b.name: b.series if all_rows else _thinned(b.series) for b in result.balances}
     courses = {(i.name, k): c.series for i in result.indicators for k, c in i.courses.items()}
-    # Empty tables are written too, so that none is left from an earlier run.
     return {
         "check.json": json.dumps(result.to_dict(), indent=2) + "\n",
         "equations.py": codegen.generate(result.plant, result.equations),

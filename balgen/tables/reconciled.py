@@ -49,4 +49,9 @@ def campaign_tables(samples: Sequence["Sample"]) -> dict[str, pd.DataFrame]:
             own |= dict(zip(("lowest", "highest"), found.interval, strict=True))
             shares = found.shares.items() or [("", float("nan"))]
             rows["estimates"] += [label | own | {"sensor": n, "share": s} for n, s in shares]
-    return {name: pd.DataFrame(some).set_index("sample") for name, some in rows.items() if some}
+    # Their first columns tell the tables of an earlier campaign from a user's own.
+    firsts = {"campaign": "variable", "tests": "chi2", "estimates": "indicator"}
+    return {
+        name: pd.DataFrame(some or {"sample": [], firsts[name]: []}).set_index("sample")
+        for name, some in rows.items()
+    }

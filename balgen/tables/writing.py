@@ -3,7 +3,7 @@
 import io
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -22,38 +22,42 @@ _OPENING = 4096  # bytes, in which a file shows what it is
 
 def write_folder(
     folder: files.PathLike,
-    contents: Mapping[str, "str | bytes | pd.DataFrame"],
-    inputs: Iterable[Path],
+    contents: Mapping[str, "str | pd.DataFrame"],
+    inputs: Sequence[Path],
 ) -> list[Path]:
     """Write texts as they are and tables as CSV, by file name; return their paths.
 
-    They replace earlier results, all or none. Another file of such a name is an error.
+    They replace earlier results, all or none. Another file of such a name is an error. An empty
+    table is not written, and takes its earlier result away.
     """
-    paths = [Path(folder, name) for name in contents]
-    with files.together(paths, inputs) as scratches:
-        for path, scratch, content in zip(paths, scratches, contents.values(), strict=True):
+    texts = {Path(folder, name): _as_bytes(content) for name, content in contents.items()}
+    full = [Path(folder, name) for name, content in contents.items() if len(content)]
+    with files.writing(folder):
+        present = [path for path in texts if path.is_file()]
+        summary = b"".join(path.read_bytes() for path in present if path.suffix == ".json")
+        earlier = [path for path in present if _is_earlier(path, texts[path], summary)]
+    stale = [path for path in earlier if path not in full and path.resolve() not in inputs]
+    with files.together([*full, *stale], inputs) as scratches:
+        for path, scratch in zip(full, scratches, strict=False):
+            if path in present and path not in earlier:
+                cause = "is not one of balgen's results, and would be overwritten"
+                raise BalgenError(cause, "Move it, or choose another folder", file=path)
             with files.writing(path):
-                if isinstance(content, str | bytes):
-                    scratch.write_bytes(content.encode() if isinstance(content, str) else content)
-                else:
-                    content.to_csv(scratch, float_format="%.10g")
-        with files.writing(folder):
-            summary = b"".join(p.read_bytes() for p in paths if p.suffix == ".json" and p.exists())
-        for path, scratch in zip(paths, scratches, strict=True):
-            with files.writing(path):
-                if path.exists() and not _is_earlier(path, scratch, summary):
-                    cause = "is not one of balgen's results, and would be overwritten"
-                    raise BalgenError(cause, "Move it, or choose another folder", file=path)
-    return paths
+                scratch.write_bytes(texts[path])
+    return full
 
 
-def _is_earlier(old: Path, new: Path, summary: bytes) -> bool:
+def _as_bytes(content: "str | pd.DataFrame") -> bytes:
+    return (content if isinstance(content, str) else content.to_csv(float_format="%.10g")).encode()
+
+
+def _is_earlier(old: Path, new: bytes, summary: bytes) -> bool:
     """Whether a file is an earlier result of the kind that is to replace it."""
-    with old.open("rb") as one, new.open("rb") as other:
-        was, now = one.read(_OPENING), other.read(_OPENING)
-    if new.suffix == ".json":
+    with old.open("rb") as file:
+        was, now = file.read(_OPENING), new[:_OPENING]
+    if old.suffix == ".json":
         return re.findall(rb'"(\w+)":', was)[:3] == re.findall(rb'"(\w+)":', now)[:3]
-    if new.suffix != ".csv":
+    if old.suffix != ".csv":
         return bool(_SIGNED.search(was) or not _SIGNED.search(now))
     before, after = (re.findall(rb"\w+", text.partition(b"\n")[0]) for text in (was, now))
     # A table with a column for each sensor may be of another plant, which the summary names.
@@ -97,7 +101,7 @@ def write_workbook(
     with files.atomic(path, inputs) as scratch:
         book = Workbook(content := io.BytesIO(), options)
         bold = book.add_format({"bold": True})
-        for name, table in sheets.items():
+        for name, table in ((name, table) for name, table in sheets.items() if len(table)):
             sheet = book.add_worksheet(name)
             sheet.freeze_panes(1, 1)
             sheet.set_column(0, len(table.columns) - 1, 120 if name == "notes" else 17)

@@ -78,6 +78,19 @@ def find_layouts(table: Table, wanted: Wanted, options: ReadOptions) -> list[Lay
     return [Layout(time, {}, tags, value, units, qualities)]
 
 
+def tags_in(table: Table, wanted: Wanted, options: ReadOptions) -> dict[str, str] | None:
+    """All tags of a long table, each with its unit; None if the table is wide."""
+    layouts = [] if wanted.among(table.header.spellings()) else find_layouts(table, wanted, options)
+    if not layouts:
+        return None
+    columns, units = list(layouts[0].tags), list(layouts[0].units.values())
+    found = {}
+    for block in table.blocks([*columns, *units], [*columns, *units], ""):
+        for row in block[[*columns, *units]].drop_duplicates().fillna("").to_numpy().tolist():
+            found[" ".join(row[: len(columns)]).strip()] = "".join(row[len(columns) :]).strip()
+    return {tag: unit for tag, unit in found.items() if tag}
+
+
 def _wide(table: Table, time: TimeColumns, sensors: dict[str, int]) -> Layout:
     units, qualities = (_companions(table, p, sensors.values()) for p in (_UNIT, _QUALITY))
     return Layout(time, sensors, units=units, qualities=qualities)
