@@ -31,8 +31,25 @@ class Demo:
 def demo(folder: files.PathLike = "balgen-demo", *, example: str = "digester") -> Demo:
     """Copy an example and its data into a folder, check it, and write its report there.
 
-    `example` is ``digester``, with real data, or ``works``, with simulated data. A file
-    that the user has changed is kept, and checked as it is.
+    A file that the user has changed is kept, and checked as it is.
+
+    Parameters
+    ----------
+    folder : path
+    example : {"digester", "works"}
+        A real digester, or a whole works with simulated data.
+
+    Returns
+    -------
+    Demo
+        The result of the check, and the files.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     [path.name for path in demo(folder).files]
+    ['digester.yaml', 'digester.csv', 'report.html']
     """
     from balgen.monitor.check import check
     from balgen.report import report

@@ -39,14 +39,30 @@ def generate(
     cusum: bool = False,
     rows: int | None = None,
 ) -> str | bytes:
-    """`equations` (default: the basis) for another tool: text, or the bytes of a workbook.
+    """Write equations for another tool.
 
-    `target` is ``numpy``, ``excel``, ``matlab``, ``r``, ``c``, ``sql``, ``latex`` or ``json``. The
-    jinja2 file `template` takes the place of the target's own, and gets expressions in its
-    language. `name` is that of the MATLAB or R function or the SQL view, or the prefix in C.
-    `jacobian`, `formulas` (for the observable unknowns) and `cusum` add to the numpy module. A
-    workbook has formulas for `rows` rows of data.
+    Parameters
+    ----------
+    plant : Plant or path
+    equations : sequence of Equation, optional
+        By default the basis.
+    target : {"numpy", "excel", "matlab", "r", "c", "sql", "latex", "json"}
+    template : path, optional
+        A jinja2 file in place of the target's own. It gets expressions in the target's language.
+    name : str
+        That of the MATLAB or R function or of the SQL view, or the prefix in C.
+    jacobian, formulas, cusum : bool
+        Add the derivatives, the observable unknowns and a CUSUM chart to the numpy module.
+    rows : int, optional
+        For how many rows of data a workbook has formulas.
 
+    Returns
+    -------
+    str or bytes
+        The content of the file: bytes for a workbook, and else text.
+
+    Examples
+    --------
     >>> from balgen.plant import example_path
     >>> "return Q_In - Q_A;" in generate(example_path("bromma.yaml"), target="c")
     True
@@ -85,6 +101,21 @@ def load(
 ) -> ModuleType:
     """The generated numpy module, ready to run: the same code that users export.
 
+    Parameters
+    ----------
+    plant : Plant or path
+    equations : sequence of Equation, optional
+        By default the basis.
+    jacobian, formulas, cusum : bool
+        Add the derivatives, the observable unknowns and a CUSUM chart to the numpy module.
+
+    Returns
+    -------
+    module
+        With ``residuals(data)``, and a function for each equation.
+
+    Examples
+    --------
     >>> from balgen.plant import example_path
     >>> load(example_path("bromma.yaml")).inlet_flow({"Q_In": [10, 12], "Q_A": [9, None]})
     array([ 1., nan])

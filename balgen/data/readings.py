@@ -66,12 +66,30 @@ def read(
     extra: Iterable[str] = (),
     keep_single: float = 0,
 ) -> Readings:
-    """Read a plant's sensors, and the columns in `extra`, from files, databases or frames.
+    """Read a plant's sensors from files, databases or DataFrames, and join them on time.
 
-    The sources are joined on time. What can be read in two ways raises `DataError`; what was
-    assumed or left out is told in the notices. With a step, the single readings are kept as well
-    if there are no more than `keep_single` of them.
+    Parameters
+    ----------
+    plant : Plant or path
+    sources : path, URL, DataFrame or a list of them
+    options : ReadOptions
+    extra : iterable of str
+        Columns to read besides the sensors.
+    keep_single : float
+        With a step, keep the single readings as well if there are no more than so many.
 
+    Returns
+    -------
+    Readings
+        The frame, and notices on what was assumed or left out.
+
+    Raises
+    ------
+    DataError
+        If something can be read in two ways.
+
+    Examples
+    --------
     >>> from balgen.plant import Plant
     >>> plant = Plant(streams={
     ...     "in": {"from": "env", "to": "tank", "measured": {"Q": {"column": ["A", "B"]}}},

@@ -44,18 +44,41 @@ def derive(
     sigma: str | None = None,
     limit: int = MAX_EQUATIONS,
 ) -> Equations:
-    """Derive the redundancy equations of a plant.
+    """Derive the equations that can check the sensors of a plant.
 
-    `set` is ``plain`` (the balances as an engineer draws them up), ``basis`` (short, independent
-    equations), ``minimal`` (every equation whose sensors include no other's) or ``spindler`` (the
-    published procedure, with at most `substitutions` formulas from other subsystems). The first
-    two hold all the redundancy. The last two raise `LimitError` if there are more than `limit`.
+    Parameters
+    ----------
+    plant : Plant or path
+    set : {"basis", "plain", "minimal", "spindler"}
+        Short, independent equations; the balances as an engineer draws them up; every equation
+        whose sensors include no other's; or those of the published procedure. The first two hold
+        all the redundancy. Given typical values, the basis prefers what detects small biases.
+    substitutions : int
+        For ``spindler``, the most formulas to take from other subsystems.
+    variables : iterable of str
+        Keep the equations that hold all of these.
+    units : iterable of str
+        Keep those that need no sensors but the ones at these units or areas.
+    components : iterable of str
+        Keep those about these components; ``Q`` is water.
+    max_size : int, optional
+        Keep those with at most so many sensors.
+    neglect : iterable of str
+        Each ``STREAM:UNIT`` adds the approximate equations that leave that stream out there.
+    typical : mapping, Series or DataFrame, optional
+        Typical values by variable, or data to average. The plant's own fill in the rest.
+    sigma : str, optional
+        Such as ``5%``, for the sensors that state none.
+    limit : int
+        ``minimal`` and ``spindler`` raise `LimitError` if they have more equations.
 
-    Only equations are kept that hold all of `variables`, need no sensors but those at `units`, are
-    about `components` (``Q`` for water), and have at most `max_size` sensors. Each ``STREAM:UNIT``
-    in `neglect` adds the approximate equations that leave that stream out at that unit. Given
-    `typical` values and sigmas, here or in the plant, the basis prefers what detects small biases.
+    Returns
+    -------
+    Equations
+        A sequence of `Equation`, which also takes a name as its index.
 
+    Examples
+    --------
     >>> from balgen.plant import example_path
     >>> print(derive(example_path("bromma.yaml"))[0])
     inlet_flow: flow balance around inlet
@@ -119,11 +142,24 @@ def detectability(
     typical: Typical = None,
     sigma: str | None = None,
 ) -> Detectability:
-    """The smallest bias that can be detected, for each sensor and in each of `equations`.
+    """The smallest bias that can be detected, for each sensor and in each equation.
 
-    `typical` gives values by variable, or data to average; the plant's own fill in the rest.
-    `sigma`, such as ``5%``, serves the sensors that have none. `equations` defaults to the basis.
+    Parameters
+    ----------
+    plant : Plant or path
+    equations : iterable of Equation, optional
+        By default the basis.
+    typical : mapping, Series or DataFrame, optional
+        Typical values by variable, or data to average. The plant's own fill in the rest.
+    sigma : str, optional
+        Such as ``5%``, for the sensors that state none.
 
+    Returns
+    -------
+    Detectability
+
+    Examples
+    --------
     >>> from balgen.plant import example_path
     >>> detectability(example_path("bsm1.yaml")).theory_only
     ('TSS_1', 'Q_12')

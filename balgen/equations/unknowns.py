@@ -86,6 +86,17 @@ class Calculation:
 def formulas(plant: PlantLike) -> dict[str, Calculation]:
     """How to calculate each observable unknown.
 
+    Parameters
+    ----------
+    plant : Plant or path
+
+    Returns
+    -------
+    dict of str to Calculation
+        By the unknown's name.
+
+    Examples
+    --------
     >>> from balgen.plant import example_path
     >>> formulas(example_path("digester.yaml"))["COD_DS"].expression
     COD_load_DS/Q_DS

@@ -74,7 +74,7 @@ def check(
     drop_flagged : bool
         Whether implausible readings are left out, and not just flagged.
     **reading
-        The options of `ReadOptions`, such as `step`.
+        How to read the data: the fields of `ReadOptions`, such as `step` or `time_column`.
 
     Returns
     -------

@@ -49,9 +49,16 @@ _RETOLD = ("rows_skipped", "repeated_times", "time_leap", "old_rows", "no_new_ro
 class Monitor:
     """Diagnoses data as it arrives. Fed in any pieces, it raises the same faults as fed whole.
 
-    If the file `state` exists, the monitor carries on from it; `save` writes it. All other
-    options are as in `check`.
+    Parameters
+    ----------
+    plant : Plant or path
+    state : path, optional
+        If this file exists, the monitor carries on from it. `save` writes it.
+    false_fault_years, delay, **reading
+        As in `check`.
 
+    Examples
+    --------
     >>> from balgen.monitor.simulate import Bias, simulate
     >>> from balgen.plant import example_path
     >>> plant = example_path("bromma.yaml")

@@ -26,7 +26,27 @@ _EMPTY = ("", "~", "null", "Null", "NULL")
 
 
 def load_plant(source: PlantLike) -> Plant:
-    """Read a plant file. A `Plant` is passed through, so that functions can take either."""
+    """Read a plant file.
+
+    Parameters
+    ----------
+    source : path or Plant
+        A `Plant` is passed through, so that functions can take either.
+
+    Returns
+    -------
+    Plant
+
+    Raises
+    ------
+    PlantError
+        With the line, the cause and the remedy.
+
+    Examples
+    --------
+    >>> load_plant(example_path("bromma.yaml")).measured
+    ('Q_In', 'Q_A', 'Q_F', 'Q_Eff')
+    """
     if isinstance(source, Plant):
         return source
     reader = _Reader()
@@ -56,7 +76,28 @@ def _refuse_table(path: files.PathLike) -> None:
 
 
 def save_plant(plant: Plant, path: files.PathLike, inputs: Iterable[object] = ()) -> None:
-    """Write a plant file, but never over one of `inputs`."""
+    """Write a plant file, whole or not at all.
+
+    Parameters
+    ----------
+    plant : Plant
+    path : path
+    inputs : iterable of path
+        Files that must not be overwritten.
+
+    Returns
+    -------
+    None
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> plant = load_plant(example_path("bromma.yaml"))
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     save_plant(plant, f"{folder}/copy.yaml")
+    ...     load_plant(f"{folder}/copy.yaml") == plant
+    True
+    """
     files.write(path, to_yaml(plant), inputs)
 
 
@@ -66,6 +107,9 @@ def to_yaml(plant: Plant) -> str:
     for part in (*fields["units"].values(), *fields["streams"].values()):
         if "measured" in part and not any(part["measured"].values()):
             part["measured"] = list(part["measured"])
+        elif "measured" in part:
+            for sensor in (s for s in part["measured"].values() if len(s.get("column", ())) == 1):
+                [sensor["column"]] = sensor["column"]
     if "relations" in fields:
         fields["relations"] = CommentedMap(fields["relations"])
         fields["relations"].fa.set_block_style()
@@ -80,7 +124,22 @@ def to_yaml(plant: Plant) -> str:
 
 
 def example_path(name: str) -> Path:
-    """The path of a file that comes with balgen, such as ``bsm1.yaml`` or ``digester.csv``."""
+    """The path of a file that comes with balgen.
+
+    Parameters
+    ----------
+    name : str
+        Such as ``works.yaml`` or ``digester.csv``.
+
+    Returns
+    -------
+    Path
+
+    Examples
+    --------
+    >>> example_path("works.yaml").is_file()
+    True
+    """
     package = Path(__file__).parents[1]
     # A wheel holds the examples inside the package, a checkout next to it.
     folder = package / "plants" if (package / "plants").is_dir() else package.parent / "plants"

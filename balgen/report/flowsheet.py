@@ -65,10 +65,23 @@ def draw(
 ) -> Flowsheet:
     """Draw a plant, with each variable marked by its class.
 
-    `equation`, an `Equation` or the name of one, has its subsystem outlined, and the variables
-    that it does not use are greyed out. A name is looked for in `set` first, with `neglect` as in
-    `derive`.
+    Parameters
+    ----------
+    plant : Plant or path
+    equation : Equation or str, optional
+        Its units are outlined, and the variables that it does not use are greyed out.
+    set : str
+        The set in which a name is looked for first.
+    neglect : iterable of str
+        As in `derive`.
 
+    Returns
+    -------
+    Flowsheet
+        It shows itself in a notebook, and saves itself as SVG, PNG or PDF.
+
+    Examples
+    --------
     >>> from balgen.plant import example_path
     >>> "primary sludge" in draw(example_path("digester.yaml")).svg
     True

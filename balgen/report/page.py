@@ -59,10 +59,21 @@ class Report:
 
 
 def report(source: "CheckResult | PlantLike", *, set: str | None = None) -> Report:
-    """The report on the result of `check`, or on the layout alone if `source` is a plant.
+    """Make the HTML report on a check, or on a layout alone.
 
-    `set` chooses the equations that are listed for a plant (default: ``basis``).
+    Parameters
+    ----------
+    source : CheckResult, Plant or path
+    set : str, optional
+        For a plant, the equations to list (default: ``basis``).
 
+    Returns
+    -------
+    Report
+        One page without scripts. It shows itself in a notebook.
+
+    Examples
+    --------
     >>> from balgen.plant import example_path
     >>> "Every sensor can be checked" in report(example_path("bromma.yaml")).html
     True

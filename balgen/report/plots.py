@@ -27,6 +27,24 @@ def plot_error(
     """Plot a balance's error vector, its moving average over `window` days, and its periods.
 
     Outliers stay out of the average, and stand at the edge if they would flatten all else.
+
+    Parameters
+    ----------
+    balance : BalanceResult
+    ax : matplotlib.axes.Axes, optional
+        By default a new one.
+    window : float, optional
+        In days; by default chosen from the length of the record.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> from balgen import check, example_path
+    >>> result = check(example_path("digester.yaml"), example_path("digester.csv"))
+    >>> ax = plot_error(result["digester_COD"], window=7)
     """
     if window is not None and not window > 0:
         raise BalgenError(f"{window:g} cannot be a window", "Give days, more than 0")
@@ -58,6 +76,22 @@ def plot_cusum(balance: "BalanceResult", ax: "Axes | None" = None) -> "Axes":
     """Plot a balance's two CUSUM charts, their limits and its periods.
 
     If a chart climbs far beyond its limit, the scale is logarithmic from the limit on.
+
+    Parameters
+    ----------
+    balance : BalanceResult
+    ax : matplotlib.axes.Axes, optional
+        By default a new one.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> from balgen import check, example_path
+    >>> result = check(example_path("digester.yaml"), example_path("digester.csv"))
+    >>> ax = plot_cusum(result["digester_COD"])
     """
     series, plot, h = balance.series, TimePlot(ax, balance.series.index), balance.h
     plot.line(series["upper"], BLUE, "more in than out")
@@ -82,6 +116,24 @@ def plot_sensor(result: "CheckResult", name: str, ax: "Axes | None" = None) -> "
     """Plot a sensor's readings, the faults that it is suspected of, and its implausible readings.
 
     Where it is a fault's first suspect, the readings are also shown without that error.
+
+    Parameters
+    ----------
+    result : CheckResult
+    name : str
+        A sensor, or another column that was read.
+    ax : matplotlib.axes.Axes, optional
+        By default a new one.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> from balgen import check, example_path
+    >>> result = check(example_path("digester.yaml"), example_path("digester.csv"))
+    >>> ax = plot_sensor(result, "COD_load_gas")
     """
     if name not in result.data:
         raise BalgenError(f"there are no readings of '{name}'", suggest(name, result.data.columns))
@@ -113,10 +165,17 @@ def plot_offset(result: "CheckResult", name: str, ax: "Axes | None" = None) -> "
     name : str
         A sensor that a balance checks.
     ax : matplotlib.axes.Axes, optional
+        By default a new one.
 
     Returns
     -------
     matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> from balgen import check, example_path
+    >>> result = check(example_path("digester.yaml"), example_path("digester.csv"))
+    >>> ax = plot_offset(result, "COD_load_gas")
     """
     if not result.offsets or name not in result.offsets.values:
         known = result.offsets.values.columns if result.offsets else []
@@ -135,7 +194,26 @@ def plot_offset(result: "CheckResult", name: str, ax: "Axes | None" = None) -> "
 
 
 def plot_soft_sensor(soft: "SoftSensorResult", ax: "Axes | None" = None) -> "Axes":
-    """Plot a soft sensor's reference, its prediction, and the periods in which they disagree."""
+    """Plot a soft sensor's reference, its prediction, and the periods in which they disagree.
+
+    Parameters
+    ----------
+    soft : SoftSensorResult
+    ax : matplotlib.axes.Axes, optional
+        By default a new one.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> from balgen import Plant, check, example_path, load_plant, simulate
+    >>> fields = load_plant(example_path("bromma.yaml")).to_dict()
+    >>> soft = {"outlet": {"reference": "Q_Eff", "inputs": ["Q_In", "Q_A"]}}
+    >>> plant = Plant.from_dict(fields | {"soft_sensors": soft})
+    >>> ax = plot_soft_sensor(check(plant, simulate(plant).readings).soft_sensors[0])
+    """
     plot = TimePlot(ax, soft.series.index)
     plot.line(soft.series["reference"], SILVER, "reference", 1.0)
     plot.line(soft.series["predicted"], BLUE, "predicted", 0.8)
@@ -144,7 +222,25 @@ def plot_soft_sensor(soft: "SoftSensorResult", ax: "Axes | None" = None) -> "Axe
 
 
 def plot_indicator(indicator: "IndicatorResult", ax: "Axes | None" = None) -> "Axes":
-    """Plot an indicator from raw and from reconciled data, and where the last is off target."""
+    """Plot an indicator from raw and from reconciled data, and where the last is off target.
+
+    Parameters
+    ----------
+    indicator : IndicatorResult
+    ax : matplotlib.axes.Axes, optional
+        By default a new one.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> from balgen import Plant, check, example_path, load_plant, simulate
+    >>> fields = load_plant(example_path("bromma.yaml")).to_dict()
+    >>> plant = Plant.from_dict(fields | {"indicators": {"share": {"formula": "Q_Eff / Q_In"}}})
+    >>> ax = plot_indicator(check(plant, simulate(plant, days=60).readings).indicators[0])
+    """
     if not indicator.courses:
         raise BalgenError(f"{indicator.name} has no values", "See the warnings of the check")
     last = [*indicator.courses.values()][-1]
@@ -158,7 +254,26 @@ def plot_indicator(indicator: "IndicatorResult", ax: "Axes | None" = None) -> "A
 
 
 def plot_proxy(fit: "ProxyFit", ax: "Axes | None" = None) -> "Axes":
-    """Plot the samples of a rarely measured variable, and the fit that fills its gaps."""
+    """Plot the samples of a rarely measured variable, and the fit that fills its gaps.
+
+    Parameters
+    ----------
+    fit : ProxyFit
+    ax : matplotlib.axes.Axes, optional
+        By default a new one.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> from balgen import Plant, check, example_path, load_plant, simulate
+    >>> fields = load_plant(example_path("bromma.yaml")).to_dict()
+    >>> data = simulate(Plant.from_dict(fields), sampling={"Q_F": "1w"}).readings
+    >>> fields["streams"]["F"]["measured"]["Q"]["proxy"] = "Q_A"
+    >>> ax = plot_proxy(check(Plant.from_dict(fields), data).proxies[0])
+    """
     plot = TimePlot(ax, fit.series.index)
     plot.line(fit.series["fitted"], SILVER, "fitted", 1.0)
     plot.dots(fit.series["measured"], BLUE, "sample", "o")

@@ -72,6 +72,17 @@ def classify(plant: PlantLike) -> Classification:
     A sensor is redundant if it stays in some combination of balances that is free of unknowns. An
     unknown is observable if it cannot move while all sensors stand still and all balances close.
 
+    Parameters
+    ----------
+    plant : Plant or path
+
+    Returns
+    -------
+    Classification
+        Each variable's class, the degree of redundancy, and the sensors whose errors look alike.
+
+    Examples
+    --------
     >>> from balgen.plant import example_path
     >>> classes = classify(example_path("bsm1.yaml"))
     >>> classes.nonredundant, classes.degree_of_redundancy

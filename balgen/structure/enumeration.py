@@ -36,8 +36,21 @@ def subsystems(plant: PlantLike, *, limit: int = MAX_SUBSYSTEMS) -> Iterator[Sub
     """Yield every set of units that is connected and leaves the rest, with `env`, connected.
 
     These are the rows of Spindler's M3, found without the 2^n rows of M2: the time per subsystem
-    is polynomial. Raises `LimitError` after `limit` of them if there are more.
+    is polynomial.
 
+    Parameters
+    ----------
+    plant : Plant or path
+    limit : int
+        After so many, `LimitError` is raised if there are more.
+
+    Yields
+    ------
+    Subsystem
+        Its units, inflows and outflows.
+
+    Examples
+    --------
     >>> from balgen.plant import example_path
     >>> [s.units for s in subsystems(example_path("bromma.yaml"))][:3]
     [('inlet',), ('inlet', 'aeration'), ('inlet', 'aeration', 'filters')]
@@ -52,7 +65,23 @@ def _subsystems(plant: Plant) -> Iterator[Subsystem]:
 
 
 def incidence_matrix(plant: PlantLike) -> "pd.DataFrame":
-    """Spindler's M: a row for each unit, with 1 where a stream enters and -1 where it leaves."""
+    """Spindler's incidence matrix M.
+
+    Parameters
+    ----------
+    plant : Plant or path
+
+    Returns
+    -------
+    DataFrame
+        A row for each unit, with 1 where a stream enters and -1 where it leaves.
+
+    Examples
+    --------
+    >>> from balgen.plant import example_path
+    >>> incidence_matrix(example_path("bromma.yaml")).loc["inlet"].tolist()
+    [1, -1, 0, 0]
+    """
     import pandas as pd
 
     plant = load_plant(plant)
@@ -68,6 +97,20 @@ def spindler_matrices(plant: PlantLike) -> tuple["pd.DataFrame", "pd.DataFrame",
 
     M2 holds every XOR-combination of M's rows; a stream between two of the units cancels, so that
     is their sum. M3 drops each row whose streams include all those of another row.
+
+    Parameters
+    ----------
+    plant : Plant or path
+
+    Returns
+    -------
+    tuple of three DataFrames
+
+    Examples
+    --------
+    >>> from balgen.plant import example_path
+    >>> [len(matrix) for matrix in spindler_matrices(example_path("bromma.yaml"))]
+    [3, 7, 6]
     """
     import numpy as np
     import pandas as pd

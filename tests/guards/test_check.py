@@ -1,3 +1,4 @@
+import re
 import sys
 
 import numpy as np
@@ -88,7 +89,8 @@ def test_a_plant_without_redundancy_is_still_checked(cli, saved, tmp_path):
     assert len(pd.read_csv(tmp_path / "out/soft_sensors.csv")) == 1200
     text = cli("check", *paths).out
     assert "most likely dose" in text and "has no 'train'" in text
-    assert text.splitlines()[-1].split()[:3] == ["dose", "soft", "sensor"]
+    assert re.search(r"\ndose +soft sensor .* suspect", text)
+    assert text.splitlines()[-1].startswith("Next: Compare dose with")
 
 
 def test_only_soft_sensors_need_scikit_learn(cli, saved, monkeypatch):
@@ -137,8 +139,11 @@ def test_ninety_sensors_get_a_short_line_each(cli, saved, plants):
     from balgen.structure import classify
 
     plant = load_plant(plants / "spindler2014.yaml")
-    run = cli("check", *saved(plant, simulate(plant, days=120).readings))
-    lines = {line.split()[0]: line for line in run.out.splitlines()[-90:]}
+    paths = saved(plant, simulate(plant, days=120).readings)
+    brief = cli("check", *paths).out.splitlines()
+    assert len(brief) < 50 and brief[-2].startswith("No fault") and brief[-1].startswith("Next:")
+    table = cli("check", *paths, "--all").out.split("Guarded by")[1].splitlines()[2:92]
+    lines = {line.split()[0]: line for line in table}
     assert set(lines) == set(plant.measured)
     assert max(map(len, lines.values())) <= 100
     for name in classify(plant).nonredundant:

@@ -18,10 +18,23 @@ MAX_ARL0 = 1e9
 
 @cache
 def run_length(k: float, h: float, shift: float = 0.0, *, steady: bool = False) -> float:
-    """The mean number of values up to a signal, once their mean is `shift` standard deviations.
+    """The mean number of values until a two-sided CUSUM chart signals.
 
-    The chart starts from zero or, if `steady`, from where a long run without a signal has left it.
+    Parameters
+    ----------
+    k, h : float
+        The chart's slack and limit, in standard deviations.
+    shift : float
+        The mean of the values, in standard deviations.
+    steady : bool
+        Start from where a long run without a signal has left the chart, and not from zero.
 
+    Returns
+    -------
+    float
+
+    Examples
+    --------
     >>> round(run_length(0.5, 4.7738, 1), 2), round(run_length(0.5, 4.7738, 1, steady=True), 1)
     (9.92, 9.2)
     """
@@ -32,8 +45,22 @@ def run_length(k: float, h: float, shift: float = 0.0, *, steady: bool = False) 
 
 @cache
 def control_limit(k: float, arl0: float = 370.0) -> float:
-    """The limit h at which a false signal comes once in `arl0` values, on average.
+    """The limit of a two-sided CUSUM chart for a rate of false signals.
 
+    Parameters
+    ----------
+    k : float
+        Half the shift to find, in standard deviations.
+    arl0 : float
+        The mean number of values between false signals.
+
+    Returns
+    -------
+    float
+        The limit h, in standard deviations.
+
+    Examples
+    --------
     >>> round(control_limit(0.5), 4)
     4.7738
     """

@@ -52,11 +52,39 @@ def calibrate(
     seed: int = 0,
     executor: Executor | None = None,
 ) -> Calibration:
-    """The limit that gives one false alarm in `arl0` days (Schönenberger 2015, 3.3.2).
+    """Find by simulation the limit of a published test (Schönenberger 2015, 3.3.2).
 
-    `truth` and `validation` are periods of values without noise, as from a process model. The
-    sensors' noise is added to them `runs` times, and the runs are strung together. The result
-    does not depend on the `executor`.
+    Parameters
+    ----------
+    plant : Plant or path
+    truth : DataFrame
+        Values without noise, as from a process model.
+    method : {"global", "cusum", "mc1"}
+    arl0 : float
+        The mean days between false alarms.
+    validation : DataFrame, optional
+        A second period of true values, on which the limit is tried.
+    shift : float
+        The bias, in sigmas, that the chart is tuned to.
+    block : int
+        The rows that are averaged for one test.
+    runs : int
+        How often the sensors' noise is added. The runs are strung together.
+    seed : int
+    executor : concurrent.futures.Executor, optional
+        The result does not depend on it.
+
+    Returns
+    -------
+    Calibration
+
+    Examples
+    --------
+    >>> from balgen import example_path, simulate
+    >>> plant = example_path("bromma.yaml")
+    >>> limit = calibrate(plant, simulate(plant).truth, method="global", arl0=200).limit
+    >>> round(limit)  # as χ² on 3 degrees of freedom
+    13
     """
     plant = load_plant(plant)
     if method not in get_args(Test):

@@ -39,6 +39,30 @@ def univariate_cusum(
 
     Each value is the larger side's distance from zero; all are compared with one limit. An
     equation's k suits a bias of `shift` sigmas in the sensor that weighs most in it.
+
+    Parameters
+    ----------
+    plant : Plant or path
+    frame : DataFrame
+        Readings by time and variable name, as `balgen.data.read` gives them.
+    shift : float
+        The bias, in sigmas, that the chart is tuned to.
+    block : int
+        The rows that are averaged for one test.
+    delay : str, optional
+        How to allow for tanks, as in `check`.
+
+    Returns
+    -------
+    DataFrame
+        By time, with a column for each equation.
+
+    Examples
+    --------
+    >>> from balgen.plant import example_path
+    >>> rows = pd.DataFrame({"Q_In": 1.0, "Q_A": [1.0, 1.5], "Q_F": 1.0, "Q_Eff": 1.0})
+    >>> bool(univariate_cusum(example_path("bromma.yaml"), rows)["inlet_flow"].diff()[1] > 1)
+    True
     """
     means, times = means_of(plant, frame, block, delay)
     sides = chart("cusum", means, shift, delay).path()
@@ -59,6 +83,25 @@ def mc1(
     Z sums the balances' errors over the l rows since the chart was last zero. k suits a bias of
     `shift` sigmas in the sensor that is checked best.
 
+    Parameters
+    ----------
+    plant : Plant or path
+    frame : DataFrame
+        Readings by time and variable name, as `balgen.data.read` gives them.
+    shift : float
+        The bias, in sigmas, that the chart is tuned to.
+    block : int
+        The rows that are averaged for one test.
+    delay : str, optional
+        How to allow for tanks, as in `check`.
+
+    Returns
+    -------
+    Series
+        The statistic by time.
+
+    Examples
+    --------
     >>> from balgen.plant import example_path
     >>> rows = pd.DataFrame({"Q_In": 1.0, "Q_A": [1.0, 1.08, 1.08], "Q_F": 1.0, "Q_Eff": 1.0})
     >>> mc1(example_path("bromma.yaml"), rows).round(2).tolist()

@@ -63,6 +63,24 @@ def global_test(
     This is van der Heijden's method as in Karlsson (2018), equations 25 to 28, except that a mean
     is tested against the variance of a mean.
 
+    Parameters
+    ----------
+    plant : Plant or path
+    frame : DataFrame
+        Readings by time and variable name, as `balgen.data.read` gives them.
+    block : int
+        The rows that are averaged for one test.
+    alpha : float
+        The chance of a false alarm in one test.
+    delay : str, optional
+        How to allow for tanks, as in `check`.
+
+    Returns
+    -------
+    GlobalTest
+
+    Examples
+    --------
     >>> from balgen.plant import example_path
     >>> row = pd.DataFrame({"Q_In": [1.0], "Q_A": [1.5], "Q_F": [1.0], "Q_Eff": [1.0]})
     >>> test = global_test(example_path("bromma.yaml"), row)
@@ -100,6 +118,23 @@ def serial_elimination(
 
     Each step deletes the sensor that lowers the statistic most.
 
+    Parameters
+    ----------
+    plant : Plant or path
+    frame : DataFrame
+        Readings by time and variable name, as `balgen.data.read` gives them.
+    alpha : float
+        The chance of a false alarm in one test.
+    delay : str, optional
+        How to allow for tanks, as in `check`.
+
+    Returns
+    -------
+    list of Elimination
+        The steps in order, each with the sensors that would do as well.
+
+    Examples
+    --------
     >>> from balgen.plant import example_path
     >>> row = pd.DataFrame({"Q_In": [1.0], "Q_A": [1.5], "Q_F": [1.0], "Q_Eff": [1.0]})
     >>> [step.suspects for step in serial_elimination(example_path("bromma.yaml"), row)]
