@@ -1,10 +1,11 @@
 """Independent tasks, run here, on local processes or on a Dask cluster, with the same results."""
 
 import os
+import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future
 from contextlib import contextmanager, suppress
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from balgen import extras
 from balgen.errors import BalgenError
@@ -15,6 +16,8 @@ Result = TypeVar("Result")
 
 MAX_JOBS = 61  # The most that Windows allows in one pool.
 CONNECT_SECONDS = 10.0
+NO_WORKER_SECONDS = 30.0  # Dask restarts a worker that has crashed within a few.
+_POLL_SECONDS = 1.0
 
 
 def run_all(
@@ -28,7 +31,8 @@ def run_all(
 
     A task that the executor fails to finish is run again in this process. So a lost worker loses
     no result, and an error in `function` is raised just as it is without workers. `function` must
-    depend on its task alone (give each task its seed), and for processes both must pickle.
+    depend on its task alone (give each task its seed), and for processes both must pickle. A Dask
+    cluster that stays without workers for `NO_WORKER_SECONDS` raises `BalgenError`.
 
     >>> from concurrent.futures import ThreadPoolExecutor
     >>> with ThreadPoolExecutor(2) as threads:
@@ -40,6 +44,7 @@ def run_all(
 
     def result_of(position: int) -> Result:
         if position in futures:
+            _wait(futures[position], executor)
             with suppress(Exception):
                 return futures[position].result()
         return function(tasks[position])
@@ -54,6 +59,23 @@ def run_all(
     finally:
         for future in futures.values():
             future.cancel()
+
+
+def _wait(future: Future[Result], executor: Executor | None) -> None:
+    """Until a task has ended. Dask keeps it queued for ever once its last worker is gone."""
+    # Its executor has no public way to its client.
+    client: Any = getattr(executor, "_client", executor)
+    seen = time.monotonic()
+    while hasattr(client, "nthreads") and not future.done():
+        with suppress(Exception):
+            future.exception(timeout=_POLL_SECONDS)
+            return
+        with suppress(Exception):
+            seen = time.monotonic() if client.nthreads() else seen
+        if time.monotonic() - seen > NO_WORKER_SECONDS:
+            cause = f"the Dask cluster has had no workers for {NO_WORKER_SECONDS:g} seconds"
+            remedy = "See the workers' logs and start them again, or work without the cluster"
+            raise BalgenError(cause, remedy)
 
 
 @contextmanager

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import combinations
 
 from balgen.placement import place
-from balgen.placement.blind import blind_spots
+from balgen.placement.nullspace import null_space
 from balgen.plant import Plant, example_path, load_plant
 from balgen.structure import Linearised
 from benchmarks.harness import Result, seconds
@@ -26,7 +26,7 @@ def exhaustive(plant: Plant, budget: int) -> int:
     Only sets of exactly `budget` are tried, since one more sensor never does harm.
     """
     system = Linearised(plant)
-    start = blind_spots(system)
+    start = null_space(system)
     return max(len(start.plus(names).redundant) for names in combinations(system.unknowns, budget))
 
 

@@ -51,3 +51,5 @@ streams:
   34: {from: AST2, to: merge, label: scum, measured: [Q]}
   35: {from: merge, to: PC, label: reject water, measured: [Q, COD, P, N]}
   36: {from: gas_engine, to: env, label: electrical energy, water: false, carries: [COD], measured: [COD_load]}
+placement:
+  impossible: [N_load]  # the nitrogen that leaves as gas cannot be measured

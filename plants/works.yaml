@@ -49,6 +49,7 @@ streams:
     to: dosing
     carries: *water
     measured: {Q: *flow, COD: *lab, TKN: *lab, NO3: *lab, P: *lab}
+    typical: {Fe: 1.9}
   iron:
     from: env
     to: dosing
@@ -72,6 +73,7 @@ streams:
     to: outlet
     carries: *water
     measured: {COD: *lab, TKN: *lab, NO3: *lab, P: *lab}
+    typical: {Fe: 0.53}
   under1: {from: settler1, to: pumps1, carries: *water}
   return1:
     from: pumps1
@@ -109,9 +111,13 @@ streams:
 
   primary_sludge: {from: primary, to: gravity, carries: *raw, measured: {Q: *flow}}
   thick_primary: {from: gravity, to: blend, carries: *raw, measured: {Q: *flow}}
-  supernatant: {from: gravity, to: liquors, carries: *raw}
+  supernatant:
+    from: gravity
+    to: liquors
+    carries: *raw
+    typical: {COD: 3200, TKN: 140, P: 25, Fe: 8.4}
   thick_waste: {from: belt, to: blend, carries: *raw, measured: {Q: *flow}}
-  filtrate: {from: belt, to: liquors, carries: *water}
+  filtrate: {from: belt, to: liquors, carries: *water, typical: {COD: 560, Fe: 43}}
   raw_sludge:
     from: blend
     to: digester
@@ -140,10 +146,15 @@ streams:
       TKN: {formula: TKN_in_solids * solids / 100, unit: g/kg}
       P: {formula: P_in_solids * solids / 100, unit: g/kg}
       Fe: {formula: Fe_in_solids * solids / 100, unit: g/kg}
-  centrate: {from: centrifuge, to: liquors, carries: *raw}
+  centrate: {from: centrifuge, to: liquors, carries: *raw, typical: {Fe: 77}}
   returns:
     from: liquors
     to: inlet
     label: return liquors
     carries: *water
     measured: {Q: *flow, COD: *lab, TKN: *lab, NO3: *lab, P: *lab}
+
+# What can be bought: any flow meter or analysis at a cost of 1, but no meter where the tanks spill
+# into the settlers. The typical values above are those that the data and the balances leave open.
+placement:
+  impossible: [Q_liquor1, Q_liquor2]

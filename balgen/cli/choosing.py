@@ -1,5 +1,6 @@
 """The options that choose equations."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -59,12 +60,13 @@ Sigma = Annotated[
 
 
 def typical_values(
-    plant: "Plant", data: list[Path] | None
+    plant: "Plant", data: list[Path] | None, extra: Iterable[str] = ()
 ) -> tuple["pd.DataFrame | None", tuple[Notice, ...]]:
-    """The readings that ``--data`` names, if any, and what was assumed so far."""
+    """The readings that ``--data`` names, with any `extra` columns, and what was assumed so far."""
     if not data:
         return None, plant.notices
-    from balgen.data import read
+    from balgen.data import ReadOptions, read
 
-    readings = read(plant, data)
+    # A sensor that is only planned has no column. What then lacks a value is asked for by name.
+    readings = read(plant, data, ReadOptions(skip_missing=True), extra=extra)
     return readings.frame, (*plant.notices, *readings.notices)

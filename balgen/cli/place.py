@@ -12,7 +12,7 @@ from balgen.limits import MAX_SUBSYSTEMS
 
 Names = list[str] | None
 
-_SEARCH = "--budget, --make-redundant, --make-observable, --tell-apart or --pareto"
+_SEARCH = "--budget, --make-redundant, --make-observable, --tell-apart, --precision or --pareto"
 
 
 def _names(help: str, *flag: str) -> Any:
@@ -32,6 +32,17 @@ def place(
     pareto: Annotated[
         bool, typer.Option("--pareto", help="Show the front of cost, known and redundant.")
     ] = False,
+    detect: Annotated[
+        str | None,
+        typer.Option(metavar="SHARE", help="Count a sensor only if this bias shows, such as 20%."),
+    ] = None,
+    precision: Annotated[
+        Names,
+        typer.Option(
+            metavar="NAME=5%",
+            help="Find the cheapest way to know a variable or indicator to this standard error.",
+        ),
+    ] = None,
     add: Annotated[Names, _names("Show what changes if these are measured.")] = None,
     remove: Annotated[Names, _names("Show what changes if these are not measured.")] = None,
     failures: Annotated[
@@ -65,13 +76,19 @@ def place(
             "--output", "-o", metavar="FILE", help="Write the new layout as a plant file."
         ),
     ] = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the proposal as one HTML page.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Propose sensors, and show what the existing ones are worth."""
     from balgen import parallel, placement
     from balgen.plant import save_plant
 
-    demanded = bool(make_redundant or make_observable or tell_apart)
+    demanded, limits = (
+        bool(make_redundant or make_observable or tell_apart or precision),
+        _limits(precision),
+    )
     search, change = budget is not None or pareto or demanded, bool(add or remove)
     if [search, change, failures, candidates, scan].count(True) != 1:
         remedy = (
@@ -83,19 +100,33 @@ def place(
         ("--from-scratch", from_scratch, search, _SEARCH),
         ("--variable", variables, scan, "--scan"),
         ("--impossible", impossible, not (change or failures), "a study that proposes sensors"),
-        ("--data or --sigma", data or sigma, not (pareto or scan), "a study that rates biases"),
+        ("--detect", detect is not None, search, _SEARCH),
+        ("--report", report, search, _SEARCH),
     ):
         if given and not fits:
             raise BalgenError(f"{flag} has no effect here", f"Leave it out, or use it with {needs}")
+    if report and report.suffix.lower() not in (".html", ".htm"):
+        raise BalgenError("is no name for a web page", "End the name with .html", file=report)
+    if report and output and report.resolve() == output.resolve():
+        raise BalgenError("is named for both -o and --report", "Give two names", file=report)
 
     with working_on(plant_file) as plant, parallel.workers(jobs, scheduler) as executor:
-        typical, assumed = choosing.typical_values(plant, data)
+        formulas = (
+            plant.indicators[name].arithmetic for name in limits if name in plant.indicators
+        )
+        columns = [v for formula in formulas for v in formula.names if v not in plant.variables]
+        typical, assumed = choosing.typical_values(plant, data, columns)
         rating: dict[str, Any] = {"typical": typical, "sigma": sigma}
         barred, new, gone = names(impossible), names(add), names(remove)
         result: Any
         if scan:
             result = placement.scan(
-                plant, variables=names(variables), impossible=barred, limit=limit
+                plant,
+                variables=names(variables),
+                impossible=barred,
+                limit=limit,
+                executor=executor,
+                **rating,
             )
         elif failures:
             result = placement.rank_failures(plant, executor=executor, **rating)
@@ -113,6 +144,8 @@ def place(
                 make_observable=names(make_observable),
                 tell_apart=names(tell_apart),
                 pareto=pareto,
+                detect=detect,
+                precision=limits,
                 impossible=barred,
                 from_scratch=from_scratch,
                 alternatives=alternatives,
@@ -120,13 +153,15 @@ def place(
                 executor=executor,
                 **rating,
             )
-            if from_scratch and output:
-                gone = [name for name in plant.sensors if name not in result.add]
+        inputs = [plant_file, *(data or ())]
         if output:
-            after = plant.with_sensors(result.add, gone)
-            save_plant(after, output, [plant_file, *(data or ())])
+            save_plant(result.plant, output, inputs)
+        if report:
+            from balgen.report.proposal import proposal_report
 
-    notices = [*(assumed if data else ()), *getattr(result, "warnings", ())]
+            proposal_report(result, inputs).save(report)
+
+    notices = [*(assumed if data else ()), *result.warnings]
     if as_json:
         print_json(result.to_dict() | {"warnings": [notice.to_dict() for notice in notices]})
         return
@@ -142,7 +177,22 @@ def place(
     elif pareto:
         proposals.print_front(result)
     else:
-        proposals.print_placement(result, demanded)
+        proposals.print_placement(result)
     print_notices(notices)
     if output:
         say(f"\nWrote the new layout to {output}.")
+    if report:
+        say(f"\nWrote the proposal to {report}.")
+
+
+def _limits(options: Names) -> dict[str, str]:
+    """The standard errors that ``--precision`` asks for, by name."""
+    limits: dict[str, str] = {}
+    for entry in names(options) or options or ():
+        name, sign, limit = (part.strip() for part in entry.partition("="))
+        if not (name and sign):
+            remedy = "Write it as --precision NAME=5%, with a decimal point"
+            raise BalgenError(f"'{entry}' is no name with a standard error", remedy)
+        if limits.setdefault(name, limit) != limit:
+            raise BalgenError(f"--precision names {name} twice", "Keep one")
+    return limits

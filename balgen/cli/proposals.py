@@ -5,87 +5,90 @@ from textwrap import indent
 from typing import TYPE_CHECKING
 
 from balgen.cli.common import print_table, say
-from balgen.words import counted, listed, rounded
+from balgen.sentences import proposals as words
+from balgen.words import listed, rounded
 
 if TYPE_CHECKING:
     from balgen.equations.practical import Bias
     from balgen.placement import Failures, Front, Placement, Ranking, Scan, WhatIf
     from balgen.placement.ranking import Worth
+    from balgen.placement.results import Purchase
 
 _NAMES = 12
 _ROWS = 40
 _MORE_TIME = "Raise --time-limit to search on."
 
 
-def print_placement(best: "Placement", demanded: bool) -> None:
+def print_placement(best: "Placement") -> None:
     """The sensors to add, what each buys, and how sure that is."""
-    if not best.add:
-        met = "The sensors that are there meet this demand already."
-        none = "No sensor" if best.optimal else "No sensor found so far"
-        say(met if demanded else f"{none} within this budget adds a check.")
-    else:
-        say(f"Add {counted(len(best.add), 'measurement')}, at a cost of {_amount(best.cost)}:")
+    say(words.headline(best) + (":" if best.purchases else "."))
     for purchase in best.purchases:
-        say(f"\n{purchase.name}: {purchase.where} (cost {_amount(purchase.cost)})", "bold")
-        if purchase.checks:
-            say(f"  needed to check {_some(purchase.checks)}")
-        if purchase.reveals:
-            say(f"  needed to calculate {_some(purchase.reveals)}")
-        for name in purchase.measures:
-            if best.biases and name in best.biases:
-                say(f"  a bias in {name} shows from {_bias(best.biases[name])}")
-            elif name in best.newly_redundant:
-                say(f"  {name} is itself checked by other sensors")
-            else:
-                say(f"  nothing checks {name} itself")
+        _print_purchase(best, purchase)
+    say()
+    for name, p in best.precision.items():
+        errors = f"{p.spelled(p.before)} before, {p.spelled(p.standard_error)} afterwards"
+        say(f"Standard error of {name}: {errors}; asked for: {p.spelled(p.limit)}.")
+    if best.detect and best.checked is not None:
+        counts = f"{best.checked - len(best.newly_checked)} before, {best.checked} afterwards"
+        say(f"Sensors that show a bias of {words.share(best.detect)}: {counts}.")
     redundant, known = len(best.newly_redundant), len(best.newly_known)
-    say(f"\nRedundant variables: {best.redundant - redundant} before, {best.redundant} afterwards.")
+    say(f"Redundant variables: {best.redundant - redundant} before, {best.redundant} afterwards.")
     say(f"Known variables: {best.known - known} before, {best.known} afterwards.")
-    _print_theory_only(best.theory_only)
-    say(_verdict(best, demanded))
+    if shortfall := words.shortfall(best):
+        say(shortfall, "yellow")
+    say(words.proof(best) + f" {_MORE_TIME}" * (not best.optimal))
     if best.alternatives:
-        say(
-            "\nAs good, at the same cost"
-            + ("" if best.all_alternatives else " (there may be more)")
-        )
+        more = "" if best.all_alternatives else " (there may be more)"
+        say(f"\nAs good, at the same cost{more}")
     for other in best.alternatives:
-        changes = f"{_some(v for v in other.add if v not in best.add) or 'nothing'} in place of "
-        changes += _some(v for v in best.add if v not in other.add) or "nothing"
         weak = f"; in theory only: {_some(other.theory_only)}" if other.theory_only else ""
-        say(f"  {changes} ({other.redundant} redundant, {other.known} known{weak})")
+        counts = f"{other.redundant} redundant, {other.known} known{weak}"
+        say(f"  {words.exchange(best, other)} ({counts})")
 
 
-def _verdict(best: "Placement", demanded: bool) -> str:
-    if best.optimal:
-        return "This is proven optimal."
-    if demanded:
-        doubt = f"the lowest cost is between {_amount(best.bound)} and {_amount(best.cost)}"
-    elif best.bound > best.score:
-        what = "redundant variables" if best.score == best.redundant else "in summed weights"
-        doubt = f"this reaches {_amount(best.score)} {what}, and the bound is {_amount(best.bound)}"
-    else:
-        doubt = "nothing does better, but something cheaper may do as well"
-    return f"Not proven optimal within the time limit: {doubt}. {_MORE_TIME}"
+def _print_purchase(best: "Placement", purchase: "Purchase") -> None:
+    from balgen.placement.rating import spelled
+
+    biases, where = best.biases or {}, "a better sensor for the " * bool(purchase.replaces)
+    say(f"\n{purchase.name}: {where}{purchase.where} (cost {words.amount(purchase.cost)})", "bold")
+    for name, error in purchase.standard_errors_without.items():
+        without = best.precision[name].spelled(error)
+        say(f"  needed for the precision of {name} (without it: {without})")
+    if purchase.checks:
+        sized = (f"{v} (from {spelled(biases[v])})" if v in biases else v for v in purchase.checks)
+        say(f"  needed to check {_some(sized)}")
+    if purchase.improves:
+        say(f"  shows smaller biases in {words.improvements(purchase)}")
+    if purchase.reveals:
+        say(f"  needed to calculate {_some(purchase.reveals)}")
+    for name in purchase.measures + purchase.replaces:
+        if name in biases:
+            say(f"  a bias in {name} shows from {_bias(biases[name])}")
+        elif name in best.newly_redundant:
+            say(f"  {name} is itself checked by other sensors")
+        else:
+            say(f"  nothing checks {name} itself")
 
 
 def print_front(front: "Front") -> None:
     """One line for each point."""
-    headers = ("Cost", "Known", "Redundant", "Add", "")
+    detects = front.front[0].checked is not None
+    headers = ("Cost", "Known", "Redundant", *["Checked"] * detects, *front.precision, "Add", "")
     rows = [
         (
-            _amount(step.cost),
-            str(step.known),
-            str(step.redundant),
-            _some(step.add) or "nothing",
+            words.amount(step.cost),
+            *map(str, (step.known, step.redundant, step.checked)[: 2 + detects]),
+            *(front.precision[name].spelled(error) for name, error in step.standard_errors.items()),
+            _some([*step.add, *(f"a better {name}" for name in step.replace)]) or "nothing",
             "" if step.bound == step.cost else "not proven",
         )
         for step in front.front
     ]
-    print_table(headers, rows, right=headers[:3])
-    if front.optimal:
-        say("\nThis front is proven complete.")
-    else:
-        say(f"\nNot proven complete within the time limit. {_MORE_TIME} --budget ends it sooner.")
+    print_table(headers, rows, right=headers[:-2])
+    more = f" {_MORE_TIME} --budget ends it sooner." * (not front.optimal)
+    say(f"\n{words.front_proof(front)}{more}")
+    if shortfall := words.shortfall(front):
+        say(shortfall, "yellow")
 
 
 def print_scan(scan: "Scan") -> None:
@@ -146,7 +149,7 @@ def print_candidates(ranking: "Ranking") -> None:
         weak = [name for name in w.checks if name not in (w.in_practice or ())]
         own = _bias(w.bias) if w.bias else "not checked"
         rating = ("", "not rated") if w.in_practice is None else (_some(weak), own)
-        row = (f"{w.name}: {w.where}", _amount(w.cost), _some(w.checks), _some(w.reveals))
+        row = (f"{w.name}: {w.where}", words.amount(w.cost), _some(w.checks), _some(w.reveals))
         rows.append(row + rating * rated)
     _print_top(headers[: 4 + 2 * rated], rows)
 
@@ -176,12 +179,6 @@ def print_change(change: "WhatIf") -> None:
     if rows := [row for row in rows if row[1] != row[2]]:
         say()
         print_table(("Detectable bias", "Before", "After"), rows)
-    _print_theory_only(change.theory_only)
-
-
-def _print_theory_only(names: Sequence[str]) -> None:
-    if names:
-        say(f"Redundant in theory only (a bias must exceed 10 sigmas): {_some(names)}.", "yellow")
 
 
 def _print_top(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
@@ -192,10 +189,6 @@ def _print_top(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
 
 def _some(names: Iterable[str]) -> str:
     return listed(names, most=_NAMES)
-
-
-def _amount(value: float) -> str:
-    return f"{value:,.6f}".rstrip("0").rstrip(".")
 
 
 def _bias(bias: "Bias") -> str:

@@ -6,7 +6,8 @@ CUSUM chart with k = 0.5 finds in about ten samples.
 
 import math
 import statistics
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +15,7 @@ import numpy as np
 
 from balgen.equations.equation import Equation
 from balgen.equations.formula import poles, with_unknowns
+from balgen.equations.typical import typical_state
 from balgen.errors import BalgenError
 from balgen.plant import Plant, Sensor
 from balgen.terms import evaluate
@@ -38,6 +40,11 @@ class Bias:
     """As a fraction of its typical value."""
     sigmas: float
     """In standard deviations of one reading."""
+
+    @classmethod
+    def of(cls, size: float, typical: float, sigma: float) -> "Bias":
+        """A bias of some size in a sensor with that typical value and sigma."""
+        return cls(size, *(size / abs(whole) if whole else math.inf for whole in (typical, sigma)))
 
 
 @dataclass(frozen=True)
@@ -150,54 +157,73 @@ class OperatingPoint:
 
     def rate(self, equation: Equation) -> Rating:
         """What one equation can detect here."""
-        slopes, near_pole = self._slopes(equation)
-        spread = np.linalg.norm(slopes * [self.sigmas[name] for name in equation.variables])
+        slopes, near_pole = self._slopes(equation, self.values)
         with np.errstate(all="ignore"):
-            sizes = spread / np.abs(slopes)
+            sizes = np.sqrt(slopes @ self._covariance(equation.variables) @ slopes) / np.abs(slopes)
         return Rating(equation.name, self._biases(equation.variables, sizes), near_pole)
 
     def together(self, basis: Sequence[Equation]) -> dict[str, Bias]:
-        """What a basis detects as a whole: 1 / sqrt of the diagonal of Jᵀ (J Σ Jᵀ)⁻¹ J."""
+        """What a basis detects as a whole: 1 / sqrt of the diagonal of Jᵀ (J Σ Jᵀ)⁻¹ J.
+
+        J is taken where the laws hold. Anywhere else it would depend on the choice of the basis.
+        """
+        values = self.values
+        with suppress(BalgenError):
+            values = {**typical_state(self.plant, values).values}
         used = {name for equation in basis for name in equation.variables}
         column = {name: i for i, name in enumerate(v for v in self.plant.sensors if v in used)}
         jacobian = np.zeros((len(basis), len(column)))
         for row, equation in zip(jacobian, basis, strict=True):
-            row[[column[name] for name in equation.variables]] = self._slopes(equation)[0]
+            row[[column[name] for name in equation.variables]] = self._slopes(equation, values)[0]
         sigmas = np.array([self.sigmas[name] for name in column])
         with np.errstate(all="ignore"):
             jacobian /= np.linalg.norm(jacobian * sigmas, axis=1, keepdims=True)
             jacobian = jacobian[np.isfinite(jacobian).all(axis=1)]
-            weights = np.linalg.pinv((jacobian * sigmas**2) @ jacobian.T, hermitian=True)
+            weights = np.linalg.pinv(
+                jacobian @ self._covariance(column) @ jacobian.T, hermitian=True
+            )
             return self._biases(column, 1 / np.sqrt((weights @ jacobian * jacobian).sum(axis=0)))
 
-    def _slopes(self, equation: Equation) -> tuple[np.ndarray, bool]:
+    def _covariance(self, names: Collection[str]) -> np.ndarray:
+        sigmas = np.array([self.sigmas[name] for name in names])
+        return correlation_matrix(self.plant, names) * np.outer(sigmas, sigmas)
+
+    def _slopes(self, equation: Equation, at: Mapping[str, float]) -> tuple[np.ndarray, bool]:
         """The error's derivative by each reading (by complex steps), and whether a pole is near."""
         names = equation.variables
         nudged = np.eye(len(names)) * 1j * _STEP
         readings = {
-            name: (self.values[name] + nudge) * self.plant.variables[name].scale
+            name: (at[name] + nudge) * self.plant.variables[name].scale
             for name, nudge in zip(names, nudged, strict=True)
         }
-        sigmas = np.array([self.sigmas[name] for name in names])
+        covariance = self._covariance(names)
         with np.errstate(all="ignore"):
             values = with_unknowns(equation.formulas, readings, _divide)
             slopes = np.imag(evaluate(tuple(equation.balance.terms), values)) / _STEP
             below = (np.atleast_1d(evaluate(pole, values)) for pole in poles(equation.formulas))
             clear = (
-                abs(d[0].real) > NEAR_POLE_SIGMAS * np.linalg.norm(d.imag / _STEP * sigmas)
+                d[0].real ** 2
+                > NEAR_POLE_SIGMAS**2 * (d.imag / _STEP) @ covariance @ (d.imag / _STEP)
                 for d in below
             )
             return slopes, not all(clear)
 
     def _biases(self, names: Iterable[str], sizes: np.ndarray) -> dict[str, Bias]:
-        def over(size: float, whole: float) -> float:
-            return size / abs(whole) if whole else math.inf
-
         return {
-            name: Bias(size, over(size, self.values[name]), over(size, self.sigmas[name]))
+            name: Bias.of(size, self.values[name], self.sigmas[name])
             for name, size in zip(names, np.where(sizes >= 0, sizes, np.inf).tolist(), strict=True)
             if self.plant.sensors[name].value is None or self.sigmas[name]
         }
+
+
+def correlation_matrix(plant: Plant, names: Iterable[str]) -> np.ndarray:
+    """The correlations between the errors of some sensors."""
+    position = {name: i for i, name in enumerate(names)}
+    matrix = np.eye(len(position))
+    for (one, other), value in plant.correlated.items():
+        if one in position and other in position:
+            matrix[position[one], position[other]] = matrix[position[other], position[one]] = value
+    return matrix
 
 
 def _divide(above: Any, below: Any) -> Any:

@@ -11,6 +11,7 @@ from balgen.equations.sets import derive
 from balgen.equations.unknowns import calculation
 from balgen.modular import PRIME, Echelon, Row, eliminate, named, randoms
 from balgen.plant import ENV, Plant, PlantLike, load_plant
+from balgen.plant.candidates import doubtful, measurable
 from balgen.structure import Linearised
 from balgen.structure.classification import Class, classes_of
 from balgen.words import listed
@@ -28,7 +29,7 @@ class Explanation:
     hidden_by: tuple[str, ...] = ()
     """Unknowns that can make up for any change in it, so that every balance still closes."""
     helped_by: tuple[str, ...] = ()
-    """Unknowns of which any one, if measured, would make it redundant or observable."""
+    """Unknowns that can be measured, of which any one would make it redundant or observable."""
 
     def to_dict(self) -> dict[str, Any]:
         """Its entry in the JSON of ``balgen classify --why``."""
@@ -91,7 +92,10 @@ def _not_fixed(system: Linearised, variable: str, found: Class, subject: str) ->
     if helped_by:
         lines.append(f"Measuring {listed(helped_by, 'or', _MOST)} would make it {goal}.")
     elif hidden_by:
-        lines.append(f"No other single sensor would make it {goal}; 'balgen place' finds several.")
+        none = f"No other single sensor that can be bought would make it {goal}"
+        lines.append(f"{none}; 'balgen place' searches for several.")
+    if dry := doubtful(system.plant, helped_by):
+        lines.append(f"Without water, the load {listed(dry, 'or', _MOST)} may not be measurable.")
     return Explanation(variable, found, "\n".join(lines), hidden_by, helped_by)
 
 
@@ -140,14 +144,15 @@ def _nearest_first(system: Linearised, variable: str) -> list[str]:
 
 
 def _helped_by(system: Linearised, variable: str) -> tuple[str, ...]:
-    """The unknowns that move in proportion to `variable` whenever the other sensors stand still."""
+    """The measurable unknowns that move in proportion to `variable` if the sensors stand still."""
     loose = list(dict.fromkeys([*system.unknowns, variable]))
     pivots, draw = eliminate(system.jacobian, loose)[0], randoms("help")
+    possible = measurable(system.plant) - {variable}
     one, two = (pivots.solve(loose, draw) for _ in range(2))
     return tuple(
         name
         for name in system.unknowns
-        if name != variable
+        if name in possible
         and one[name]
         and (one[name] * two[variable] - two[name] * one[variable]) % PRIME == 0
     )

@@ -4,12 +4,15 @@ Spindler (2014), Water Research 57, 193-201, "Simple sensor placement".
 """
 
 from collections.abc import Iterable, Iterator
+from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-from balgen.errors import BalgenError, LimitError
+from balgen.equations.sets import Typical
+from balgen.errors import BalgenError, LimitError, Notice
 from balgen.limits import MAX_SUBSYSTEMS
-from balgen.placement.offers import Names, offers_for, where
+from balgen.placement.candidates import Names, hard_to_measure, possible, where
+from balgen.placement.rating import MOST_RATED, Change, Rater, weak_checks
 from balgen.placement.results import Plain, frame_of
 from balgen.plant import PlantLike, load_plant
 from balgen.plant.balances import flux
@@ -39,6 +42,7 @@ class Scan(Plain):
     """The gaps, the smallest first."""
 
     balances: tuple[Gap, ...]
+    warnings: tuple[Notice, ...]
 
     def to_frame(self) -> "pd.DataFrame":
         """One row for each gap."""
@@ -51,12 +55,16 @@ def scan(
     variables: Iterable[str] = (),
     impossible: Iterable[str] = (),
     limit: int = MAX_SUBSYSTEMS,
+    typical: Typical = None,
+    sigma: str | None = None,
+    executor: Executor | None = None,
 ) -> Scan:
     """Find the balances around one subsystem that lack fewest measurements.
 
     These are the fewest of all, and the fewest for each sensor that nothing checks; with
     `variables`, the fewest of those that hold them all. The equations are simple, but other
-    sensors may do more for less: `place` finds those.
+    sensors may do more for less: `place` finds those. Given `typical` values and sigmas, it warns
+    of sensors that would be redundant in theory only.
 
     >>> from balgen.plant import example_path
     >>> gap = scan(example_path("spindler2014.yaml"), variables=["COD_30"]).balances[0]
@@ -68,9 +76,7 @@ def scan(
         raise BalgenError(f"{limit} cannot be a limit", "Give a number above 0")
     system = Linearised(plant)
     laws, unchecked = system.laws, set(classes_of(system).nonredundant)
-    for_sale = {
-        v for offer in offers_for(plant, system.unknowns, impossible) for v in offer.measures
-    }
+    for_sale = set(possible(plant, system.unknowns, impossible))
     wanted = set(plant.names(variables))
 
     def sampled(name: str) -> str:
@@ -111,8 +117,10 @@ def scan(
                 rank = (len(add), -len(checks), len(names), len(part.units))
                 open_balances.append((rank, Gap(add, "", c, part.units, checks)))
     ranked = (gap for _, gap in sorted(open_balances, key=lambda entry: entry[0]))
-    kept = _fewest(ranked, per_sensor=not wanted)
-    return Scan(tuple(replace(gap, where=where(plant, gap.add)) for gap in kept))
+    kept = tuple(replace(gap, where=where(plant, gap.add)) for gap in _fewest(ranked, not wanted))
+    changes, new = [Change(gap.add) for gap in kept[:MOST_RATED]], [v for g in kept for v in g.add]
+    ratings, notices = Rater.of(plant, typical, sigma).rate_all([Change(), *changes], executor)
+    return Scan(kept, (*hard_to_measure(plant, new), *notices, *weak_checks(ratings, new)))
 
 
 def _fewest(ranked: Iterable[Gap], per_sensor: bool) -> Iterator[Gap]:

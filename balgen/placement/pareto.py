@@ -6,7 +6,6 @@ redundant) below some price. A search in a zone finds a new point or proves it e
 
 import copy
 from collections.abc import Iterator
-from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
 from itertools import groupby, islice, takewhile
@@ -17,7 +16,7 @@ from balgen.placement.problem import Layout, State
 from balgen.placement.program import Cuts, Program
 
 Counts = tuple[int, int]
-"""How many variables have become known, and how many redundant."""
+"""How many variables have become known, and how many redundant or checked."""
 Zone = tuple[Counts, int]
 """The layouts that reach these counts for at most this price."""
 
@@ -40,18 +39,19 @@ class Frontier:
     def __init__(self, program: Program, cap: int) -> None:
         self.program, self.cap = program, cap
         self.tallies = [
-            {f: 1 for f in program.column if f.kind == k} for k in ("known", "redundant")
+            {f: 1 for f in program.column if f.kind == k} for k in ("known", program.problem.check)
         ]
         self.points: list[Point] = []
         self.least: dict[Counts, int] = {}
         """For the corners that were searched, a price below which they cannot be reached."""
 
-    def search(self, executor: Executor | None) -> bool:
+    def search(self) -> bool:
         """Find the front, the cheap end first. Says whether it is proven complete."""
         self._seed()
         for zones in self._waves():
             doing = f"Searching from a cost of {self.program.problem.money(zones[0][1]):g}"
-            results = run_all(partial(_search_zone, self), zones, executor, description=doing)
+            search = partial(_search_zone, self)
+            results = run_all(search, zones, self.program.executor, description=doing)
             for (corner, _), (points, least, cuts) in zip(zones, results, strict=True):
                 self.least[corner] = max(least, self.least.get(corner, 0))
                 self.program.cuts |= cuts
@@ -73,8 +73,8 @@ class Frontier:
         layout: Layout = ()
         state = problem.start
         points = [self.point(layout, state)]
-        for i in sorted(range(len(problem.offers)), key=problem.prices.__getitem__):
-            reveals = state[""].unobservable.intersection(problem.offers[i].measures)
+        for i in sorted(range(len(problem.candidates)), key=problem.prices.__getitem__):
+            reveals = state.spaces[""].unobservable.intersection(problem.candidates[i].measures)
             if reveals and program.seconds_left and problem.cost((*layout, i)) <= self.cap:
                 layout, state = tuple(sorted((*layout, i))), problem.state([i], state)
                 points.append(self.point(layout, state))
@@ -122,7 +122,6 @@ def _search_zone(frontier: Frontier, zone: Zone) -> tuple[list[Point], int, Cuts
     """The points met on the way to the cheapest in a zone, a bound on its price, and the cuts."""
     corner, cap = zone
     program = copy.copy(frontier.program)
-    program.cuts = dict(program.cuts)
     problem, points, least = program.problem, [], 0
     for answer in program.cheapest(list(zip(frontier.tallies, corner, strict=True)), cap):
         least = int(max(least, min(answer.bound, cap + 1)))

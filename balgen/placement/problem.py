@@ -1,20 +1,38 @@
-"""A placement problem in whole numbers: offers, their prices, and the facts they bring about."""
+"""A placement problem in whole numbers: candidates, prices, and the facts they bring about."""
 
+import copy
+import math
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import Literal, NamedTuple
 
-from balgen.placement.blind import BlindSpots, blind_spots
-from balgen.placement.offers import Offer
+from balgen.equations.practical import Bias
+from balgen.placement.candidates import Candidate
+from balgen.placement.covariance import Covariance, Goal
+from balgen.placement.nullspace import NullSpace, null_space
+from balgen.placement.uncertainty import Uncertainty
 from balgen.plant.candidates import PARTS, in_steps
 from balgen.structure import Linearised
 
+Kind = Literal["redundant", "known", "checked", "precise"]
+"""A checked sensor is redundant, and shows the bias that is asked for. A precise target is known,
+and has the standard error that is asked for."""
+
 
 class Fact(NamedTuple):
-    """That a variable is redundant, or known, even if the sensor `without` is left out."""
+    """That a variable is of some kind, even if the sensor `without` is left out."""
 
-    kind: Literal["redundant", "known"]
+    kind: Kind
     name: str
     without: str = ""
+
+
+class State(NamedTuple):
+    """What a layout achieves: under "" as it is, and else without the sensor of that name."""
+
+    spaces: Mapping[str, NullSpace]
+    covariances: Mapping[str, Covariance]
+    """None of them where only the structure counts."""
 
 
 Tally = Mapping[Fact, int]
@@ -22,9 +40,9 @@ Tally = Mapping[Fact, int]
 Floor = tuple[Tally, int]
 """That a tally must reach so many points."""
 Layout = tuple[int, ...]
-"""The positions of the offers that are bought, in rising order."""
-State = Mapping[str, BlindSpots]
-"""The blind spots of a layout, for each sensor that some fact leaves out."""
+"""The positions of the candidates that are bought, in rising order."""
+Cut = tuple[tuple[int, float], ...]
+"""Candidates with their shares. A fact needs purchases whose shares add up to one or more."""
 
 _SHIFTS_PER_FACT = 3
 
@@ -36,19 +54,35 @@ class Problem:
         self,
         system: Linearised,
         sensors: Collection[str],
-        offers: Sequence[Offer],
+        candidates: Sequence[Candidate],
         left_out: Iterable[str] = (),
+        uncertainty: Uncertainty | None = None,
     ) -> None:
         self.variables = tuple(system.plant.variables)
-        self.sensors, self.offers = frozenset(sensors), offers
-        self.prices, self.step = in_steps(offer.cost for offer in offers)
-        self.sellers: dict[str, list[int]] = {}
-        """For each variable that can be bought, the offers that measure it; the cheapest first."""
-        for i in sorted(range(len(offers)), key=self.prices.__getitem__):
-            for name in offers[i].measures:
-                self.sellers.setdefault(name, []).append(i)
-        dropped = system.plant.sensors.keys() - self.sensors
-        self.start: State = {v: blind_spots(system, {*dropped, v}) for v in ("", *left_out)}
+        self.sensors, self.candidates = frozenset(sensors), candidates
+        self.prices, self.step = in_steps(candidate.cost for candidate in candidates)
+        self.measured_by: dict[str, list[int]] = {}
+        """For each variable that can get a sensor, its candidates; the cheapest first."""
+        for i in sorted(range(len(candidates)), key=self.prices.__getitem__):
+            for name in candidates[i].measures:
+                self.measured_by.setdefault(name, []).append(i)
+        self.uncertainty = uncertainty
+        self.check: Kind = "checked" if uncertainty and uncertainty.detect else "redundant"
+        """What a sensor has to be, to count."""
+        self.goals: dict[Kind, Mapping[str, Goal]] = {"checked": {}, "precise": {}}
+        """For the kinds that the structure does not decide alone."""
+        dropped, cases = system.plant.sensors.keys() - self.sensors, ("", *left_out)
+        self.start = State({v: null_space(system, {*dropped, v}) for v in cases}, {})
+        if uncertainty:
+            self.goals = {"checked": uncertainty.checks, "precise": uncertainty.precisions}
+            self.start = State(self.start.spaces, {v: uncertainty.start(v) for v in cases})
+
+    def loosened(self, factor: float) -> "Problem":
+        """The same problem with standard errors that may be so many times their limits."""
+        other, goals = copy.copy(self), self.goals["precise"].items()
+        looser = {name: goal._replace(least=goal.least / factor**2) for name, goal in goals}
+        other.goals = self.goals | {"precise": looser}
+        return other
 
     def cost(self, layout: Iterable[int]) -> int:
         """The price of a layout, in steps."""
@@ -67,29 +101,79 @@ class Problem:
 
     def measures(self, layout: Iterable[int]) -> list[str]:
         """The variables that a layout adds."""
-        return [name for i in layout for name in self.offers[i].measures]
+        return [name for i in layout for name in self.candidates[i].measures]
+
+    def replaces(self, layout: Iterable[int]) -> list[str]:
+        """The variables whose sensors a layout replaces."""
+        return [name for i in layout for name in self.candidates[i].replaces]
 
     def state(self, layout: Iterable[int], before: State | None = None) -> State:
-        """The blind spots once these offers are bought, on top of `before` or of the start."""
-        names = self.measures(layout)
-        return {
-            without: spots.plus(name for name in names if name != without)
-            for without, spots in (before or self.start).items()
-        }
+        """What is achieved once these candidates are bought, on top of `before` or of the start."""
+        layout, (spaces, covariances) = tuple(layout), before or self.start
+        new, better = self.measures(layout), self.replaces(layout)
+        spaces = {out: space.plus(v for v in new if v != out) for out, space in spaces.items()}
+        if self.uncertainty:
+            covariances = {
+                out: self.uncertainty.plus(covariance, (v for v in new + better if v != out))
+                for out, covariance in covariances.items()
+            }
+        return State(spaces, covariances)
+
+    @cached_property
+    def everything(self) -> State:
+        """What is achieved once all candidates are bought. No layout achieves more."""
+        return self.state(range(len(self.candidates)))
 
     def holds(self, fact: Fact, state: State) -> bool:
         """Whether a fact is true in a state."""
-        spots = state[fact.without]
-        if fact.kind == "known":
-            return fact.name not in spots.unobservable
-        if fact.name in self.sensors:
-            return fact.name not in spots.unchecked
-        return fact.name in spots.redundant
+        if not self.holds_in_theory(fact, state):
+            return False
+        if fact.kind not in self.goals:
+            return True
+        goal = self.goals[fact.kind].get(fact.name)
+        return goal is not None and state.covariances[fact.without].meets(goal)
 
-    def open_facts(self, kind: Literal["redundant", "known"]) -> list[Fact]:
+    def holds_in_theory(self, fact: Fact, state: State) -> bool:
+        """Whether the variable of a fact is known or redundant, as the fact needs it to be."""
+        space = state.spaces[fact.without]
+        if fact.kind in ("known", "precise"):
+            return fact.name not in space.unobservable
+        if fact.name in self.sensors:
+            return fact.name not in space.unchecked
+        return fact.name in space.redundant
+
+    def those(self, kind: Kind, state: State) -> set[str]:
+        """The variables that are of one kind."""
+        return {name for name in self.variables if self.holds(Fact(kind, name), state)}
+
+    def open_facts(self, kind: Kind) -> list[Fact]:
         """The facts of one kind that do not hold at the start."""
         facts = (Fact(kind, name) for name in self.variables)
         return [fact for fact in facts if not self.holds(fact, self.start)]
+
+    def standard_errors(self, state: State) -> dict[str, float]:
+        """That of each target; infinite if it is not known."""
+        if not self.uncertainty:
+            return {}
+        hidden = state.spaces[""].unobservable
+        return {
+            v: math.inf
+            if v in hidden
+            else self.uncertainty.standard_error(state.covariances[""], v)
+            for v in self.uncertainty.targets
+        }
+
+    def excesses(self, state: State) -> list[float]:
+        """The ratio of each target's standard error to its limit."""
+        targets = self.uncertainty.targets if self.uncertainty else {}
+        return [error / targets[v].limit for v, error in self.standard_errors(state).items()]
+
+    def biases(self, state: State) -> dict[str, Bias]:
+        """The detectable bias of each redundant sensor."""
+        if not self.uncertainty:
+            return {}
+        names = filter(self.those("redundant", state).__contains__, self.uncertainty.rated)
+        return {name: self.uncertainty.bias(state.covariances[""], name) for name in names}
 
     def score(self, tally: Tally, state: State) -> int:
         """The points for the facts that hold."""
@@ -100,41 +184,51 @@ class Problem:
         return all(self.score(tally, state) >= least for tally, least in floors)
 
     def obstacles(self, fact: Fact, state: State) -> list[set[str]]:
-        """Why a fact is false: sets of unknowns, of each of which one has to be measured."""
-        spots, name = state[fact.without], fact.name
-        if name in spots.unchecked:
-            return [spots.unchecked[name].keys() - {name}]
-        unseen = sorted((shift for shift in spots.unseen.values() if name in shift), key=len)
-        if fact.kind == "known":
+        """Why a fact is false in theory: sets of unknowns, of which each needs a sensor."""
+        space, name = state.spaces[fact.without], fact.name
+        if name in space.unchecked:
+            return [space.unchecked[name].keys() - {name}]
+        unseen = sorted((shift for shift in space.unseen.values() if name in shift), key=len)
+        if fact.kind in ("known", "precise"):
             return [set(shift) for shift in unseen[:_SHIFTS_PER_FACT]]
         return [{name}, *(shift.keys() - {name} for shift in unseen[:_SHIFTS_PER_FACT])]
 
-    def remedies(self, fact: Fact, state: State) -> list[Layout]:
-        """For each obstacle to a fact, the offers that would clear it."""
-        return [
-            tuple(sorted({i for v in names - {fact.without} for i in self.sellers.get(v, ())}))
-            for names in self.obstacles(fact, state)
-        ]
+    def cuts(self, fact: Fact, state: State) -> list[Cut]:
+        """What a fact needs, as shown by a state in which it is false."""
+        cuts: list[Cut] = []
+        for names in () if self.holds_in_theory(fact, state) else self.obstacles(fact, state):
+            clearing = {i for v in names - {fact.without} for i in self.measured_by.get(v, ())}
+            cuts.append(tuple((i, 1) for i in sorted(clearing)))
+        if self.uncertainty and fact.kind in self.goals:
+            if (goal := self.goals[fact.kind].get(fact.name)) is None:
+                return [()]
+            shares = self.uncertainty.cut(state.covariances[fact.without], goal, fact.without)
+            if shares is not None:
+                sums = (
+                    sum(shares.get(v, 0) for v in c.measures + c.replaces) for c in self.candidates
+                )
+                cuts.append(tuple((i, min(share, 1)) for i, share in enumerate(sums) if share))
+        return cuts
 
     def trimmed(self, layout: Iterable[int], floors: Sequence[Floor]) -> Layout:
-        """A part of `layout` that still meets the floors, and has no offer to spare.
+        """A part of `layout` that still meets the floors, and has no candidate to spare.
 
-        Halving needs few tests where few offers matter. Dear offers go first.
+        Halving needs few tests where few candidates matter. Dear candidates go first.
         """
 
-        def needed(offers: list[int], state: State) -> list[int]:
+        def needed(candidates: list[int], state: State) -> list[int]:
             if self.meets(floors, state):
                 return []
-            if len(offers) <= 1:
-                return offers
-            cheap, dear = offers[: len(offers) // 2], offers[len(offers) // 2 :]
+            if len(candidates) <= 1:
+                return candidates
+            cheap, dear = candidates[: len(candidates) // 2], candidates[len(candidates) // 2 :]
             kept = needed(dear, self.state(cheap, state))
             return kept + needed(cheap, self.state(kept, state))
 
         return tuple(sorted(needed(sorted(layout, key=lambda i: (self.prices[i], i)), self.start)))
 
     def each_left_out(self, layout: Layout, before: State | None = None) -> Iterator[State]:
-        """The state without each of the layout's offers in turn."""
+        """The state without each of the layout's candidates in turn."""
         if len(layout) == 1:
             yield before or self.start
         elif layout:

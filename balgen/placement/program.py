@@ -1,26 +1,33 @@
 """The integer program behind every proof.
 
-It has a 0-1 column for each offer and each fact. A *cut* says that a fact needs one of certain
-offers, because some shift refutes it otherwise. All cuts together describe the classification
-exactly, but are too many to list. So the program starts with few, and is too hopeful: its optimum
-is a bound. Where the rank test refutes its solution, that test's cuts go into the next run.
+It has a 0-1 column for each candidate and each fact. A *cut* says that a fact needs one of certain
+candidates, or enough shares of them, because some shift refutes it otherwise. All cuts together
+describe the facts exactly, but are too many to list. So the program starts with few, and is too
+hopeful: its optimum is a bound. Where its solution is refuted, the cuts that show this go into the
+next run.
 """
 
+import ctypes
 import math
 import os
+import sys
 import threading
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Executor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 
-from balgen.placement.problem import Fact, Floor, Layout, Problem, State, Tally
+from balgen.parallel import run_all
+from balgen.placement.problem import Cut, Fact, Floor, Layout, Problem, State, Tally
 
-Cuts = dict[tuple[Fact, Layout], None]
+Cuts = dict[tuple[Fact, Cut], None]
 """An ordered set, so that the solver sees the same program in every run."""
-Inequality = tuple[dict[int, int], int]
+Inequality = tuple[Mapping[int, float], int]
 """Factors by column, and the most that their sum may be."""
 
+_FACTS_PER_TASK = 16  # enough work to be worth sending the problem to a worker
 _SOLVED, _INFEASIBLE = 0, 2
 
 
@@ -33,17 +40,27 @@ class Answer:
     bound: float
     """No layout does better than this. Infinite if there is no layout, or no bound."""
     valid: bool = False
-    """Whether the layout keeps to the floors and the cap under the rank test."""
+    """Whether the layout keeps to the floors and the cap in truth."""
 
 
 class Program:
     """The program for some facts, and the cuts that have been learnt about them."""
 
-    def __init__(self, problem: Problem, facts: Iterable[Fact], deadline: float) -> None:
-        self.problem, self.deadline = problem, deadline
-        self.column = {fact: len(problem.offers) + i for i, fact in enumerate(facts)}
+    def __init__(
+        self,
+        problem: Problem,
+        facts: Iterable[Fact],
+        deadline: float,
+        executor: Executor | None = None,
+    ) -> None:
+        self.problem, self.deadline, self.executor = problem, deadline, executor
+        self.column = {fact: len(problem.candidates) + i for i, fact in enumerate(facts)}
         self.cuts: Cuts = {}
         self.learn(self.column, problem.start)
+
+    def __getstate__(self) -> dict[str, object]:
+        """A copy is for one worker, which learns by itself."""
+        return vars(self) | {"cuts": dict(self.cuts), "executor": None}
 
     @property
     def seconds_left(self) -> float:
@@ -52,9 +69,17 @@ class Program:
 
     def learn(self, facts: Iterable[Fact], state: State) -> None:
         """Add the cuts for those of these facts that are false in a state."""
-        for fact in facts:
-            if not self.problem.holds(fact, state):
-                self.cuts |= {(fact, offers): None for offers in self.problem.remedies(fact, state)}
+        problem = self.problem
+        false = [fact for fact in facts if not problem.holds(fact, state)]
+        # Cuts by the structure alone are read off the state. The others take work.
+        slow = [fact for fact in false if fact.kind in problem.goals]
+        tasks = [slow[i : i + _FACTS_PER_TASK] for i in range(0, len(slow), _FACTS_PER_TASK)]
+        find = partial(_cuts, problem, state, self.deadline)
+        for cuts in run_all(find, tasks, self.executor, description="Bounding") if tasks else ():
+            self.cuts |= cuts
+        self.cuts |= _cuts(
+            problem, state, math.inf, [f for f in false if f.kind not in problem.goals]
+        )
 
     def highest(self, tally: Tally, cap: int) -> Iterator[Answer]:
         """Ever closer answers to: how many points can be had for `cap`?"""
@@ -71,7 +96,7 @@ class Program:
     def _answers(
         self, costs: dict[int, int], floors: Sequence[Floor], cap: int, other_than: Sequence[Layout]
     ) -> Iterator[Answer]:
-        problem, offers = self.problem, range(len(self.problem.offers))
+        problem, candidates = self.problem, range(len(self.problem.candidates))
         rows = [(dict(enumerate(problem.prices)), cap), *map(_not_all_of, other_than)]
         rows += [
             ({self.column[f]: -n for f, n in tally.items()}, -least) for tally, least in floors
@@ -81,15 +106,18 @@ class Program:
             if chosen is None:
                 yield Answer(None, bound)
                 return
-            layout = tuple(i for i in offers if i in chosen)
+            layout = tuple(i for i in candidates if i in chosen)
             state, known = problem.state(layout), len(self.cuts)
-            self.learn(self.column, state)
+            claimed = (
+                f for f, i in self.column.items() if i in chosen or f.kind not in problem.goals
+            )
+            self.learn(claimed, state)
             too_dear = problem.cost(layout) > cap
-            # With prices of many digits, the solver's tolerance lets wrong layouts pass all cuts.
+            # Rounded shares and the solver's tolerance can let a wrong layout pass all cuts.
             if too_dear:
                 rows.append(_not_all_of(layout))
             elif len(self.cuts) == known:
-                rows.append(({i: -1 for i in offers if i not in chosen}, -1))
+                rows.append(({i: -1 for i in candidates if i not in chosen}, -1))
             yield Answer(layout, bound, not too_dear and problem.meets(floors, state))
 
     def _solve(
@@ -100,9 +128,9 @@ class Program:
         from scipy.optimize import LinearConstraint, milp
         from scipy.sparse import csr_array
 
-        cuts = (({self.column[f]: 1, **dict.fromkeys(offers, -1)}, 0) for f, offers in self.cuts)
+        cuts = (({self.column[f]: 1, **{i: -share for i, share in cut}}, 0) for f, cut in self.cuts)
         factors, limits = zip(*rows, *cuts, strict=True)
-        objective = np.zeros(len(self.problem.offers) + len(self.column))
+        objective = np.zeros(len(self.problem.candidates) + len(self.column))
         objective[list(costs)] = list(costs.values())
         entries = (
             np.array([factor for row in factors for factor in row.values()], float),
@@ -125,6 +153,11 @@ class Program:
         return set(np.flatnonzero(result.x > 0.5).tolist()), whole
 
 
+def _cuts(problem: Problem, state: State, deadline: float, facts: Iterable[Fact]) -> Cuts:
+    in_time = (fact for fact in facts if time.time() < deadline)
+    return {(fact, cut): None for fact in in_time for cut in problem.cuts(fact, state)}
+
+
 def _not_all_of(layout: Layout) -> Inequality:
     return dict.fromkeys(layout, 1), len(layout) - 1
 
@@ -135,11 +168,19 @@ def _stdout_to_stderr() -> Iterator[None]:
     saved = None
     if threading.current_thread() is threading.main_thread():
         with suppress(OSError):
+            _flush_c_streams()
             saved = os.dup(1)
             os.dup2(2, 1)
     try:
         yield
     finally:
         if saved is not None:
+            _flush_c_streams()
             os.dup2(saved, 1)
             os.close(saved)
+
+
+def _flush_c_streams() -> None:
+    """The C library holds back what is printed to a file or a pipe, until the program ends."""
+    with suppress(OSError):
+        ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None).fflush(None)

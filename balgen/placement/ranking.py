@@ -9,12 +9,21 @@ from balgen.equations.practical import Bias
 from balgen.equations.sets import Typical
 from balgen.errors import Notice
 from balgen.modular import eliminate
-from balgen.placement.blind import blind_spots
-from balgen.placement.offers import Names, Offer, in_order, offers_for, weights_of, where
-from balgen.placement.practical import Biases, Rater, useful
+from balgen.placement.candidates import (
+    Candidate,
+    Names,
+    candidates_for,
+    cost_of,
+    hard_to_measure,
+    in_order,
+    possible,
+    weights_of,
+    where,
+)
+from balgen.placement.nullspace import null_space
+from balgen.placement.rating import Biases, Change, Rater, useful, weak_checks
 from balgen.placement.results import Plain, frame_of
 from balgen.plant import Plant, PlantLike, load_plant
-from balgen.plant.candidates import stated
 from balgen.progress import track
 from balgen.structure import Linearised
 from balgen.structure.classification import classes_of
@@ -86,16 +95,16 @@ def rank_failures(
     """
     plant = load_plant(plant)
     system = Linearised(plant)
-    spots = blind_spots(system)
+    space = null_space(system)
     groups = {name: group for group in classes_of(system).indistinguishable for name in group}
-    changes = [((), ()), *(((), (name,)) for name in plant.sensors)]
+    changes = [Change(), *(Change(remove=(name,)) for name in plant.sensors)]
     (now, *without), notices = Rater.of(plant, typical, sigma).rate_all(changes, executor)
     worths = [
         _worth(
             plant,
-            Offer(name, (name,), stated(plant.placement.costs, plant.variables[name], 1.0)),
+            Candidate(name, (name,), cost_of(plant, name)),
             groups.get(name, ()),
-            spots.unchecked.get(name, {}).keys() - spots.unobservable,
+            space.unchecked.get(name, {}).keys() - space.unobservable,
             now,
             biases,
         )
@@ -112,7 +121,9 @@ def rank_failures(
     first_to_go = sorted(spare, key=lambda worth: (weights[worth.name], -worth.cost))
     together = _together(system, [worth.name for worth in first_to_go])
     names = in_order(plant, (worth.name for worth in spare))
-    return Failures(tuple(ranked), notices, names, in_order(plant, together))
+    return Failures(
+        tuple(ranked), (*notices, *weak_checks([now])), names, in_order(plant, together)
+    )
 
 
 def rank_candidates(
@@ -130,34 +141,41 @@ def rank_candidates(
 
     >>> from balgen.plant import example_path
     >>> rank_candidates(example_path("spindler2014.yaml")).sensors[0].name
-    'N_load_19'
+    'COD_14'
     """
     plant = load_plant(plant)
     system, weights = Linearised(plant), weights_of(plant)
-    start, offers = blind_spots(system), offers_for(plant, system.unknowns, impossible)
-    changes = [((), ()), *((offer.measures, ()) for offer in offers)]
+    start, candidates = (
+        null_space(system),
+        candidates_for(plant, possible(plant, system.unknowns, impossible)),
+    )
+    changes = [Change(), *(Change(candidate.measures) for candidate in candidates)]
     (now, *ratings), notices = Rater.of(plant, typical, sigma).rate_all(changes, executor)
     merits = {}
-    for offer, biases in track(zip(offers, ratings, strict=True), "Ranking", len(offers)):
-        spots = start.plus(offer.measures)
-        reveals = start.unobservable - spots.unobservable
-        worth = _worth(plant, offer, spots.redundant, reveals, biases, now)
+    for candidate, biases in track(
+        zip(candidates, ratings, strict=True), "Ranking", len(candidates)
+    ):
+        space = start.plus(candidate.measures)
+        reveals = start.unobservable - space.unobservable
+        worth = _worth(plant, candidate, space.redundant, reveals, biases, now)
         in_practice = _weight(weights, in_order(plant, useful(biases) - useful(now)))
-        in_theory = _weight(weights, in_order(plant, spots.redundant))
+        in_theory = _weight(weights, in_order(plant, space.redundant))
         own = _rough(worth.bias.relative) if worth.bias and in_practice else 0
-        merits[worth] = in_practice, -own, in_theory, len(reveals), -offer.cost
+        merits[worth] = in_practice, -own, in_theory, len(reveals), -candidate.cost
+    notices += hard_to_measure(plant, (name for c in candidates for name in c.measures))
+    notices += weak_checks([now, *ratings])
     return Ranking(tuple(sorted(merits, key=merits.__getitem__, reverse=True)), notices)
 
 
 def _worth(
     plant: Plant,
-    offer: Offer,
+    candidate: Candidate,
     checks: Iterable[str],
     reveals: Iterable[str],
     with_it: Biases | None,
     without: Biases | None,
 ) -> Worth:
-    name, measures, cost = offer.name, offer.measures, offer.cost
+    name, measures, cost = candidate.name, candidate.measures, candidate.cost
     in_practice = bias = helps = factor = None
     if with_it is not None and without is not None:
         in_practice = in_order(plant, useful(with_it) - useful(without) - {*measures})

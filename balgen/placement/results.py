@@ -1,23 +1,29 @@
 """What `place` returns."""
 
-from collections.abc import Iterable
-from dataclasses import asdict, dataclass
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, fields, is_dataclass
 from typing import TYPE_CHECKING, Any
 
 from balgen.errors import Notice
-from balgen.placement.offers import Names
-from balgen.placement.practical import Biases
+from balgen.placement.candidates import Names
+from balgen.placement.rating import Biases
+from balgen.words import rounded
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from balgen.placement.description import Study
+    from balgen.placement.problem import Layout
+    from balgen.plant import Plant
+
 
 class Plain:
-    """A dataclass whose fields are its JSON."""
+    """A dataclass whose fields are its JSON, but for those that it does not show."""
 
     def to_dict(self) -> dict[str, Any]:
         """Its JSON in ``balgen place``."""
-        return _listed(asdict(self))  # type: ignore[call-overload]
+        return _plain(self)
 
 
 @dataclass(frozen=True)
@@ -29,9 +35,39 @@ class Purchase(Plain):
     cost: float
     where: str
     checks: Names
-    """The other sensors of the proposed layout that would not be redundant without it."""
+    """The other sensors that would not be redundant, or with `detect` checked, without it."""
     reveals: Names
     """The other variables that would not be known without it."""
+    replaces: Names
+    """The variable whose present sensor it takes the place of. It then `measures` nothing new."""
+    sigmas: Mapping[str, float]
+    """What the search counted on, in each variable's unit; empty if only the structure counts."""
+    improves: Mapping[str, tuple[float, float]]
+    """For sensors that are checked anyway, the relative detectable bias without it and with it."""
+    standard_errors_without: Mapping[str, float]
+    """For the targets that would be less precise without it."""
+
+
+@dataclass(frozen=True)
+class Precision(Plain):
+    """Standard errors of one target, in its unit. They are infinite where it is not known."""
+
+    value: float
+    unit: str
+    limit: float
+    before: float
+    standard_error: float
+    bound: float
+    """With every sensor that can be bought."""
+    met: bool
+
+    def spelled(self, error: float) -> str:
+        """A standard error as a share of the typical value or, if that is zero, in its unit."""
+        if error == math.inf:
+            return "unknown"
+        if self.value:
+            return f"{rounded(100 * error / abs(self.value))}%"
+        return f"{rounded(error)} {self.unit}".strip()
 
 
 @dataclass(frozen=True)
@@ -44,6 +80,10 @@ class Proposal(Plain):
     """Measured or observable."""
     redundant: int
     """New sensors included."""
+    checked: int | None
+    """Those of them that show the bias to detect, if there is one."""
+    replace: Names
+    """The variables whose sensors make way for better ones."""
 
 
 @dataclass(frozen=True)
@@ -61,20 +101,33 @@ class Placement(Proposal):
     optimal: bool
     """Whether it is proven that nothing is better, or as good and cheaper."""
     score: float
-    """The weights of the redundant variables, summed. Without weights it is `redundant`."""
+    """The weights of the redundant variables or, with `detect`, of the checked ones, summed."""
     bound: float
-    """With a budget, the highest `score` that may be possible; else the lowest `cost`."""
+    """For a demand or a precision, the lowest possible `cost`; else the highest `score`."""
+    detect: float | None
+    """The bias to detect, as a fraction of the typical value."""
+    precision: Mapping[str, Precision]
     purchases: tuple[Purchase, ...]
     newly_redundant: Names
+    newly_checked: Names
     newly_known: Names
     biases: Biases | None
-    """The detectable biases of `newly_redundant`, given typical values and sigmas."""
+    """Of the sensors that are newly redundant or checked, replaced or demanded; if rated."""
+    biases_before: Biases | None
+    """Of those among them that were redundant."""
     theory_only: Names
-    """Those of them that exceed ten sigmas."""
+    """The newly redundant and the demanded sensors whose biases exceed ten sigmas."""
     alternatives: tuple[Alternative, ...]
     all_alternatives: bool
     """Whether it is proven that there are no more."""
     warnings: tuple[Notice, ...]
+    study: "Study" = field(repr=False, compare=False)
+    layout: "Layout" = field(repr=False, compare=False)
+
+    @property
+    def plant(self) -> "Plant":
+        """The plant afterwards."""
+        return self.study.equipped(self.layout)
 
     def to_frame(self) -> "pd.DataFrame":
         """One row for each purchase."""
@@ -86,16 +139,23 @@ class Step(Proposal):
     """A point of the front."""
 
     bound: float
-    """The lowest cost at which these counts may be possible; `cost`, once that is proven."""
+    """The lowest cost at which it may be possible to do as well; `cost`, once that is proven."""
+    standard_errors: Mapping[str, float]
+    """Of the targets, each in its unit."""
 
 
 @dataclass(frozen=True)
 class Front(Plain):
-    """The proposals that no other matches in cost, known and redundant, and beats in one."""
+    """The proposals that no other matches in cost and in all that is asked, and beats in one."""
 
     front: tuple[Step, ...]
     optimal: bool
     """Whether it is proven that every point belongs and none is missing."""
+    precision: Mapping[str, Precision]
+    """At the last point."""
+    warnings: tuple[Notice, ...]
+    study: "Study" = field(repr=False, compare=False)
+    layouts: tuple["Layout", ...] = field(repr=False, compare=False)
 
     def to_frame(self) -> "pd.DataFrame":
         """One row for each point."""
@@ -110,7 +170,9 @@ def frame_of(rows: Iterable[Plain], kind: type) -> "pd.DataFrame":
     return pd.DataFrame([row.to_dict() for row in rows], columns=columns)
 
 
-def _listed(value: Any) -> Any:
+def _plain(value: Any) -> Any:
+    if is_dataclass(value):
+        value = {f.name: getattr(value, f.name) for f in fields(value) if f.repr}
     if isinstance(value, dict):
-        return {key: _listed(item) for key, item in value.items()}
-    return [_listed(item) for item in value] if isinstance(value, tuple) else value
+        return {key: _plain(item) for key, item in value.items()}
+    return [_plain(item) for item in value] if isinstance(value, tuple) else value

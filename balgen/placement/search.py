@@ -14,7 +14,7 @@ _TRIES_PER_EQUAL = 4
 
 @dataclass(frozen=True)
 class Found:
-    """Equally good layouts, none with an offer to spare."""
+    """Equally good layouts, none with a candidate to spare."""
 
     layouts: tuple[Layout, ...]
     bound: int
@@ -34,7 +34,8 @@ def within_budget(program: Program, tally: Tally, cap: int, wanted: int) -> Foun
             layout, state = layout_and_state
             if not program.seconds_left:
                 break
-        program.learn(tally, state)
+        if problem.check == "redundant":
+            program.learn(tally, state)
         return problem.score(tally, state), layout
 
     points, best = filled(())
@@ -59,8 +60,8 @@ def within_budget(program: Program, tally: Tally, cap: int, wanted: int) -> Foun
 def _at_most(problem: Problem, tally: Tally, cap: int) -> int:
     """A first bound: every old sensor gets checked, and the money buys points at the best rate."""
     own = [
-        (sum(tally.get(Fact("redundant", name), 0) for name in offer.measures), price)
-        for offer, price in zip(problem.offers, problem.prices, strict=True)
+        (sum(tally.get(Fact(problem.check, name), 0) for name in candidate.measures), price)
+        for candidate, price in zip(problem.candidates, problem.prices, strict=True)
         if price <= cap
     ]
     old = sum(points for fact, points in tally.items() if fact.name in problem.sensors)

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 from balgen.equations import Equation, derive
 from balgen.equations.sets import Typical
 from balgen.errors import BalgenError, Notice
-from balgen.placement.offers import Names
-from balgen.placement.practical import Biases, Rater, theory_only
+from balgen.placement.candidates import Names, hard_to_measure
+from balgen.placement.rating import Biases, Change, Rater, theory_only, weak_checks
 from balgen.plant import Plant, PlantLike, load_plant
 from balgen.structure import Classification, classify
 
@@ -94,7 +94,8 @@ def what_if(
         if plant.variable(name).sensor:
             raise BalgenError(f"{name} is measured already", "Add only what is not measured yet")
     after = plant.with_sensors(add, remove)
-    biases, notices = Rater.of(plant, typical, sigma).rate_all([((), ()), (add, remove)])
+    biases, notices = Rater.of(plant, typical, sigma).rate_all([Change(), Change(add, remove)])
+    notices += (*hard_to_measure(plant, add), *weak_checks(biases[1:], add))
     new = tuple(e for e in derive(after) if {*add} & {*e.variables}) if add else ()
     lost = tuple(e for e in derive(plant) if {*remove} & {*e.variables}) if remove else ()
     classes = classify(plant), classify(after)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from math import gcd
-from typing import Annotated, TypeVar
+from typing import TYPE_CHECKING, Annotated, TypeVar
 
 from pydantic import Field
 
@@ -10,6 +10,9 @@ from balgen.errors import PlantError, suggest
 from balgen.plant.parts import Sensor
 from balgen.plant.schema import Name, Part, Several, Text
 from balgen.plant.variables import Variable
+
+if TYPE_CHECKING:
+    from balgen.plant.model import Plant
 
 T = TypeVar("T")
 
@@ -33,7 +36,7 @@ class Candidates(Part):
     """Costs and wishes for sensor placement, by variable (Q_4) or by quantity (Q)."""
 
     costs: Mapping[Name, Amount] = {}
-    """What a new sensor costs (default: 1)."""
+    """What a new sensor costs (default: 1). Reactions and parameters can be bought only here."""
     impossible: Several[Name] = ()
     """What cannot be measured."""
     bundles: Mapping[Name, Bundle] = {}
@@ -41,7 +44,8 @@ class Candidates(Part):
     weights: Mapping[Name, Amount] = {}
     """How much it counts that a variable is redundant (default: 1)."""
     sigmas: Mapping[Name, Text] = {}
-    """Standard deviation of a new sensor, in its variable's unit or as 5% of the value."""
+    """Standard deviation of a new sensor, in its variable's unit or as 5% of the value.
+    A present sensor with a larger one can be replaced."""
 
     def check(self, variables: Mapping[str, Variable]) -> None:
         """Refuse names that the plant does not have, and numbers that cannot be used."""
@@ -83,6 +87,35 @@ class Candidates(Part):
 def stated(table: Mapping[str, T], variable: Variable, default: T) -> T:
     """What a table gives for a variable, else for its quantity."""
     return table.get(variable.name, table.get(variable.quantity, default))
+
+
+def unpriced(plant: "Plant") -> set[str]:
+    """The reactions and parameters that have no cost. No instrument reads them."""
+    variables = plant.variables.values()
+    abstract = [
+        v for v in variables if not v.stream or (v.stream in plant.implied and v.kind == "load")
+    ]
+    # The cost of COD_load is that of a gas meter wherever the plant has a place for one.
+    physical = {v.quantity for v in {*variables} - {*abstract}}
+    priced = plant.placement.costs.keys() - physical
+    return {v.name for v in abstract if priced.isdisjoint((v.name, v.quantity))}
+
+
+def measurable(plant: "Plant", impossible: Iterable[str] = ()) -> set[str]:
+    """The variables for which a sensor can be bought; `impossible` adds to the plant's list."""
+    barred = {*plant.placement.impossible, *impossible}
+    possible = (v for v in plant.variables.values() if barred.isdisjoint((v.name, v.quantity)))
+    return {v.name for v in possible} - unpriced(plant)
+
+
+def doubtful(plant: "Plant", names: Iterable[str]) -> list[str]:
+    """The loads among `names` in streams without water, unless a sensor or a price vouches."""
+    return [
+        v.name
+        for v in map(plant.variables.__getitem__, names)
+        if v.stream and v.stream not in plant.implied and not plant.streams[v.stream].water
+        if not v.sensor and v.name not in plant.placement.costs
+    ]
 
 
 def in_steps(amounts: Iterable[float]) -> tuple[list[int], int]:

@@ -9,13 +9,14 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice, permutations
 
+from balgen.placement.candidates import candidates_for, in_order, possible, weights_of, where
 from balgen.placement.greedy import climb, repair
-from balgen.placement.offers import in_order, offers_for, weights_of, where
 from balgen.placement.problem import Fact, Layout, Problem
 from balgen.placement.program import Program
 from balgen.plant import Plant
-from balgen.plant.candidates import in_steps
+from balgen.plant.candidates import doubtful, in_steps
 from balgen.structure import Linearised
+from balgen.words import listed
 
 MOST_STEPS = 5
 _MOST_GROUPS, _MOST_SUSPECTS = 3, 6
@@ -44,16 +45,16 @@ class Advice:
 def advise(plant: Plant, suspects: Iterable[Sequence[str]] = ()) -> Advice:
     """What would check the unchecked sensors, and tell apart those in each group of `suspects`."""
     system = Linearised(plant)
-    offers = offers_for(plant, (name for name in plant.variables if name not in plant.sensors))
+    candidates = candidates_for(plant, possible(plant, system.unknowns))
     groups = dict.fromkeys(in_order(plant, g) for g in suspects if 1 < len(g) <= _MOST_SUSPECTS)
     apart = []
     for group in islice(groups, _MOST_GROUPS):
-        problem = Problem(system, plant.sensors, offers, group)
+        problem = Problem(system, plant.sensors, candidates, group)
         facts = [Fact("redundant", *pair) for pair in permutations(group, 2)]
         if layout := repair(Program(problem, facts, math.inf), (), facts):
             layout = problem.trimmed(layout, [(dict.fromkeys(facts, 1), len(facts))])
             apart.append(_addition(plant, problem, layout, group))
-    steps = _steps(plant, Problem(system, plant.sensors, offers))
+    steps = _steps(plant, Problem(system, plant.sensors, candidates))
     return Advice(tuple(islice(steps, MOST_STEPS)), tuple(apart))
 
 
@@ -71,4 +72,7 @@ def _steps(plant: Plant, problem: Problem) -> Iterator[Addition]:
 
 def _addition(plant: Plant, problem: Problem, layout: Layout, helps: Sequence[str]) -> Addition:
     add = in_order(plant, problem.measures(layout))
-    return Addition(add, where(plant, add), problem.money(problem.cost(layout)), tuple(helps))
+    spot = where(plant, add)
+    if loads := doubtful(plant, add):
+        spot += f". Without water, {listed(loads, 'or')} may not be measurable"
+    return Addition(add, spot, problem.money(problem.cost(layout)), tuple(helps))

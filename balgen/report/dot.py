@@ -20,6 +20,7 @@ from balgen.words import rounded
 
 _SPACE = "&#160;"  # one that browsers keep
 _MOST_RELATIONS = 12
+_FRAME = f'border="3" color="{RED}"'
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,8 @@ class Sheet:
     """From left to right, with flat cards; else from top to bottom, with narrow ones."""
     effort: str = ""
     """Graphviz's settings for how hard to try."""
+    proposed: frozenset[str] = frozenset()
+    """Variables to frame, as those that get a new sensor."""
 
     def source(self) -> str:
         """The graph."""
@@ -64,6 +67,8 @@ class Sheet:
             for name, look in LOOKS.items()
             if name != "suspect" or name in self.classes.values()
         }
+        if self.proposed:
+            signs["proposed"] = f"<td {_FRAME}></td>"
         signs["enters or leaves the plant"] = f'<td border="1" color="{GREY}"></td>'
         if not all(stream.water for stream in self.plant.streams.values()):
             signs["carries no water"] = "<td>- -</td>"
@@ -122,7 +127,7 @@ class Sheet:
         if (more := len(self.plant.relations) - len(rows)) > 0:
             rows.append(f'<tr><td align="left">and {more:,} more</td></tr>')
         own = self.plant.variables_of[""][: 3 * _MOST_RELATIONS]
-        if chips := [_chip(LOOKS[self.classes[v.name]], v.name, self._uses(v)) for v in own]:
+        if chips := [self._marked(v, v.name) for v in own]:
             rows.append(f"<tr><td>{_table(_in_rows(chips, 3))}</td></tr>")
         if rows:
             yield f'relations [shape=note color="{GREY}" label=<{_table("".join(rows))}>]'
@@ -135,14 +140,7 @@ class Sheet:
             title += "<br/>" + _text(stream.label, width)
         elif stream.label:
             title += 2 * _SPACE + _text(stream.label, width, indent=len(name) + 1)
-        chips = [
-            _chip(
-                LOOKS[self.classes[v.name]],
-                re.sub("_(load|rate)$", r" \1", v.quantity),
-                self._uses(v),
-            )
-            for v in variables
-        ]
+        chips = [self._marked(v, re.sub("_(load|rate)$", r" \1", v.quantity)) for v in variables]
         in_a_row = 4 if self.across else 2 if stream.water else 1
         chart = _table(_in_rows(chips, in_a_row), 'cellspacing="1"')
         rows = f'<tr><td><font color="{INK if used else GREY}">{title}</font></td></tr>'
@@ -152,6 +150,10 @@ class Sheet:
             f'<table {frame} cellborder="0" cellspacing="0" cellpadding="{1 + outside}">'
             f"{rows}<tr><td>{chart}</td></tr></table>"
         )
+
+    def _marked(self, variable: Variable, text: str) -> str:
+        chip = _chip(LOOKS[self.classes[variable.name]], text, self._uses(variable))
+        return chip.replace("<td", f"<td {_FRAME}", 1) if variable.name in self.proposed else chip
 
     def _uses(self, variable: Variable) -> bool:
         return not self.equation or variable.name in self.equation.point

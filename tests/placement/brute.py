@@ -63,8 +63,10 @@ def cheapest(outcomes):
 
 
 def front(outcomes):
-    points = {outcome.counts for outcome in outcomes}
+    return undominated({outcome.counts for outcome in outcomes})
 
+
+def undominated(points):
     def beats(a, b):
         return a != b and a[0] <= b[0] and a[1] >= b[1] and a[2] >= b[2]
 

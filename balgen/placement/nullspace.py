@@ -16,7 +16,7 @@ Shifts = Mapping[str, Row]
 
 
 @dataclass(frozen=True)
-class BlindSpots:
+class NullSpace:
     """A basis of the shifts that no redundant sensor sees. Adding a sensor is one pivot step."""
 
     unseen: Shifts
@@ -26,26 +26,26 @@ class BlindSpots:
     redundant: frozenset[str]
     """The sensors that have become redundant by `plus`."""
 
-    def plus(self, names: Iterable[str]) -> "BlindSpots":
-        """The blind spots that are left once these unknowns are measured too."""
-        spots = self
+    def plus(self, names: Iterable[str]) -> "NullSpace":
+        """The null space that is left once these unknowns are measured too."""
+        space = self
         for name in names:
-            if name not in spots.unchecked and name not in spots.redundant:
-                spots = spots._plus(name)
-        return spots
+            if name not in space.unchecked and name not in space.redundant:
+                space = space._plus(name)
+        return space
 
-    def _plus(self, name: str) -> "BlindSpots":
+    def _plus(self, name: str) -> "NullSpace":
         if leads := [lead for lead, shift in self.unseen.items() if name in shift]:
             turned = self.led_by(name, min(leads, key=lambda lead: len(self.unseen[lead])))
             unseen = dict(turned.unseen)
             unchecked = {**turned.unchecked, name: unseen.pop(name)}
-            return BlindSpots(unseen, unchecked, self.redundant)
+            return NullSpace(unseen, unchecked, self.redundant)
         unchecked = {v: shift for v, shift in self.unchecked.items() if name not in shift}
         checked = self.unchecked.keys() - unchecked.keys()
-        return BlindSpots(self.unseen, unchecked, self.redundant.union(checked, (name,)))
+        return NullSpace(self.unseen, unchecked, self.redundant.union(checked, (name,)))
 
-    def led_by(self, name: str, lead: str) -> "BlindSpots":
-        """The same blind spots, with `name` as the lead of the unseen shift that `lead` had."""
+    def led_by(self, name: str, lead: str) -> "NullSpace":
+        """The same null space, with `name` as the lead of the unseen shift that `lead` had."""
         pivot = scaled(self.unseen[lead], name)
 
         def cleared(shifts: Shifts) -> dict[str, Row]:
@@ -56,7 +56,7 @@ class BlindSpots:
             }
 
         unseen = cleared(self.unseen) | {name: pivot}
-        return BlindSpots(unseen, cleared(self.unchecked), self.redundant)
+        return NullSpace(unseen, cleared(self.unchecked), self.redundant)
 
     @cached_property
     def unobservable(self) -> set[str]:
@@ -64,14 +64,14 @@ class BlindSpots:
         return set().union(*self.unseen.values())
 
 
-def blind_spots(system: Linearised, without: Collection[str] = ()) -> BlindSpots:
-    """The blind spots of a plant's sensors, less those in `without`.
+def null_space(system: Linearised, without: Collection[str] = ()) -> NullSpace:
+    """The null space of a plant's sensors, less those in `without`.
 
     >>> from balgen.plant import example_path, load_plant
-    >>> spots = blind_spots(Linearised(load_plant(example_path("bsm1.yaml"))))
-    >>> sorted(spots.unchecked["TSS_6"])
+    >>> space = null_space(Linearised(load_plant(example_path("bsm1.yaml"))))
+    >>> sorted(space.unchecked["TSS_6"])
     ['TSS_6', 'TSS_load_13', 'TSS_load_14']
-    >>> sorted(spots.plus(["TSS_load_14"]).redundant)
+    >>> sorted(space.plus(["TSS_load_14"]).redundant)
     ['TSS_6', 'TSS_load_14']
     """
     variables, sensors = system.plant.variables, system.plant.sensors
@@ -84,4 +84,4 @@ def blind_spots(system: Linearised, without: Collection[str] = ()) -> BlindSpots
             if name in shifts:
                 shifts[name][pivot] = PRIME - value
     unseen = {name: shifts.pop(name) for name in unknown if name in shifts}
-    return BlindSpots(unseen, shifts, frozenset())
+    return NullSpace(unseen, shifts, frozenset())

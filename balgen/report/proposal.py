@@ -1,0 +1,175 @@
+"""The page that goes to a client: what to buy, where it goes, and what it brings."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from balgen.errors import LimitError
+from balgen.placement import Front, Placement
+from balgen.placement.problem import State
+from balgen.placement.rating import spelled
+from balgen.placement.results import Purchase
+from balgen.placement.search import Found
+from balgen.report.benefit import Curve, plot_benefit
+from balgen.report.dot import Sheet
+from balgen.report.figures import picture
+from balgen.report.flowsheet import lay_out, size
+from balgen.report.page import Report, _render
+from balgen.sentences import proposals
+from balgen.words import counted, listed, rounded
+
+if TYPE_CHECKING:
+    from balgen.placement.description import Study
+
+_MOST = 8
+
+
+@dataclass(frozen=True)
+class Item:
+    """A purchase in its turn, with what it buys in words."""
+
+    purchase: Purchase
+    total: float
+    """The cost up to and including it."""
+    needs: str
+    buys: tuple[str, ...]
+
+
+def proposal_report(result: Placement | Front, *inputs: object) -> Report:
+    """One HTML page on a proposal, which needs no network and prints well.
+
+    Parameters
+    ----------
+    result
+        What `place` returns. Of a front, all points are plotted, and the one that checks most, or
+        is most precise, is described.
+    *inputs
+        Files that saving the page must not overwrite.
+
+    Returns
+    -------
+    Report
+        The page, with ``html`` and ``save(path)``.
+
+    Examples
+    --------
+    >>> from balgen import example_path, place
+    >>> "COD_12" in proposal_report(place(example_path("spindler2014.yaml"), budget=2)).html
+    True
+    """
+    best = result if isinstance(result, Placement) else _far_end(result)
+    study, problem = best.study, best.study.problem
+    stages = study.stages(best.layout)
+    by_position = dict(zip(best.layout, best.purchases, strict=True))
+    items, total = [], 0
+    for i, _ in stages:
+        purchase, total = by_position[i], total + problem.prices[i]
+        needs, buys = _needs(best, purchase), _buys(best, purchase)
+        items.append(Item(purchase, problem.money(total), needs, buys))
+    if isinstance(result, Front):
+        costs, states = [step.cost for step in result.front], [*map(problem.state, result.layouts)]
+    else:
+        costs = [0, *(item.total for item in items)]
+        states = [problem.start, *(state for _, state in stages)]
+    curve = Curve.of(study, zip(costs, states, strict=True), numbered=result is best)
+    page = _render(
+        "proposal.html.j2",
+        plant=study.plant,
+        best=best,
+        front=result if isinstance(result, Front) else None,
+        items=items,
+        counts=study.counts(problem.start),
+        benefit=picture("benefit", partial(plot_benefit, curve)),
+        sheets=_sheets(best),
+        words=proposals,
+        spelled=spelled,
+    )
+    return Report(page, inputs)
+
+
+def _far_end(front: Front) -> Placement:
+    def merit(i: int) -> tuple[float, ...]:
+        step = front.front[i]
+        count = step.redundant if step.checked is None else step.checked
+        return (step.cost,) if front.precision else (count, -step.cost)
+
+    i = max(range(len(front.front)), key=merit)
+    found = Found(front.layouts[i : i + 1], 0, front.optimal, complete=False)
+    return front.study.placement(found, front.front[i].bound)
+
+
+def _needs(best: Placement, purchase: Purchase) -> str:
+    """How good the instruments have to be for the figures to hold."""
+    study, needs = best.study, []
+    for name, sigma in purchase.sigmas.items():
+        value, unit = study.rater.values[name], study.plant.variables[name].unit
+        part = f" ({rounded(100 * sigma / abs(value), 2)}%)" if value else ""
+        own = f"{name}: " * (len(purchase.sigmas) > 1)
+        at = f"{rounded(value)} {unit}".strip()
+        needs.append(f"{own}{f'{rounded(sigma)} {unit}'.strip()}{part} at about {at}")
+    return f"Standard deviation of one reading: {'; '.join(needs)}." if needs else ""
+
+
+def _buys(best: Placement, purchase: Purchase) -> tuple[str, ...]:
+    """What the proposal would lose without a purchase."""
+    biases, before, lines = best.biases or {}, best.biases_before or {}, []
+
+    def with_bias(name: str) -> str:
+        today = f", today {spelled(before[name])}" if name in before else ""
+        return f"{name} (from {spelled(biases[name])}{today})" if name in biases else name
+
+    for name, error in purchase.standard_errors_without.items():
+        p = best.precision[name]
+        without = "not be known" if error == float("inf") else f"be known to {p.spelled(error)}"
+        lines.append(
+            f"Gives {name} to {p.spelled(p.standard_error)}. Without it, that would {without}."
+        )
+    for kind, names in (
+        ("present", [v for v in purchase.checks if v not in best.add]),
+        ("other new", [v for v in purchase.checks if v in best.add]),
+    ):
+        if names:
+            sensors = f"{kind} sensor{'s' * (len(names) > 1)}"
+            lines.append(
+                f"Shows an error in the {sensors} {listed(map(with_bias, names), most=_MOST)}."
+            )
+    if purchase.improves:
+        lines.append(f"Shows smaller errors in {proposals.improvements(purchase)}.")
+    if purchase.reveals:
+        names_shown = listed(purchase.reveals, most=_MOST)
+        values = counted(len(purchase.reveals), "value")
+        lines.append(f"Lets the balances give {values} that nothing measures: {names_shown}.")
+    for name in purchase.measures + purchase.replaces:
+        own = f"the new sensor for {name}" if purchase.measures[1:] else "the new sensor itself"
+        if name in best.theory_only:
+            doubt = f"shows only from {spelled(biases[name])}, so it needs regular calibration"
+            lines.append(f"An error in {own} {doubt}.")
+        elif name in biases:
+            lines.append(f"An error in {own} shows from {spelled(biases[name])}.")
+        elif name in best.newly_redundant:
+            lines.append(f"Other sensors check {own}.")
+        else:
+            lines.append(f"Nothing checks {own}, so it needs regular calibration.")
+    return tuple(lines)
+
+
+def _sheets(best: Placement) -> list[dict[str, Any]]:
+    """The flowsheet before and after; none if the plant is too large to be drawn."""
+    study, problem, sheets = best.study, best.study.problem, []
+    bought = frozenset(best.add + best.replace)
+    for state, new in ((problem.start, frozenset[str]()), (problem.state(best.layout), bought)):
+        try:
+            marks = _marks(study, state, problem.sensors | new)
+            svg = lay_out(Sheet(study.plant, marks, titled=False, proposed=new)).svg
+        except LimitError:
+            return []
+        sheets.append(dict(zip(("svg", "width", "height"), (svg, *size(svg)), strict=True)))
+    return sheets if bought else sheets[:1]
+
+
+def _marks(study: "Study", state: State, sensors: frozenset[str]) -> dict[str, str]:
+    problem = study.problem
+    marks = dict.fromkeys(problem.variables, "unobservable")
+    marks |= dict.fromkeys(problem.those("known", state), "observable")
+    marks |= dict.fromkeys(sensors, "nonredundant")
+    return marks | dict.fromkeys(problem.those(problem.check, state), "redundant")
