@@ -73,18 +73,20 @@ def _print_purchase(best: "Placement", purchase: "Purchase") -> None:
 def print_front(front: "Front") -> None:
     """One line for each point."""
     detects = front.front[0].checked is not None
-    headers = ("Cost", "Known", "Redundant", *["Checked"] * detects, *front.precision, "Add", "")
+    replaces = any(step.replace for step in front.front)
+    numbers = ("Cost", "Known", "Redundant", *["Checked"] * detects, *front.precision)
     rows = [
         (
             words.amount(step.cost),
             *map(str, (step.known, step.redundant, step.checked)[: 2 + detects]),
             *(front.precision[name].spelled(error) for name, error in step.standard_errors.items()),
-            _some([*step.add, *(f"a better {name}" for name in step.replace)]) or "nothing",
+            _some(step.add) or "nothing",
+            *[_some(step.replace)] * replaces,
             "" if step.bound == step.cost else "not proven",
         )
         for step in front.front
     ]
-    print_table(headers, rows, right=headers[:-2])
+    print_table((*numbers, "Add", *["Replace"] * replaces, ""), rows, right=numbers)
     more = f" {_MORE_TIME} --budget ends it sooner." * (not front.optimal)
     say(f"\n{words.front_proof(front)}{more}")
     if shortfall := words.shortfall(front):

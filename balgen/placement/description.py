@@ -54,7 +54,10 @@ class Study:
         rated = dict(zip(layouts, ratings, strict=True))
         gained = {x: in_order(plant, state.spaces[""].redundant) for x, state in states.items()}
         asked = [fact.name for fact in self.demand if fact.kind in ("redundant", "checked")]
-        weak = {x: self._weak(rated[x], states[x], {*gained[x], *asked}) for x in layouts}
+        weak = {
+            x: self._weak(rated[x], states[x], {*gained[x], *asked, *problem.replaces(x)})
+            for x in layouts
+        }
 
         def merit(layout: Layout) -> tuple[float, ...]:
             state, biases = states[layout], rated[layout] or {}

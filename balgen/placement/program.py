@@ -7,19 +7,15 @@ hopeful: its optimum is a bound. Where its solution is refuted, the cuts that sh
 next run.
 """
 
-import ctypes
 import math
-import os
-import sys
-import threading
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
-from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 
 from balgen.parallel import run_all
+from balgen.placement.chatter import without_chatter
 from balgen.placement.problem import Cut, Fact, Floor, Layout, Problem, State, Tally
 
 Cuts = dict[tuple[Fact, Cut], None]
@@ -138,7 +134,7 @@ class Program:
             np.cumsum([0, *map(len, factors)], dtype=np.int32),
         )
         matrix = csr_array(entries, (len(factors), len(objective)))
-        with _stdout_to_stderr():
+        with without_chatter():
             result = milp(
                 objective,
                 integrality=1,
@@ -160,27 +156,3 @@ def _cuts(problem: Problem, state: State, deadline: float, facts: Iterable[Fact]
 
 def _not_all_of(layout: Layout) -> Inequality:
     return dict.fromkeys(layout, 1), len(layout) - 1
-
-
-@contextmanager
-def _stdout_to_stderr() -> Iterator[None]:
-    """Keep the debugging line that HiGHS prints now and then out of a JSON document."""
-    saved = None
-    if threading.current_thread() is threading.main_thread():
-        with suppress(OSError):
-            _flush_c_streams()
-            saved = os.dup(1)
-            os.dup2(2, 1)
-    try:
-        yield
-    finally:
-        if saved is not None:
-            _flush_c_streams()
-            os.dup2(saved, 1)
-            os.close(saved)
-
-
-def _flush_c_streams() -> None:
-    """The C library holds back what is printed to a file or a pipe, until the program ends."""
-    with suppress(OSError):
-        ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None).fflush(None)

@@ -116,7 +116,7 @@ class Placement(Proposal):
     biases_before: Biases | None
     """Of those among them that were redundant."""
     theory_only: Names
-    """The newly redundant and the demanded sensors whose biases exceed ten sigmas."""
+    """The newly redundant, replaced and demanded sensors whose biases exceed ten sigmas."""
     alternatives: tuple[Alternative, ...]
     all_alternatives: bool
     """Whether it is proven that there are no more."""

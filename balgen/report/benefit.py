@@ -70,12 +70,15 @@ def plot_benefit(curve: Curve, ax: "Axes") -> None:
     if curve.numbered and len(curve.costs) <= _MOST_NUMBERED:
         heights = next(iter(curve.lines.values()))
         for number, point in list(enumerate(zip(curve.costs, heights, strict=True)))[1:]:
-            ax.annotate(f"no. {number}", point, (0, 6), textcoords="offset points", ha="center")
+            # Counts climb from below and errors fall from above, so this corner is free.
+            side = "right" if curve.limit is None else "left"
+            nudge = (3 if side == "left" else 0, 5)
+            ax.annotate(f"no. {number}", point, nudge, textcoords="offset points", ha=side)
     if curve.limit is None:
         ax.yaxis.set_major_locator(MaxNLocator(5, integer=True))
     else:
         ax.axhline(curve.limit, color=RED, linestyle="--", linewidth=1, label="Asked for")
-    ax.margins(x=0.04, y=0.2)
+    ax.margins(x=0.06, y=0.2)
     ax.set_ylim(bottom=0 if curve.limit else max(ax.get_ylim()[0], 0))
     ax.xaxis.set_major_locator(MaxNLocator(8, integer=max(curve.costs) >= 2))
     ax.xaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))

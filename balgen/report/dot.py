@@ -29,7 +29,7 @@ class Sheet:
 
     plant: Plant
     classes: Mapping[str, str]
-    """A key of `LOOKS` for each variable."""
+    """A key of `LOOKS` for each variable that is shown."""
     equation: Equation | None = None
     titled: bool = True
     across: bool = False
@@ -95,11 +95,11 @@ class Sheet:
             yield f'"unit {name}" [shape={shape} {paint} label=<{label}>]'
 
     def _streams(self) -> Iterator[str]:
-        variables, level = self.plant.variables_of, levels(self.plant)
+        level = levels(self.plant)
         for name, stream in self.plant.streams.items():
             card, ends = f'"stream {name}"', (stream.source, stream.target)
-            used = any(map(self._uses, variables[name]))
-            yield f"{card} [label=<{self._card(name, variables[name], used)}>]"
+            used = any(map(self._uses, self.plant.variables_of[name]))
+            yield f"{card} [label=<{self._card(name, self._shown(name), used)}>]"
             line = f'color="{INK if used else FAINT}"' + ("" if stream.water else " style=dashed")
             source, target = (f'"unit {end}"' for end in ends)
             # A stream that runs both ways has a hollow arrow at its start as well.
@@ -126,7 +126,7 @@ class Sheet:
         ]
         if (more := len(self.plant.relations) - len(rows)) > 0:
             rows.append(f'<tr><td align="left">and {more:,} more</td></tr>')
-        own = self.plant.variables_of[""][: 3 * _MOST_RELATIONS]
+        own = self._shown("")[: 3 * _MOST_RELATIONS]
         if chips := [self._marked(v, v.name) for v in own]:
             rows.append(f"<tr><td>{_table(_in_rows(chips, 3))}</td></tr>")
         if rows:
@@ -144,16 +144,23 @@ class Sheet:
         in_a_row = 4 if self.across else 2 if stream.water else 1
         chart = _table(_in_rows(chips, in_a_row), 'cellspacing="1"')
         rows = f'<tr><td><font color="{INK if used else GREY}">{title}</font></td></tr>'
+        rows += f"<tr><td>{chart}</td></tr>" * bool(chips)
         outside = ENV in (stream.source, stream.target)
         frame = f'border="{int(outside)}" color="{GREY if used else FAINT}"'
         return (
             f'<table {frame} cellborder="0" cellspacing="0" cellpadding="{1 + outside}">'
-            f"{rows}<tr><td>{chart}</td></tr></table>"
+            f"{rows}</table>"
         )
+
+    def _shown(self, stream: str) -> list[Variable]:
+        return [v for v in self.plant.variables_of[stream] if v.name in self.classes]
 
     def _marked(self, variable: Variable, text: str) -> str:
         chip = _chip(LOOKS[self.classes[variable.name]], text, self._uses(variable))
-        return chip.replace("<td", f"<td {_FRAME}", 1) if variable.name in self.proposed else chip
+        if variable.name not in self.proposed:
+            return chip
+        inside = _table(f"<tr>{chip}</tr>")
+        return f'<td {_FRAME} cellpadding="1">{inside}</td>'
 
     def _uses(self, variable: Variable) -> bool:
         return not self.equation or variable.name in self.equation.point

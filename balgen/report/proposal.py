@@ -154,17 +154,23 @@ def _buys(best: Placement, purchase: Purchase) -> tuple[str, ...]:
 
 
 def _sheets(best: Placement) -> list[dict[str, Any]]:
-    """The flowsheet before and after; none if the plant is too large to be drawn."""
+    """The flowsheet before and after; none if the plant is too large to be drawn.
+
+    Both show the sensors and what changes. The other unknowns would only shrink the print.
+    """
     study, problem, sheets = best.study, best.study.problem, []
     bought = frozenset(best.add + best.replace)
-    for state, new in ((problem.start, frozenset[str]()), (problem.state(best.layout), bought)):
+    before = _marks(study, problem.start, problem.sensors)
+    after = _marks(study, problem.state(best.layout), problem.sensors | bought)
+    shown = [v for v in before if v in problem.sensors or before[v] != after[v]]
+    for marks, new in ((before, frozenset[str]()), (after, bought))[: 1 + bool(bought)]:
         try:
-            marks = _marks(study, state, problem.sensors | new)
-            svg = lay_out(Sheet(study.plant, marks, titled=False, proposed=new)).svg
+            sheet = Sheet(study.plant, {v: marks[v] for v in shown}, titled=False, proposed=new)
+            svg = lay_out(sheet).svg
         except LimitError:
             return []
         sheets.append(dict(zip(("svg", "width", "height"), (svg, *size(svg)), strict=True)))
-    return sheets if bought else sheets[:1]
+    return sheets
 
 
 def _marks(study: "Study", state: State, sensors: frozenset[str]) -> dict[str, str]:
