@@ -14,7 +14,7 @@ from balgen.placement.candidates import (
     weights_of,
     where,
 )
-from balgen.placement.problem import Fact, Layout, Problem, State
+from balgen.placement.problem import Fact, Layout, Problem, State, rough
 from balgen.placement.rating import (
     MOST_RATED,
     Biases,
@@ -69,8 +69,8 @@ class Study:
             in_practice = self.weight(counted if problem.check == "checked" else useful(biases))
             redundant, known = (problem.those(kind, state) for kind in ("redundant", "known"))
             excess = max(problem.excesses(state), default=0)
-            rough = (-float(f"{x:.6g}") for x in (excess, worst))
-            return in_practice, -len(weak[layout]), old, *rough, self.weight(redundant), len(known)
+            sizes = -rough(excess), -rough(worst)
+            return in_practice, -len(weak[layout]), old, *sizes, self.weight(redundant), len(known)
 
         best, *others = sorted(layouts, key=merit, reverse=True)
         state, biases, cost = states[best], rated[best], problem.money(problem.cost(best))
@@ -213,20 +213,13 @@ class Study:
         problem, stages = self.problem, []
 
         def merit(state: State) -> float:
-            if not self.demand:
-                return self.score(state)
-            met = sum(problem.holds(fact, state) for fact in self.demand if fact.kind != "precise")
-            return met + sum(1 / max(1, excess) for excess in problem.excesses(state))
+            if self.demand:
+                return sum(problem.progress(fact, state) for fact in self.demand)
+            return self.score(state)
 
         for _ in track(range(len(layout)), "Ordering", len(layout)):
-            state = problem.state(layout)
-            losses = (merit(state) - merit(rest) for rest in problem.each_left_out(layout))
-            rates = [
-                round(x / (problem.prices[i] or 0.5), 9)
-                for i, x in zip(layout, losses, strict=True)
-            ]
-            last = min(zip(rates, layout, strict=True), key=lambda pair: (pair[0], -pair[1]))[1]
-            stages.append((last, state))
+            last = problem.least_missed(layout, merit)
+            stages.append((last, problem.state(layout)))
             layout = tuple(i for i in layout if i != last)
         return stages[::-1]
 

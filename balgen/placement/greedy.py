@@ -19,14 +19,14 @@ def climb(
         left, best, chosen = cap - problem.cost(layout), 0.0, None
         score = problem.score(tally, state) if problem.check == "checked" else 0
         for step, redundant in _steps(problem, state.spaces[""]):
-            if (price := problem.cost(step)) > left or step[0] in layout:
+            if problem.cost(step) > left or step[0] in layout:
                 continue
             if problem.check == "checked":
                 gain = problem.score(tally, problem.state(step, state)) - score
             else:
                 gain = sum(points.get(name, 0) for name in redundant)
-            if gain / (price or 0.5) > best:
-                best, chosen = gain / (price or 0.5), step
+            if (rate := gain / problem.effort(*step)) > best:
+                best, chosen = rate, step
         if chosen is None:
             return
         layout, state = tuple(sorted({*layout, *chosen})), problem.state(chosen, state)

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Literal, NamedTuple
 
@@ -47,6 +47,11 @@ Cut = tuple[tuple[int, float], ...]
 _SHIFTS_PER_FACT = 3
 
 
+def rough(value: float) -> float:
+    """Rounded, so that the last digits of floating point do not decide between equals."""
+    return float(f"{value:.6g}")
+
+
 class Problem:
     """What layouts cost and achieve, on top of the `sensors` that are there."""
 
@@ -87,6 +92,10 @@ class Problem:
     def cost(self, layout: Iterable[int]) -> int:
         """The price of a layout, in steps."""
         return sum(self.prices[i] for i in layout)
+
+    def effort(self, *layout: int) -> float:
+        """The price to divide a gain by. What is free counts as half a step."""
+        return self.cost(layout) or 0.5
 
     def money(self, steps: int) -> float:
         """A price in the plant file's terms."""
@@ -141,6 +150,14 @@ class Problem:
         if fact.name in self.sensors:
             return fact.name not in space.unchecked
         return fact.name in space.redundant
+
+    def progress(self, fact: Fact, state: State) -> float:
+        """The share that a state has of the information that a fact needs; one if it holds."""
+        goal = self.goals.get(fact.kind, {}).get(fact.name)
+        if goal is None or not self.holds_in_theory(fact, state):
+            return float(self.holds(fact, state))
+        error = state.covariances[fact.without].error(goal.row, goal.of_bias)
+        return 1 / max(1, error**2 * goal.least)
 
     def those(self, kind: Kind, state: State) -> set[str]:
         """The variables that are of one kind."""
@@ -226,6 +243,12 @@ class Problem:
             return kept + needed(cheap, self.state(kept, state))
 
         return tuple(sorted(needed(sorted(layout, key=lambda i: (self.prices[i], i)), self.start)))
+
+    def least_missed(self, layout: Layout, merit: Callable[[State], float]) -> int:
+        """The purchase whose loss takes least merit for its price; of equals, the last."""
+        whole, rests = merit(self.state(layout)), self.each_left_out(layout)
+        losses = {i: whole - merit(rest) for i, rest in zip(layout, rests, strict=True)}
+        return min(reversed(layout), key=lambda i: rough(losses[i] / self.effort(i)))
 
     def each_left_out(self, layout: Layout, before: State | None = None) -> Iterator[State]:
         """The state without each of the layout's candidates in turn."""

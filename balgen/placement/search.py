@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
+from balgen.placement.exchange import cheapened
 from balgen.placement.greedy import climb, repair
 from balgen.placement.problem import Fact, Floor, Layout, Problem, Tally
 from balgen.placement.program import Program
@@ -49,7 +50,7 @@ def within_budget(program: Program, tally: Tally, cap: int, wanted: int) -> Foun
                 points, best = more, layout
         if points >= bound:
             break
-    found = _cheapest(program, [(tally, points)], best, wanted, lambda layout: None)
+    found = cheapest_like(program, [(tally, points)], best, wanted)
     proven = points >= bound
     bound = int(max(bound, points))
     return replace(
@@ -75,16 +76,18 @@ def meeting(program: Program, facts: Sequence[Fact], wanted: int) -> Found | Non
     first = repair(program, (), facts)
     if first is None:
         return None
+    if any(fact.kind in program.problem.goals for fact in facts):
+        first = cheapened(program, first, facts)
     floors = [(dict.fromkeys(facts, 1), len(facts))]
-    return _cheapest(program, floors, first, wanted, lambda part: repair(program, part, facts))
+    return cheapest_like(program, floors, first, wanted, lambda part: repair(program, part, facts))
 
 
-def _cheapest(
+def cheapest_like(
     program: Program,
     floors: Sequence[Floor],
     first: Layout,
     wanted: int,
-    mend: Callable[[Layout], Layout | None],
+    mend: Callable[[Layout], Layout | None] = lambda layout: None,
 ) -> Found:
     """Ask for a layout unlike the best so far and no dearer, until there is none."""
     problem = program.problem

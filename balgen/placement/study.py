@@ -25,8 +25,8 @@ from balgen.placement.rating import Rater
 from balgen.placement.refusal import refusal
 from balgen.placement.requirements import uncertainty_of
 from balgen.placement.results import Front, Placement
-from balgen.placement.search import Found, meeting, within_budget
-from balgen.placement.tradeoff import tradeoff
+from balgen.placement.search import meeting, within_budget
+from balgen.placement.tradeoff import Tradeoff
 from balgen.plant import PlantLike, load_plant
 from balgen.plant.candidates import PARTS, in_steps
 from balgen.structure import Linearised
@@ -132,7 +132,7 @@ def place(
             return _front(study, program_for, cap)
         return _within_budget(study, program_for, cap, alternatives + 1)
     if pareto or budget is not None:
-        return _closest(study, program_for, cap, pareto)
+        return _closest(study, program_for, cap, pareto, alternatives + 1)
     facts = [fact for fact in demand if not problem.holds(fact, problem.start)]
     if (found := meeting(program_for(facts), facts, alternatives + 1)) is None:
         raise refusal(study, facts)
@@ -204,15 +204,16 @@ def _front(study: Study, program_for: Programs, cap: int) -> Front:
     return study.front(bounds, optimal, program.executor, {p.layout: p.counts for p in points})
 
 
-def _closest(study: Study, program_for: Programs, cap: int, pareto: bool) -> Placement | Front:
+def _closest(
+    study: Study, program_for: Programs, cap: int, pareto: bool, wanted: int
+) -> Placement | Front:
     problem, facts = study.problem, study.demand
     best = zip(facts, problem.excesses(problem.everything), strict=True)
     if hidden := [fact for fact, excess in best if excess == math.inf]:
         raise refusal(study, hidden)
     program = program_for(facts)
-    way = tradeoff(program, facts, cap)
+    tradeoff = Tradeoff(program, facts, cap)
     if pareto:
-        return study.front(way.bounds, way.optimal, program.executor)
-    *_, (layout, bound) = way.bounds.items()
-    found = Found((layout,), bound, way.optimal, complete=False)
-    return study.placement(found, problem.money(bound), program.executor)
+        return study.front(*tradeoff.front(), program.executor)
+    found = tradeoff.closest(wanted)
+    return study.placement(found, problem.money(found.bound), program.executor)

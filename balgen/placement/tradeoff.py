@@ -1,61 +1,99 @@
-"""The front of cost and precision: how close each expense comes to the targets."""
+"""Cost against precision: how close each expense comes to the targets.
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+A layout is as good as its worst target, by the ratio of standard error to limit. The search asks
+again and again for the cheapest layout that is better than the last. The limits only tighten, so
+the cuts of each round hold in the next. Local search spares it most small steps, and is what
+there is to show at the time limit.
+"""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
+from balgen.placement.exchange import BETTER, ascend, exchanged
 from balgen.placement.greedy import repair
-from balgen.placement.problem import Fact, Layout
+from balgen.placement.problem import Fact, Layout, State
 from balgen.placement.program import Program
+from balgen.placement.search import Found, cheapest_like
 from balgen.placement.uncertainty import UNKNOWN
 from balgen.progress import track
 
-_BETTER = 1 - 1e-4  # a smaller gain does not show in the digits that are printed
 
-
-@dataclass(frozen=True)
 class Tradeoff:
-    """Ever dearer layouts. Each brings its worst target closer than all cheaper layouts do."""
+    """The layouts within `cap` that have been met, and what has been proven."""
 
-    bounds: Mapping[Layout, int]
-    """For each layout, the least that it may cost to do as well."""
-    optimal: bool
-    """Whether it is proven that each is the best for its cost, and that none is missing."""
+    def __init__(self, program: Program, facts: Sequence[Fact], cap: int) -> None:
+        self.program, self.problem, self.facts, self.cap = program, program.problem, facts, cap
+        self.floors = [(dict.fromkeys(facts, 1), len(facts))]
+        self.least = 0
+        """A price below which nothing is better than what has been met."""
+        program.problem, program.cuts = self.problem.loosened(UNKNOWN), {}
+        self.merits: dict[Layout, float] = {(): self._merit(self.problem.start)}
+        known = program.problem.trimmed(repair(program, (), facts) or (), self.floors)
+        if self.problem.cost(known) <= cap:
+            self._explore(known)
 
+    def front(self) -> tuple[dict[Layout, int], bool]:
+        """Each layout that gains on all cheaper ones, with the least that it may cost to do so.
 
-def tradeoff(program: Program, facts: Sequence[Fact], cap: int) -> Tradeoff:
-    """Ask for the cheapest layout that is more precise than the last, until the facts hold.
+        The second result says whether they are proven to be all.
+        """
+        optimal, bounds, reached = self._search(each_price=True), {}, -1.0
+        for layout in sorted(self.merits, key=lambda x: (self.problem.cost(x), -self.merits[x])):
+            if (merit := self.merits[layout]) > reached * BETTER or reached < merit == 1:
+                bounds[layout], reached = min(self.problem.cost(layout), self.least), merit
+        return bounds, optimal
 
-    The limits only tighten, so the cuts of each search hold in the next.
-    """
-    problem, floors = program.problem, [(dict.fromkeys(facts, 1), len(facts))]
-    bounds: dict[Layout, int] = {(): 0}
-    program.cuts = {}  # those for the limits themselves would bar the way there
+    def closest(self, wanted: int) -> Found:
+        """Up to `wanted` of the cheapest layouts among those that come closest."""
+        optimal, best = self._search(each_price=False), self._best(self.cap)
+        if not self.merits[best]:
+            return Found(((),), 0, optimal, optimal)
+        problem = self.problem.loosened(1 / self.merits[best])
+        program = Program(problem, self.facts, self.program.deadline, self.program.executor)
+        found = cheapest_like(program, self.floors, best, wanted)
+        return found if optimal else replace(found, optimal=False, complete=False)
 
-    def keep(layout: Layout, bound: int) -> None:
-        for other in [x for x in bounds if problem.cost(x) >= problem.cost(layout)]:
-            del bounds[other]
-        bounds[layout] = bound
+    def _search(self, each_price: bool) -> bool:
+        """Improve until the facts hold or the money ends. False if the time ends first."""
+        program, problem = self.program, self.problem
+        while self.merits[best := self._best(self.least if each_price else self.cap)] < 1:
+            state = problem.state(best)
+            factor = min(max(problem.excesses(state)) / BETTER, UNKNOWN)
+            program.problem = problem.loosened(max(1, factor))
+            program.learn(self.facts, state)
+            if (found := self._cheapest()) is None:
+                return self.least > self.cap
+            self._explore(found)
+        return True
 
-    state, least = problem.start, 0
-    while not problem.meets(floors, state):
-        factor = min(max(problem.excesses(state)) * _BETTER, UNKNOWN)
-        program.problem = problem.loosened(max(1, factor))
-        program.learn(facts, state)
-        layout = None
-        for answer in track(program.cheapest(floors, cap), "Searching"):
-            least = int(max(least, min(answer.bound, cap + 1)))
-            if answer.valid and answer.layout is not None:
-                layout = program.problem.trimmed(answer.layout, floors)
-                break
-        if layout is not None:
-            keep(layout, least)
-            state = problem.state(layout)
-        elif least > cap:
-            break
-        else:
-            program.problem = problem
-            quick = repair(program, (), facts)
-            if quick and problem.cost(quick := problem.trimmed(quick, floors)) <= cap:
-                keep(quick, least)
-            return Tradeoff(bounds, optimal=False)
-    return Tradeoff(bounds, all(problem.cost(layout) <= bounds[layout] for layout in bounds))
+    def _explore(self, layout: Layout) -> None:
+        """Improve a layout at its price, and then spend the rest of the money on it."""
+        program, merit = self.program, self._merit
+        layout = exchanged(program, layout, merit, self.problem.cost(layout))
+        if layout and layout in self.merits:
+            return
+        way = [layout, *ascend(program, layout, merit, self.cap)]
+        if self.cap < sum(self.problem.prices):
+            way.append(exchanged(program, way[-1], merit, self.cap))
+        self.merits |= {x: merit(self.problem.state(x)) for x in way}
+
+    def _cheapest(self) -> Layout | None:
+        """The cheapest layout within the present limits, if there is one and the time allows."""
+        problem, floors = self.program.problem, self.floors
+        good = (layout for layout in self.merits if problem.meets(floors, problem.state(layout)))
+        best = min(good, key=problem.cost, default=None)
+        cap = self.cap if best is None else problem.cost(best) - 1
+        answers = self.program.cheapest(floors, cap) if self.least <= cap else ()
+        for answer in track(answers, "Searching"):
+            self.least = int(max(self.least, min(answer.bound, cap + 1)))
+            if answer.valid and answer.layout and problem.cost(answer.layout) <= self.least:
+                return problem.trimmed(answer.layout, floors)
+        return best if self.least > cap else None
+
+    def _best(self, price: int) -> Layout:
+        affordable = (layout for layout in self.merits if self.problem.cost(layout) <= price)
+        return max(affordable, key=self.merits.__getitem__)
+
+    def _merit(self, state: State) -> float:
+        problem = self.problem
+        return 1.0 if problem.meets(self.floors, state) else 1 / max(problem.excesses(state))
