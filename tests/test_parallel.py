@@ -72,6 +72,18 @@ def test_dask_does_the_work_and_a_lost_worker_loses_nothing(tmp_path):
         assert marker.exists()
 
 
+def test_a_cluster_that_loses_its_last_worker_ends_the_run(monkeypatch):
+    monkeypatch.setattr(parallel, "NO_WORKER_SECONDS", 1.0)
+    with (
+        local_cluster(n_workers=1) as cluster,
+        workers(scheduler=cluster.scheduler_address) as executor,
+    ):
+        assert run_all(eval, ["__import__('time').sleep(2.5) or 1"], executor) == [1]
+        cluster.scale(0)
+        with pytest.raises(BalgenError, match="no workers for 1 seconds"):
+            run_all(eval, ["__import__('time').sleep(1)"] * 20, executor)
+
+
 def test_a_cluster_without_workers_is_refused(monkeypatch):
     monkeypatch.setattr(parallel, "CONNECT_SECONDS", 1.0)
     with (

@@ -160,8 +160,14 @@ class Problem:
         return 1 / max(1, error**2 * goal.least)
 
     def those(self, kind: Kind, state: State) -> set[str]:
-        """The variables that are of one kind."""
-        return {name for name in self.variables if self.holds(Fact(kind, name), state)}
+        """The variables that are known, redundant or checked."""
+        space = state.spaces[""]
+        if kind == "known":
+            return set(self.variables) - space.unobservable
+        redundant = {*self.sensors - space.unchecked.keys(), *space.redundant}
+        if kind == "redundant":
+            return redundant
+        return {v for v in redundant & self.goals[kind].keys() if self.holds(Fact(kind, v), state)}
 
     def open_facts(self, kind: Kind) -> list[Fact]:
         """The facts of one kind that do not hold at the start."""

@@ -61,6 +61,9 @@ class Rater:
         """The biases after each change; None, and a notice, where a value or a sigma is lacking."""
         if self.hindrance:
             return [None] * len(changes), (self.hindrance,)
+        # What the present sensors lack, they lack after every addition.
+        if not any(change.remove for change in changes) and (why := self._lacking(self.plant, ())):
+            return [None] * len(changes), (_not_rated(why),)
         results = run_all(self._rate, changes, executor, description="Rating")
         reasons = [result for result in results if isinstance(result, str)]
         share = "" if reasons == results else f" for {len(reasons)} of {len(results)} layouts"
@@ -69,18 +72,28 @@ class Rater:
 
     def _rate(self, change: Change) -> Biases | str:
         after = self.plant.with_sensors(*change)
-        values = {name: value for name, value in self.values.items() if name in after.sensors}
-        point, needed = OperatingPoint(after, values, self.sigma), classes_of(Linearised(after))
-        if new := [v for v in change.add if v in needed.redundant and v not in point.sigmas]:
+        if why := self._lacking(after, change.add):
+            return why
+        return dict(detectability(after, (), typical=self._read(after), sigma=self.sigma).sensors)
+
+    def _lacking(self, plant: Plant, new: Names) -> str:
+        """The values and sigmas that its redundant sensors lack, in words."""
+        point = OperatingPoint(plant, self._read(plant), self.sigma)
+        needed = classes_of(Linearised(plant)).redundant
+        if unrated := [name for name in new if name in needed and name not in point.sigmas]:
             return (
-                f"there is no typical value or no sigma for {listed(new, most=6)}. State 'typical' "
-                "in the stream, and 'sigmas' under 'placement' or --sigma 5%."
+                f"there is no typical value or no sigma for {listed(unrated, most=6)}. State "
+                "'typical' in the stream, and 'sigmas' under 'placement' or --sigma 5%."
             )
         try:
-            point.require(needed.redundant)
+            point.require(needed)
         except BalgenError as error:
             return str(error)
-        return dict(detectability(after, (), typical=values, sigma=self.sigma).sensors)
+        return ""
+
+    def _read(self, plant: Plant) -> dict[str, float]:
+        """The values of its sensors. A variable that has lost its sensor may have a new unit."""
+        return {name: value for name, value in self.values.items() if name in plant.sensors}
 
 
 def _not_rated(reason: str, share: str = "") -> Notice:

@@ -22,7 +22,7 @@ def refusal(study: Study, facts: Sequence[Fact]) -> BalgenError:
     fact, name = failed[0], failed[0].name
     lacking = [notice for notice in study.notices if notice.kind == "not_considered"]
     if problem.holds_in_theory(fact, state):
-        cause, remedy = _out_of_reach(study, fact, state)
+        cause, remedy = _out_of_reach(study, fact, state, bool(lacking))
     elif lacking:
         cause, remedy = f"the demand for {name} cannot be met with the sensors considered", ""
     else:
@@ -63,11 +63,11 @@ def _hidden(plant: Plant, fact: Fact, obstacle: set[str]) -> tuple[str, Names]:
     return cause, barred
 
 
-def _out_of_reach(study: Study, fact: Fact, state: State) -> tuple[str, str]:
+def _out_of_reach(study: Study, fact: Fact, state: State, partial: bool) -> tuple[str, str]:
     """How close all candidates together come, and what else to do."""
     name, uncertainty = fact.name, study.problem.uncertainty
     assert uncertainty
-    best = "with every sensor that can be bought"
+    best = f"with every sensor that {'is considered' if partial else 'can be bought'}"
     better = ", ask for less, or offer better sensors under 'sigmas' in 'placement'"
     if fact.kind == "precise":
         reached = study.precisions(state)[name]

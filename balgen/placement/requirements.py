@@ -23,7 +23,6 @@ MAX_VARIABLES = 3000
 
 _MOST = 12
 _FAR_OFF = 0.25  # two and a half times the default accuracy of an analysis
-_STATE_SIGMA = "Give --sigma 5%, or 'sigmas' under 'placement' (a number, if it is typically zero)"
 _STATE_TYPICAL = "Give data with --data, or add  typical: {Q: 20000}  to their streams"
 
 
@@ -66,7 +65,9 @@ def uncertainty_of(
     if lacking := [name for name in unknown if name not in values]:
         notices.append(_left_out("typical value", lacking, "State 'typical' in the stream"))
     if lacking := [name for name in unknown if name in values and name not in new]:
-        notices.append(_left_out("sigma", lacking, _STATE_SIGMA))
+        remedy = "Give --sigma 5%, or 'sigmas' under 'placement'"
+        remedy += " (a number for what is typically zero)" * any(not values[v] for v in lacking)
+        notices.append(_left_out("sigma", lacking, remedy))
     notices += _out_of_balance(plant, given, state)
     if columns:
         text = f"Taken as exact, since the balances do not hold them: {listed(columns)}."

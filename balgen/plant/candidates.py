@@ -92,13 +92,16 @@ def stated(table: Mapping[str, T], variable: Variable, default: T) -> T:
 def unpriced(plant: "Plant") -> set[str]:
     """The reactions and parameters that have no cost. No instrument reads them."""
     variables = plant.variables.values()
-    abstract = [
-        v for v in variables if not v.stream or (v.stream in plant.implied and v.kind == "load")
-    ]
+    abstract = {
+        v.name: v.quantity
+        for v in variables
+        if not v.stream or (v.kind == "load" and v.stream in plant.implied)
+    }
     # The cost of COD_load is that of a gas meter wherever the plant has a place for one.
-    physical = {v.quantity for v in {*variables} - {*abstract}}
-    priced = plant.placement.costs.keys() - physical
-    return {v.name for v in abstract if priced.isdisjoint((v.name, v.quantity))}
+    priced = plant.placement.costs.keys() - {
+        v.quantity for v in variables if v.name not in abstract
+    }
+    return {name for name, quantity in abstract.items() if priced.isdisjoint((name, quantity))}
 
 
 def measurable(plant: "Plant", impossible: Iterable[str] = ()) -> set[str]:

@@ -55,7 +55,7 @@ def shortfall(result: "Placement | Front") -> str:
     """The precisions that are asked for and not reached, if any."""
     missed = (
         f"{name} ({p.spelled(p.standard_error)} against {p.spelled(p.limit)}; "
-        f"{p.spelled(p.bound)} with every sensor that can be bought)"
+        f"{p.spelled(p.bound)} with all that is on offer)"
         for name, p in result.precision.items()
         if not p.met
     )

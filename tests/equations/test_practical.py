@@ -100,3 +100,16 @@ def test_neglecting_the_side_stream_opens_the_papers_flow_balance(plants):
 def test_what_cannot_be_neglected(plants, entry, words):
     with pytest.raises(BalgenError, match=words):
         derive(plants / "spindler2014.yaml", neglect=[entry])
+
+
+@pytest.mark.parametrize("correlation", [0.6, -0.5])
+def test_correlated_errors_cancel_or_add_up(correlation):
+    streams = {
+        "a": {"from": "env", "to": "t", "measured": {"Q": {"sigma": 3}}, "typical": {"Q": 100}},
+        "b": {"from": "t", "to": "env", "measured": {"Q": {"sigma": 4}}, "typical": {"Q": 100}},
+    }
+    pairs = [{"sensors": ["Q_a", "Q_b"], "value": correlation}]
+    found = detectability(Plant(streams=streams, correlations=pairs))
+    expected = math.sqrt(3**2 + 4**2 - 2 * correlation * 3 * 4)
+    assert found.sensors["Q_a"].size == pytest.approx(expected)
+    assert found.equations[0].biases["Q_b"].size == pytest.approx(expected)

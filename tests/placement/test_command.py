@@ -6,6 +6,7 @@ from balgen.errors import PlantError
 from balgen.plant import example_path, load_plant
 
 TWO_STAGE, BSM1 = example_path("spindler2014.yaml"), example_path("bsm1.yaml")
+WORKS = example_path("works.yaml")
 TANK = """\
 components: [COD, P]
 streams:
@@ -26,17 +27,18 @@ def tank(tmp_path):
 
 
 def test_json(cli):
-    best = cli("place", TWO_STAGE, "--budget", 1, "--json").json
+    best = cli("place", TWO_STAGE, "--budget", 2, "--json").json
     keys = ("add", "cost", "redundant", "optimal")
-    assert [best[key] for key in keys] == [["N_load_19"], 1, 50, True]
-    front = cli("place", TWO_STAGE, "--pareto", "--budget", 1, "--json").json["front"]
-    assert front[1] == {"add": ["N_load_19"], "cost": 1, "known": 118, "redundant": 50, "bound": 1}
+    assert [best[key] for key in keys] == [["COD_4", "COD_12"], 2, 57, True]
+    front = cli("place", TWO_STAGE, "--pareto", "--budget", 2, "--json").json["front"]
+    point = {"add": ["COD_4", "COD_12"], "cost": 2, "known": 121, "redundant": 57, "bound": 2}
+    assert point | {"checked": None, "replace": [], "standard_errors": {}} in front
 
 
 @pytest.mark.parametrize(
     ("plant", "options", "text", "key"),
     [
-        (TWO_STAGE, "--budget 4", "(70 redundant, 121 known)", "alternatives"),
+        (TWO_STAGE, "--budget 20", "in place of", "alternatives"),
         (TWO_STAGE, "--budget 0", "No sensor within this budget", "optimal"),
         (TWO_STAGE, "--budget 4 --time-limit 1e-9", "Not proven optimal", "bound"),
         (TWO_STAGE, "--tell-apart COD_28,COD_29", "needed to check COD_30", "purchases"),
@@ -44,7 +46,7 @@ def test_json(cli):
         (TWO_STAGE, "--pareto --budget 1", "proven complete", "front"),
         (TWO_STAGE, "--scan --variable COD_30", "dewatering", "balances"),
         (TWO_STAGE, "--failures", "which --json lists", "sensors"),
-        (BSM1, "--candidates --sigma 5%", "not rated", "warnings"),
+        (WORKS, "--candidates", "no typical value for Q_sewage", "warnings"),
         (BSM1, "--remove Q_2,Q_3", "Lost equations", "changed"),
     ],
 )
@@ -73,6 +75,16 @@ def test_the_proposed_layout_is_written_and_never_over_the_input(cli, tank, tmp_
         ("--failures --from-scratch", "--from-scratch has no effect"),
         ("--budget 1 --sigma 5", "Give a share"),
         ("--budget 1 --jobs 0", "number of processes"),
+        ("--failures --detect 20%", "--detect has no effect"),
+        ("--budget 1 --detect 20", "as in --detect 20%"),
+        ("--budget 1 --detect 0%", "cannot be a bias to detect"),
+        ("--precision Q_1", "Write it as --precision NAME=5%"),
+        ("--precision Q_1=2,5%", "with a decimal point"),
+        ("--precision Q_1=nan", "cannot be the standard error of Q_1"),
+        ("--precision Q_1=5% --precision Q_1=4%", "twice"),
+        ("--precision Q_l=5%", "no variable or indicator"),
+        ("--scan --report page.html", "--report has no effect"),
+        ("--budget 1 --report page.pdf", "End the name with .html"),
         ("--remove TSS_load_13", "is not measured"),
     ],
 )

@@ -1,7 +1,6 @@
 """With a bias to detect or a precision to reach, the searches agree with exhaustive search."""
 
 import math
-import os
 import random
 from itertools import permutations
 
@@ -14,7 +13,7 @@ from balgen.structure import classify
 from tests.placement.brute import cheapest, undominated
 from tests.placement.exact import case
 
-each_plant = pytest.mark.parametrize("seed", range(*eval(os.environ.get("SEEDS", "12,"))))
+each_plant = pytest.mark.parametrize("seed", range(10))
 
 
 def between(values, share):

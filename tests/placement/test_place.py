@@ -16,7 +16,10 @@ from balgen.plant import Plant, example_path, load_plant
 from balgen.structure import classify
 from benchmarks.plants import ladder, works
 
-TWO_STAGE = load_plant(example_path("spindler2014.yaml"))
+# With every unknown for sale, as in the exhaustive searches that gave the expected values.
+TWO_STAGE = Plant.from_dict(
+    load_plant(example_path("spindler2014.yaml")).to_dict() | {"placement": {}}
+)
 BSM1 = load_plant(example_path("bsm1.yaml"))
 VILLEZ = Plant(
     streams={
