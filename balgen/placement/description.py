@@ -65,8 +65,8 @@ class Study:
             new = counted - problem.those(problem.check, problem.start)
             worst = max((biases[v].sigmas for v in new if v in biases), default=0)
             # Checking what is there is worth more to a plant than sensors that check each other.
-            old = self.weight(counted & problem.sensors) if problem.check == "checked" else 0
-            in_practice = self.weight(counted if problem.check == "checked" else useful(biases))
+            old = self.weight(counted & problem.sensors) if problem.detect else 0
+            in_practice = self.weight(counted if problem.detect else useful(biases))
             redundant, known = (problem.those(kind, state) for kind in ("redundant", "known"))
             excess = max(problem.excesses(state), default=0)
             sizes = -rough(excess), -rough(worst)
@@ -81,7 +81,7 @@ class Study:
             *self.notices,
             *hard_to_measure(plant, add),
             *unrated,
-            *(weak_checks([biases], shown) if problem.check == "redundant" else ()),
+            *(weak_checks([biases], shown) if not problem.detect else ()),
         )
         return Placement(
             add,
@@ -91,7 +91,7 @@ class Study:
             optimal=found.optimal,
             score=self.score(state),
             bound=bound,
-            detect=problem.uncertainty.detect if problem.uncertainty else None,
+            detect=problem.detect,
             precision=self.precisions(state),
             purchases=self._purchases(best, state),
             newly_redundant=gained[best],
@@ -137,7 +137,7 @@ class Study:
             (add, replace), cost = self.bought(layout), problem.money(problem.cost(layout))
             steps.append(Step(add, cost, *counts, replace, problem.money(bound), errors))
         warnings = (*self.notices, *hard_to_measure(self.plant, (v for s in steps for v in s.add)))
-        if problem.check == "redundant":
+        if not problem.detect:
             ratings, unrated = self.rate(list(bounds)[:MOST_RATED], executor)
             warnings += (*unrated, *weak_checks(ratings))
         precision = self.precisions(problem.state(list(bounds)[-1])) if problem.uncertainty else {}
@@ -160,7 +160,7 @@ class Study:
     def counts(self, state: State) -> tuple[int, int, int | None]:
         """Of the known, the redundant and, with a bias to detect, the checked variables."""
         known, redundant = (len(self.problem.those(k, state)) for k in ("known", "redundant"))
-        detects = self.problem.check == "checked"
+        detects = self.problem.detect
         return known, redundant, len(self.problem.those("checked", state)) if detects else None
 
     def score(self, state: State) -> float:

@@ -17,11 +17,11 @@ def climb(
     while True:
         state = state._replace(spaces={"": _with_leads_for_sale(problem, state.spaces[""])})
         left, best, chosen = cap - problem.cost(layout), 0.0, None
-        score = problem.score(tally, state) if problem.check == "checked" else 0
+        score = problem.score(tally, state) if problem.detect else 0
         for step, redundant in _steps(problem, state.spaces[""]):
             if problem.cost(step) > left or step[0] in layout:
                 continue
-            if problem.check == "checked":
+            if problem.detect:
                 gain = problem.score(tally, problem.state(step, state)) - score
             else:
                 gain = sum(points.get(name, 0) for name in redundant)

@@ -72,7 +72,8 @@ class Problem:
             for name in candidates[i].measures:
                 self.measured_by.setdefault(name, []).append(i)
         self.uncertainty = uncertainty
-        self.check: Kind = "checked" if uncertainty and uncertainty.detect else "redundant"
+        self.detect = uncertainty.detect if uncertainty else None
+        self.check: Kind = "checked" if self.detect else "redundant"
         """What a sensor has to be, to count."""
         self.goals: dict[Kind, Mapping[str, Goal]] = {"checked": {}, "precise": {}}
         """For the kinds that the structure does not decide alone."""
@@ -191,12 +192,13 @@ class Problem:
         targets = self.uncertainty.targets if self.uncertainty else {}
         return [error / targets[v].limit for v, error in self.standard_errors(state).items()]
 
-    def biases(self, state: State) -> dict[str, Bias]:
+    def biases(self, state: State, without: str = "") -> dict[str, Bias]:
         """The detectable bias of each redundant sensor."""
         if not self.uncertainty:
             return {}
-        names = filter(self.those("redundant", state).__contains__, self.uncertainty.rated)
-        return {name: self.uncertainty.bias(state.covariances[""], name) for name in names}
+        rated = (v for v in self.uncertainty.rated if v != without)
+        names = (v for v in rated if self.holds(Fact("redundant", v, without), state))
+        return {name: self.uncertainty.bias(state.covariances[without], name) for name in names}
 
     def score(self, tally: Tally, state: State) -> int:
         """The points for the facts that hold."""

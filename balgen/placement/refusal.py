@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from balgen.errors import BalgenError
 from balgen.placement.candidates import Names, in_order
 from balgen.placement.description import Study
-from balgen.placement.problem import Fact, State
+from balgen.placement.problem import Fact
 from balgen.placement.rating import spelled
 from balgen.plant import Plant
 from balgen.plant.candidates import unpriced
@@ -21,26 +21,24 @@ def refusal(study: Study, facts: Sequence[Fact]) -> BalgenError:
     failed = [fact for fact in facts if not problem.holds(fact, state)] or facts
     fact, name = failed[0], failed[0].name
     lacking = [notice for notice in study.notices if notice.kind == "not_considered"]
-    if problem.holds_in_theory(fact, state):
-        cause, remedy = _out_of_reach(study, fact, state, bool(lacking))
-    elif lacking:
-        cause, remedy = f"the demand for {name} cannot be met with the sensors considered", ""
+    if not problem.holds_in_theory(fact, state):
+        obstacle = problem.obstacles(fact, state)[0]
+        lacking = [notice for notice in lacking if obstacle.intersection(notice.variables)]
+        cause, barred = _hidden(plant, fact, obstacle)
+        cause = f"no sensor that is considered meets the demand for {name}" if lacking else cause
+        remedy = _allow(plant, barred)
+    elif name in problem.goals[fact.kind]:
+        cause = _out_of_reach(study, fact, "is considered" if lacking else "can be bought")
+        remedy = ", ask for less, or offer better sensors under 'sigmas' in 'placement'"
     else:
-        cause, barred = _hidden(plant, fact, problem.obstacles(fact, state)[0])
-        free = unpriced(plant)
-        listing, pricing = ([v for v in barred if (v in free) == side] for side in (False, True))
-        remedy = f", or take {listed(listing, 'or', _MOST)} off the impossible list" * bool(listing)
-        remedy += f", or give {listed(pricing, 'or', _MOST)} a cost if it can be measured" * bool(
-            pricing
-        )
+        what = "is an exact constant" if plant.variables[name].is_exact else "is typically zero"
+        cause, lacking = f"{name} {what}, so no share of it can be detected", []
+        remedy = ", or leave out --detect"
     others = dict.fromkeys(f.name for f in failed if f.name not in (name, fact.without))
     if others:
         cause += f". The demand fails for {listed(others, most=_MOST)} too"
-    if lacking:
-        return BalgenError(cause, " ".join(notice.message for notice in lacking))
-    return BalgenError(
-        cause, f"Leave {listed([name, *others], most=_MOST)} out of the demand{remedy}"
-    )
+    remedy = f"Leave {listed([name, *others], most=_MOST)} out of the demand{remedy}"
+    return BalgenError(cause, " ".join(notice.message for notice in lacking) or remedy)
 
 
 def _hidden(plant: Plant, fact: Fact, obstacle: set[str]) -> tuple[str, Names]:
@@ -63,22 +61,25 @@ def _hidden(plant: Plant, fact: Fact, obstacle: set[str]) -> tuple[str, Names]:
     return cause, barred
 
 
-def _out_of_reach(study: Study, fact: Fact, state: State, partial: bool) -> tuple[str, str]:
-    """How close all candidates together come, and what else to do."""
-    name, uncertainty = fact.name, study.problem.uncertainty
-    assert uncertainty
-    best = f"with every sensor that {'is considered' if partial else 'can be bought'}"
-    better = ", ask for less, or offer better sensors under 'sigmas' in 'placement'"
+def _allow(plant: Plant, barred: Names) -> str:
+    """How to put these variables on sale."""
+    free = in_order(plant, unpriced(plant).intersection(barred))
+    remedy = f", or give {listed(free, 'or', _MOST)} a cost if it can be measured" * bool(free)
+    if rest := [name for name in barred if name not in free]:
+        remedy += f", or take {listed(rest, 'or', _MOST)} off the impossible list"
+    return remedy
+
+
+def _out_of_reach(study: Study, fact: Fact, offered: str) -> str:
+    """How close all candidates together come."""
+    name, problem, best = fact.name, study.problem, f"with every sensor that {offered}"
     if fact.kind == "precise":
-        reached = study.precisions(state)[name]
-        if reached.standard_error == math.inf:
-            return f"{name} cannot be calculated, even {best}", ", or allow more sensors"
-        cause = f"{name} cannot be given to {reached.spelled(reached.limit)}: {best}, its "
-        return cause + f"standard error is {reached.spelled(reached.standard_error)}", better
-    if name not in uncertainty.checks:
-        what = "is typically zero" if name in uncertainty.rated else "is a constant without a sigma"
-        return f"{name} {what}, so no share of it can be detected", ", or leave out --detect"
-    bias = spelled(uncertainty.bias(state.covariances[fact.without], name))
+        reached = study.precisions(problem.everything)[name]
+        if reached.bound == math.inf:
+            return f"{name} cannot be calculated, even {best}"
+        limit, error = map(reached.spelled, (reached.limit, reached.bound))
+        return f"{name} cannot be given to {limit}: {best}, its standard error is {error}"
+    bias = spelled(problem.biases(problem.everything, fact.without)[name])
     unless = f" apart from one in {fact.without}" if fact.without else ""
-    cause = f"a bias of {100 * (uncertainty.detect or 0):g}% in {name} cannot be detected{unless}"
-    return f"{cause}: {best}, the smallest that shows is {bias}", better
+    cause = f"a bias of {100 * (problem.detect or 0):g}% in {name} cannot be detected{unless}"
+    return f"{cause}: {best}, the smallest that shows is {bias}"

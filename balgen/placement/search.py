@@ -35,7 +35,7 @@ def within_budget(program: Program, tally: Tally, cap: int, wanted: int) -> Foun
             layout, state = layout_and_state
             if not program.seconds_left:
                 break
-        if problem.check == "redundant":
+        if not problem.detect:
             program.learn(tally, state)
         return problem.score(tally, state), layout
 

@@ -47,7 +47,7 @@ class Curve:
             axis = "% of the value" if first.value and not more else "% of the limit"
             return cls(costs, lines, axis, limit, numbered)
         counted = [problem.those(problem.check, state) for state in states]
-        detect = uncertainty.detect if uncertainty else None
+        detect = problem.detect
         label = f"that show an error of {share(detect)}" if detect else "that others check"
         counts = {f"Sensors {label}": [float(len(names)) for names in counted]}
         if not numbered:  # a front has several points at one cost, and dearer ones that know more

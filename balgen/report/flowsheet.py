@@ -31,6 +31,7 @@ class Flowsheet:
     svg: str
     _source: str
     _inputs: tuple[object, ...] = ()
+    _across: bool = False
 
     def save(self, path: files.PathLike) -> None:
         """Write the drawing as SVG, PNG or PDF, as the name of the file says."""
@@ -84,19 +85,22 @@ def draw(
     return lay_out(Sheet(plant, classify(plant).variables, equation), source)
 
 
-def lay_out(sheet: Sheet, *inputs: object) -> Flowsheet:
-    """From left to right if that fits a page about as well as from top to bottom."""
+def lay_out(sheet: Sheet, *inputs: object, like: Flowsheet | None = None) -> Flowsheet:
+    """From left to right if that fits a page about as well as from top to bottom.
+
+    One that is to be compared with another drawing runs `like` that one.
+    """
     effort = _effort(sheet.plant)
 
     def drawn(across: bool) -> Flowsheet:
         source = replace(sheet, across=across, effort=effort).source()
-        return Flowsheet(_tidied(_render(source, "svg").decode()), source, inputs)
+        return Flowsheet(_tidied(_render(source, "svg").decode()), source, inputs, across)
 
     def scale(flowsheet: Flowsheet) -> float:
         return min(1, *(room / side for room, side in zip(_PAGE, size(flowsheet.svg), strict=True)))
 
-    if len(sheet.plant.streams) > _LARGE:
-        return drawn(across=False)
+    if like or len(sheet.plant.streams) > _LARGE:
+        return drawn(across=like is not None and like._across)
     across = drawn(across=True)
     return across if scale(across) > 0.8 else max(across, drawn(across=False), key=scale)
 

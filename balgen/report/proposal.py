@@ -139,6 +139,8 @@ def _buys(best: Placement, purchase: Purchase) -> tuple[str, ...]:
         names_shown = listed(purchase.reveals, most=_MOST)
         values = counted(len(purchase.reveals), "value")
         lines.append(f"Lets the balances give {values} that nothing measures: {names_shown}.")
+    if not (lines or best.study.demand):
+        lines.append("Counts only for itself: the other sensors are checked without it too.")
     for name in purchase.measures + purchase.replaces:
         own = f"the new sensor for {name}" if purchase.measures[1:] else "the new sensor itself"
         if name in best.theory_only:
@@ -158,19 +160,23 @@ def _sheets(best: Placement) -> list[dict[str, Any]]:
 
     Both show the sensors and what changes. The other unknowns would only shrink the print.
     """
-    study, problem, sheets = best.study, best.study.problem, []
+    study, problem = best.study, best.study.problem
     bought = frozenset(best.add + best.replace)
     before = _marks(study, problem.start, problem.sensors)
     after = _marks(study, problem.state(best.layout), problem.sensors | bought)
     shown = [v for v in before if v in problem.sensors or before[v] != after[v]]
-    for marks, new in ((before, frozenset[str]()), (after, bought))[: 1 + bool(bought)]:
-        try:
-            sheet = Sheet(study.plant, {v: marks[v] for v in shown}, titled=False, proposed=new)
-            svg = lay_out(sheet).svg
-        except LimitError:
-            return []
-        sheets.append(dict(zip(("svg", "width", "height"), (svg, *size(svg)), strict=True)))
-    return sheets
+    first, second = (
+        Sheet(study.plant, {v: marks[v] for v in shown}, titled=False, proposed=new)
+        for marks, new in ((before, frozenset[str]()), (after, bought))
+    )
+    try:
+        last = lay_out(second)
+    except LimitError:
+        return []
+    drawings = [lay_out(first, like=last), last] if bought else [last]
+    return [
+        dict(zip(("svg", "width", "height"), (d.svg, *size(d.svg)), strict=True)) for d in drawings
+    ]
 
 
 def _marks(study: "Study", state: State, sensors: frozenset[str]) -> dict[str, str]:
