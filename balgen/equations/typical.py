@@ -26,11 +26,17 @@ class TypicalState:
     """Values for all variables, each in its own unit."""
 
     values: Mapping[str, float]
-    """They satisfy the laws. Those that are neither given nor `filled` are one choice of many."""
+    """They satisfy the laws. Those that are neither `given` nor `filled` are one choice of many."""
+    given: Mapping[str, float]
     filled: Mapping[str, float]
     """What follows from the given values, unless it is zero or has an impossible sign."""
     sizes: Mapping[str, float]
     """The order of magnitude of each variable, which is never zero."""
+
+    @property
+    def typical(self) -> dict[str, float]:
+        """The values that can be relied on: as they were given, or else filled in."""
+        return {**self.given, **self.filled}
 
 
 def typical_state(plant: Plant, given: Mapping[str, float]) -> TypicalState:
@@ -82,7 +88,8 @@ def typical_state(plant: Plant, given: Mapping[str, float]) -> TypicalState:
     filled = {v: values[v] for v, ok in zip(fit.names, fixed & usable, strict=True) if ok}
     sizes = np.where(fixed & usable, np.abs(point), np.fmax(np.abs(point), fit.sizes))
     sizes /= scales
-    return TypicalState(values, filled, dict(zip(fit.names, sizes.tolist(), strict=True)))
+    given = {name: value for name, value in given.items() if name in values}
+    return TypicalState(values, given, filled, dict(zip(fit.names, sizes.tolist(), strict=True)))
 
 
 def jacobian(laws: Sequence[Balance], point: Mapping[str, float], sizes: np.ndarray) -> tuple:

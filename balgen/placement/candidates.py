@@ -57,14 +57,23 @@ def cost_of(plant: Plant, name: str) -> float:
     return stated(plant.placement.costs, plant.variables[name], 1.0)
 
 
+def states_sigma(plant: Plant, name: str) -> bool:
+    """Whether a variable has a sensor with a sigma of its own, or is a constant."""
+    sensor = plant.sensors.get(name)
+    return sensor is not None and (sensor.sigma is not None or sensor.value is not None)
+
+
 def equipped(
     plant: Plant, add: Names, remove: Names, replace: Names, typical: Mapping[str, float]
 ) -> Plant:
     """The plant after a change. New sensors get their `typical` values, where streams lack them."""
     after = plant.with_sensors(add, remove)
     fields = after.to_dict()
-    for variable in map(after.variable, replace):
-        settings_of(fields, variable)["sigma"] = stated(plant.placement.sigmas, variable, None)
+    for variable in map(
+        after.variable, [*replace, *(v for v in add if not states_sigma(after, v))]
+    ):
+        if sigma := stated(plant.placement.sigmas, variable, None):
+            settings_of(fields, variable)["sigma"] = sigma
     for variable in map(after.variable, add):
         if variable.name in typical and variable.stream in fields["streams"]:
             value = typical[variable.name] * plant.variables[variable.name].scale / variable.scale

@@ -51,7 +51,7 @@ class Rater:
             why = "there are no typical values. Give --data, or 'typical' in the streams."
             return cls(plant, values, sigma, _not_rated(why))
         try:
-            return cls(plant, {**typical_state(plant, values).filled, **values}, sigma, None)
+            return cls(plant, typical_state(plant, values).typical, sigma, None)
         except BalgenError as error:
             return cls(plant, values, sigma, _not_rated(str(error)))
 

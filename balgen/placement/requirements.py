@@ -8,7 +8,7 @@ from balgen.equations.practical import OperatingPoint
 from balgen.equations.sets import Typical
 from balgen.equations.typical import TypicalState, typical_state
 from balgen.errors import BalgenError, LimitError, Notice, suggest
-from balgen.placement.candidates import Names, in_order
+from balgen.placement.candidates import Names, in_order, states_sigma
 from balgen.placement.nullspace import null_space
 from balgen.placement.uncertainty import Sigmas, Target, Uncertainty
 from balgen.plant import Plant, Sensor
@@ -46,9 +46,8 @@ def uncertainty_of(
         raise LimitError(f"{cause}{len(plant.variables):,}", remedy)
     share = None if detect is None else _share(detect)
     formulas = {name: _formula(plant, name) for name in precision}
-    given = OperatingPoint(plant, typical, sigma).values
-    state = typical_state(plant, given)
-    values = {**state.filled, **{v: x for v, x in given.items() if v in plant.variables}}
+    state = typical_state(plant, OperatingPoint(plant, typical, sigma).values)
+    values = state.typical
     point = OperatingPoint(plant, values, sigma)
     point.require(_needed(system, sensors, possible, formulas.values()))
     columns = _columns(plant, formulas.values(), typical)
@@ -68,7 +67,7 @@ def uncertainty_of(
         remedy = "Give --sigma 5%, or 'sigmas' under 'placement'"
         remedy += " (a number for what is typically zero)" * any(not values[v] for v in lacking)
         notices.append(_left_out("sigma", lacking, remedy))
-    notices += _out_of_balance(plant, given, state)
+    notices += _out_of_balance(plant, state)
     if columns:
         text = f"Taken as exact, since the balances do not hold them: {listed(columns)}."
         notices.append(Notice("taken_as_exact", text, tuple(columns)))
@@ -166,8 +165,8 @@ def _target(
 def _new_sigma(point: OperatingPoint, name: str, sigma: str | None) -> float | None:
     """In a plan from scratch, a sensor that is there today keeps its own."""
     plant = point.plant
-    if name in plant.sensors:
-        return point.sigmas.get(name)
+    if states_sigma(plant, name):
+        return point.sigmas[name]
     size = stated(plant.placement.sigmas, plant.variables[name], sigma)
     # A share of a typical value of zero would make it a perfect sensor.
     return (size and _sd(size, point.values[name])) or None
@@ -196,12 +195,12 @@ def _sd(size: str, value: float) -> float:
     return Sensor(sigma=size).sd(value)
 
 
-def _out_of_balance(plant: Plant, given: Mapping[str, float], state: TypicalState) -> list[Notice]:
+def _out_of_balance(plant: Plant, state: TypicalState) -> list[Notice]:
     """A warning where typical values cannot all be right. What nets out near zero may be off."""
     moves = {
-        name: state.values[name] / given[name] - 1
+        name: state.values[name] / state.given[name] - 1
         for name, variable in plant.variables.items()
-        if given.get(name) and not variable.place
+        if state.given.get(name) and not variable.place
     }
     if not (far := tuple(name for name, move in moves.items() if abs(move) > _FAR_OFF)):
         return []

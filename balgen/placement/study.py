@@ -111,7 +111,9 @@ def place(
     _check_options(budget, bool(demand), bool(precision), pareto, alternatives, time_limit)
     demand += [Fact("precise", name) for name in precision]
 
-    system, sensors = Linearised(plant), {} if from_scratch else plant.sensors
+    # An exact parameter is a factor of the laws, and no sensor that a new plan could do without.
+    exact = [name for name in plant.parameters if plant.variables[name].is_exact]
+    system, sensors = Linearised(plant), set(exact if from_scratch else plant.sensors)
     names, rater = possible(plant, plant.variables, impossible), Rater.of(plant, typical, sigma)
     uncertainty, notices = None, tuple[Notice, ...]()
     if detect is not None or precision:

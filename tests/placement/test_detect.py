@@ -193,3 +193,11 @@ def test_the_solver_prints_nothing_beside_the_json():
     command = [sys.executable, "-m", "balgen", "place", plant, "--pareto", "--json"]
     run = subprocess.run(command, env=buffered, capture_output=True, check=True)
     assert json.loads(run.stdout)["optimal"] and not run.stderr
+
+
+def test_a_plan_from_scratch_keeps_exact_parameters_and_buys_the_stated_sigmas():
+    laws = {"parameters": {"share": 0.4}, "relations": {"split": "Q_a = share * Q_in"}}
+    plant = splitting(placement={"sigmas": {"Q": "2%"}, "impossible": ["Q_a", "Q_b"]}, **laws)
+    best = place(plant, precision={"Q_b": "2%"}, from_scratch=True)
+    assert (best.add, best.precision["Q_b"].value) == (("Q_in",), pytest.approx(60))
+    assert (best.plant.sensors["share"].value, best.plant.sensors["Q_in"].sigma) == (0.4, "2%")
