@@ -70,7 +70,8 @@ class Study:
             redundant, known = (problem.those(kind, state) for kind in ("redundant", "known"))
             excess = max(problem.excesses(state), default=0)
             sizes = -rough(excess), -rough(worst)
-            return in_practice, -len(weak[layout]), old, *sizes, self.weight(redundant), len(known)
+            doubtful = {*problem.measures(layout)} - counted if problem.detect else weak[layout]
+            return in_practice, -len(doubtful), old, *sizes, self.weight(redundant), len(known)
 
         best, *others = sorted(layouts, key=merit, reverse=True)
         state, biases, cost = states[best], rated[best], problem.money(problem.cost(best))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 
 from balgen.placement.exchange import cheapened
 from balgen.placement.greedy import climb, repair
@@ -51,11 +52,34 @@ def within_budget(program: Program, tally: Tally, cap: int, wanted: int) -> Foun
         if points >= bound:
             break
     found = cheapest_like(program, [(tally, points)], best, wanted)
+    if problem.detect and not found.complete:
+        sound = _best_checked(program, (tally, points), found.layouts)
+        found = replace(found, layouts=tuple(dict.fromkeys([sound, *found.layouts]))[:wanted])
     proven = points >= bound
     bound = int(max(bound, points))
     return replace(
         found, bound=bound, optimal=proven and found.optimal, complete=proven and found.complete
     )
+
+
+def _best_checked(program: Program, floor: Floor, equals: Sequence[Layout]) -> Layout:
+    """An equal optimum whose new sensors are themselves checked, as far as a few tries find one."""
+    problem = program.problem
+    own = {fact: 1 for fact in floor[0] if fact.name not in problem.sensors}
+
+    def unchecked(layout: Layout) -> int:
+        return len(set(problem.measures(layout))) - problem.score(own, problem.state(layout))
+
+    best = min(equals, key=unchecked)
+    while unchecked(best):
+        floors = [floor, (own, problem.score(own, problem.state(best)) + 1)]
+        answers = islice(program.cheapest(floors, problem.cost(best)), 2 * _TRIES_PER_EQUAL)
+        layout = next((answer.layout for answer in answers if answer.valid), None)
+        layout = best if layout is None else problem.trimmed(layout, [floor])
+        if unchecked(layout) >= unchecked(best) or problem.cost(layout) != problem.cost(best):
+            break
+        best = layout
+    return best
 
 
 def _at_most(problem: Problem, tally: Tally, cap: int) -> int:

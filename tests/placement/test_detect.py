@@ -201,3 +201,16 @@ def test_a_plan_from_scratch_keeps_exact_parameters_and_buys_the_stated_sigmas()
     best = place(plant, precision={"Q_b": "2%"}, from_scratch=True)
     assert (best.add, best.precision["Q_b"].value) == (("Q_in",), pytest.approx(60))
     assert (best.plant.sensors["share"].value, best.plant.sensors["Q_in"].sigma) == (0.4, "2%")
+
+
+def test_among_equal_optima_the_purchases_are_themselves_checked():
+    """A meter on the trickle lets two others check each other. One in a line makes a pair too."""
+    flows = {"river": ("env", "a", 1000), "trickle": ("a", "env", 1), "rest": ("a", "env", 999)}
+    flows |= {"in": ("env", "b", 50), "out": ("b", "env", 50)}
+    streams = {
+        name: {"from": a, "to": b, "typical": {"Q": q}, "measured": ["Q"] * (q > 99 or a == "env")}
+        for name, (a, b, q) in flows.items()
+    }
+    for order in (streams, dict(reversed(streams.items()))):
+        best = place(Plant(streams=order), budget=1, detect="20%", sigma="5%", alternatives=0)
+        assert (best.add, best.checked) == (("Q_out",), 2)
