@@ -2,7 +2,9 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 
+from balgen.placement.exchange import cheapened
 from balgen.placement.greedy import climb, repair
 from balgen.placement.problem import Fact, Floor, Layout, Problem, Tally
 from balgen.placement.program import Program
@@ -14,7 +16,7 @@ _TRIES_PER_EQUAL = 4
 
 @dataclass(frozen=True)
 class Found:
-    """Equally good layouts, none with an offer to spare."""
+    """Equally good layouts, none with a candidate to spare."""
 
     layouts: tuple[Layout, ...]
     bound: int
@@ -34,7 +36,8 @@ def within_budget(program: Program, tally: Tally, cap: int, wanted: int) -> Foun
             layout, state = layout_and_state
             if not program.seconds_left:
                 break
-        program.learn(tally, state)
+        if not problem.detect:
+            program.learn(tally, state)
         return problem.score(tally, state), layout
 
     points, best = filled(())
@@ -48,7 +51,10 @@ def within_budget(program: Program, tally: Tally, cap: int, wanted: int) -> Foun
                 points, best = more, layout
         if points >= bound:
             break
-    found = _cheapest(program, [(tally, points)], best, wanted, lambda layout: None)
+    found = cheapest_like(program, [(tally, points)], best, wanted)
+    if problem.detect and not found.complete:
+        sound = _best_checked(program, (tally, points), found.layouts)
+        found = replace(found, layouts=tuple(dict.fromkeys([sound, *found.layouts]))[:wanted])
     proven = points >= bound
     bound = int(max(bound, points))
     return replace(
@@ -56,11 +62,31 @@ def within_budget(program: Program, tally: Tally, cap: int, wanted: int) -> Foun
     )
 
 
+def _best_checked(program: Program, floor: Floor, equals: Sequence[Layout]) -> Layout:
+    """An equal optimum whose new sensors are themselves checked, as far as a few tries find one."""
+    problem = program.problem
+    own = {fact: 1 for fact in floor[0] if fact.name not in problem.sensors}
+
+    def unchecked(layout: Layout) -> int:
+        return len(set(problem.measures(layout))) - problem.score(own, problem.state(layout))
+
+    best = min(equals, key=unchecked)
+    while unchecked(best):
+        floors = [floor, (own, problem.score(own, problem.state(best)) + 1)]
+        answers = islice(program.cheapest(floors, problem.cost(best)), 2 * _TRIES_PER_EQUAL)
+        layout = next((answer.layout for answer in answers if answer.valid), None)
+        layout = best if layout is None else problem.trimmed(layout, [floor])
+        if unchecked(layout) >= unchecked(best) or problem.cost(layout) != problem.cost(best):
+            break
+        best = layout
+    return best
+
+
 def _at_most(problem: Problem, tally: Tally, cap: int) -> int:
     """A first bound: every old sensor gets checked, and the money buys points at the best rate."""
     own = [
-        (sum(tally.get(Fact("redundant", name), 0) for name in offer.measures), price)
-        for offer, price in zip(problem.offers, problem.prices, strict=True)
+        (sum(tally.get(Fact(problem.check, name), 0) for name in candidate.measures), price)
+        for candidate, price in zip(problem.candidates, problem.prices, strict=True)
         if price <= cap
     ]
     old = sum(points for fact, points in tally.items() if fact.name in problem.sensors)
@@ -74,16 +100,18 @@ def meeting(program: Program, facts: Sequence[Fact], wanted: int) -> Found | Non
     first = repair(program, (), facts)
     if first is None:
         return None
+    if any(fact.kind in program.problem.goals for fact in facts):
+        first = cheapened(program, first, facts)
     floors = [(dict.fromkeys(facts, 1), len(facts))]
-    return _cheapest(program, floors, first, wanted, lambda part: repair(program, part, facts))
+    return cheapest_like(program, floors, first, wanted, lambda part: repair(program, part, facts))
 
 
-def _cheapest(
+def cheapest_like(
     program: Program,
     floors: Sequence[Floor],
     first: Layout,
     wanted: int,
-    mend: Callable[[Layout], Layout | None],
+    mend: Callable[[Layout], Layout | None] = lambda layout: None,
 ) -> Found:
     """Ask for a layout unlike the best so far and no dearer, until there is none."""
     problem = program.problem

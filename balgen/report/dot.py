@@ -20,6 +20,7 @@ from balgen.words import rounded
 
 _SPACE = "&#160;"  # one that browsers keep
 _MOST_RELATIONS = 12
+_FRAME = f'border="3" color="{RED}"'
 
 
 @dataclass(frozen=True)
@@ -28,13 +29,15 @@ class Sheet:
 
     plant: Plant
     classes: Mapping[str, str]
-    """A key of `LOOKS` for each variable."""
+    """A key of `LOOKS` for each variable that is shown."""
     equation: Equation | None = None
     titled: bool = True
     across: bool = False
     """From left to right, with flat cards; else from top to bottom, with narrow ones."""
     effort: str = ""
     """Graphviz's settings for how hard to try."""
+    proposed: frozenset[str] = frozenset()
+    """Variables to frame, as those that get a new sensor."""
 
     def source(self) -> str:
         """The graph."""
@@ -64,6 +67,8 @@ class Sheet:
             for name, look in LOOKS.items()
             if name != "suspect" or name in self.classes.values()
         }
+        if self.proposed:
+            signs["proposed"] = f"<td {_FRAME}></td>"
         signs["enters or leaves the plant"] = f'<td border="1" color="{GREY}"></td>'
         if not all(stream.water for stream in self.plant.streams.values()):
             signs["carries no water"] = "<td>- -</td>"
@@ -90,11 +95,11 @@ class Sheet:
             yield f'"unit {name}" [shape={shape} {paint} label=<{label}>]'
 
     def _streams(self) -> Iterator[str]:
-        variables, level = self.plant.variables_of, levels(self.plant)
+        level = levels(self.plant)
         for name, stream in self.plant.streams.items():
             card, ends = f'"stream {name}"', (stream.source, stream.target)
-            used = any(map(self._uses, variables[name]))
-            yield f"{card} [label=<{self._card(name, variables[name], used)}>]"
+            used = any(map(self._uses, self.plant.variables_of[name]))
+            yield f"{card} [label=<{self._card(name, self._shown(name), used)}>]"
             line = f'color="{INK if used else FAINT}"' + ("" if stream.water else " style=dashed")
             source, target = (f'"unit {end}"' for end in ends)
             # A stream that runs both ways has a hollow arrow at its start as well.
@@ -121,8 +126,8 @@ class Sheet:
         ]
         if (more := len(self.plant.relations) - len(rows)) > 0:
             rows.append(f'<tr><td align="left">and {more:,} more</td></tr>')
-        own = self.plant.variables_of[""][: 3 * _MOST_RELATIONS]
-        if chips := [_chip(LOOKS[self.classes[v.name]], v.name, self._uses(v)) for v in own]:
+        own = self._shown("")[: 3 * _MOST_RELATIONS]
+        if chips := [self._marked(v, v.name) for v in own]:
             rows.append(f"<tr><td>{_table(_in_rows(chips, 3))}</td></tr>")
         if rows:
             yield f'relations [shape=note color="{GREY}" label=<{_table("".join(rows))}>]'
@@ -135,23 +140,27 @@ class Sheet:
             title += "<br/>" + _text(stream.label, width)
         elif stream.label:
             title += 2 * _SPACE + _text(stream.label, width, indent=len(name) + 1)
-        chips = [
-            _chip(
-                LOOKS[self.classes[v.name]],
-                re.sub("_(load|rate)$", r" \1", v.quantity),
-                self._uses(v),
-            )
-            for v in variables
-        ]
+        chips = [self._marked(v, re.sub("_(load|rate)$", r" \1", v.quantity)) for v in variables]
         in_a_row = 4 if self.across else 2 if stream.water else 1
         chart = _table(_in_rows(chips, in_a_row), 'cellspacing="1"')
         rows = f'<tr><td><font color="{INK if used else GREY}">{title}</font></td></tr>'
+        rows += f"<tr><td>{chart}</td></tr>" * bool(chips)
         outside = ENV in (stream.source, stream.target)
         frame = f'border="{int(outside)}" color="{GREY if used else FAINT}"'
         return (
             f'<table {frame} cellborder="0" cellspacing="0" cellpadding="{1 + outside}">'
-            f"{rows}<tr><td>{chart}</td></tr></table>"
+            f"{rows}</table>"
         )
+
+    def _shown(self, stream: str) -> list[Variable]:
+        return [v for v in self.plant.variables_of[stream] if v.name in self.classes]
+
+    def _marked(self, variable: Variable, text: str) -> str:
+        chip = _chip(LOOKS[self.classes[variable.name]], text, self._uses(variable))
+        if variable.name not in self.proposed:
+            return chip
+        inside = _table(f"<tr>{chip}</tr>")
+        return f'<td {_FRAME} cellpadding="1">{inside}</td>'
 
     def _uses(self, variable: Variable) -> bool:
         return not self.equation or variable.name in self.equation.point
