@@ -87,7 +87,7 @@ def report(source: "CheckResult | PlantLike", *, set: str | None = None) -> Repo
 
 def _on_layout(plant: Plant, set: str) -> str:
     classes = classify(plant)
-    return _render(
+    return render(
         "layout.html.j2",
         plant=plant,
         classes=classes,
@@ -108,7 +108,7 @@ def _on_campaign(result: "CheckResult") -> str:
         # A plant may be too large to draw, or the data give none of a component.
         with suppress(BalgenError):
             diagrams.append(draw_sankey(plant, values.reset_index(drop=True), component))
-    return _render(
+    return render(
         "campaign.html.j2",
         plant=plant,
         result=result,
@@ -129,7 +129,7 @@ def _on_data(result: "CheckResult") -> str:
     plant, classes, timeline = result.plant, classify(result.plant), Timeline(result)
     balances = sorted(result.balances, key=lambda balance: balance.rank)
     sensors = sorted(result.sensors, key=lambda sensor: VERDICTS.index(sensor.verdict))
-    return _render(
+    return render(
         "data.html.j2",
         plant=plant,
         result=result,
@@ -219,7 +219,8 @@ def _pictures(
     return pictures
 
 
-def _render(template: str, **values: Any) -> str:
+def render(template: str, **values: Any) -> str:
+    """A page from one of the templates."""
     import jinja2
 
     environment = jinja2.Environment(

@@ -14,7 +14,7 @@ from balgen.report.benefit import Curve, plot_benefit
 from balgen.report.dot import Sheet
 from balgen.report.figures import picture
 from balgen.report.flowsheet import lay_out, size
-from balgen.report.page import Report, _render
+from balgen.report.page import Report, render
 from balgen.sentences import proposals
 from balgen.words import counted, listed, rounded
 
@@ -72,7 +72,7 @@ def proposal_report(result: Placement | Front, *inputs: object) -> Report:
         costs = [0, *(item.total for item in items)]
         states = [problem.start, *(state for _, state in stages)]
     curve = Curve.of(study, zip(costs, states, strict=True), numbered=result is best)
-    page = _render(
+    page = render(
         "proposal.html.j2",
         plant=study.plant,
         best=best,

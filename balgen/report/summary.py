@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import groupby
 from typing import TYPE_CHECKING
 
-from balgen.placement.offers import where
+from balgen.placement.candidates import where
 from balgen.plant import Plant
 from balgen.report.next_steps import next_steps
 from balgen.report.sentences import (

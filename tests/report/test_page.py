@@ -179,7 +179,7 @@ def test_the_report_on_a_layout(plants):
 
 
 def test_the_sensors_worth_adding_do_what_is_promised(plants):
-    plant = load_plant(plants / "spindler2014.yaml")
+    plant = Plant(**load_plant(plants / "spindler2014.yaml").to_dict() | {"placement": {}})
     before = classify(plant)
     advice, equipped = advise(plant, before.indistinguishable), plant
     assert len(advice.to_check) == 5 and advice.to_tell_apart
