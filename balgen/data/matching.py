@@ -101,7 +101,7 @@ def _columns(table: Table, wanted: Wanted, options: ReadOptions) -> Iterator[Col
             continue
         # The plainest spelling that no other column shares.
         alone = (s for s in spellings[column] if s and sum(s in other for other in spellings) == 1)
-        if name := next(alone, None):
+        if name := next(alone, ""):
             yield Column(name, header.unit(column), tuple(spellings[column]))
 
 

@@ -180,10 +180,10 @@ class _Reader:
             if row[column].lower() in _NO:
                 continue
             quantity = self._quantity(heading.quantity, heading.unit)
-            tag, number = self._cell(row[column], heading, f"'{row[column]}' in row {row.name}")
+            mark, number = self._cell(row[column], heading, f"'{row[column]}' in row {row.name}")
             unit = (number and number.unit) or heading.unit
-            if tag is not None:
-                measured[quantity] = measured.get(quantity, {}) | ({"column": tag} if tag else {})
+            if mark is not None:
+                measured[quantity] = measured.get(quantity, {}) | ({"column": mark} if mark else {})
             if number:
                 self.design.append(Design(name, quantity, number.value, unit))
             units[quantity] = units.get(quantity) or unit

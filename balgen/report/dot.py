@@ -1,66 +1,111 @@
-"""A plant in Graphviz's language.
+"""The parts of a flowsheet in Graphviz's language, before they have a place.
 
 Each stream is a card on its line, so no label can be taken for a neighbour's. The outside world is
 not drawn: a stream that enters or leaves the plant starts or ends at its card.
 """
 
 import html
+import math
 import re
 import textwrap
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-
-import networkx as nx
+from functools import cached_property
+from typing import NamedTuple
 
 from balgen.equations import Equation
 from balgen.plant import ENV, Plant, Variable
+from balgen.report.arrangement import drawn_streams
 from balgen.report.sentences import printable
-from balgen.report.style import FAINT, GREY, INK, LOOKS, RED, WHITE, Look
+from balgen.report.style import DARK_RED, FAINT, GREY, INK, LOOKS, RED, SILVER, WHITE, Look
 from balgen.words import rounded
 
+ARROW = 6
+"""The length of an arrow's head, in points."""
+
 _SPACE = "&#160;"  # one that browsers keep
-_MOST_RELATIONS = 12
+_MOST_RELATIONS, _MOST_CHIPS = 12, 8
 _FRAME = f'border="3" color="{RED}"'
+
+
+class Link(NamedTuple):
+    """One half of a stream's line, in the direction of its flow."""
+
+    stream: str
+    source: str
+    target: str
+    style: str
+    head: bool
+    tail: bool
+    """A stream that runs both ways has a hollow arrow at its start."""
+
+    def edge(self, more: str = "", back: bool = False) -> str:
+        """Its statement. With `back`, Graphviz is told that it runs the other way."""
+        ends = [
+            (self.source, "empty" if self.tail else "none"),
+            (self.target, "normal" if self.head else "none"),
+        ]
+        (first, tail), (last, head) = ends[::-1] if back else ends
+        return f'"{first}" -> "{last}" [{self.style} arrowtail={tail} arrowhead={head} {more}]'
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """What a flowsheet shows."""
+    """What a flowsheet shows. Its nodes are called ``unit NAME`` and ``stream NAME``."""
 
     plant: Plant
     classes: Mapping[str, str]
     """A key of `LOOKS` for each variable that is shown."""
     equation: Equation | None = None
     titled: bool = True
-    across: bool = False
-    """From left to right, with flat cards; else from top to bottom, with narrow ones."""
-    effort: str = ""
-    """Graphviz's settings for how hard to try."""
     proposed: frozenset[str] = frozenset()
     """Variables to frame, as those that get a new sensor."""
 
-    def source(self) -> str:
-        """The graph."""
-        direction = "LR" if self.across else "TB"
-        lines = [
-            f"graph [rankdir={direction} nodesep=0.14 ranksep=0.26 pad=0.1 newrank=true",
-            self.effort,
-            f"fontname=Helvetica fontsize=10 labelloc=t labeljust=l label=<{self._heading()}>]",
-            f'node [fontname=Helvetica fontsize=10 fontcolor="{INK}" shape=plain]',
-            "edge [arrowsize=0.7]",
-            *self._units(),
-            *self._streams(),
-            *self._relations(),
-            *self._outline(),
+    @cached_property
+    def ids(self) -> dict[str, str]:
+        """For each node and variable a short name, which is its class in the SVG."""
+        names = [
+            *(f"unit {name}" for name in self.plant.units),
+            *(f"stream {name}" for name in drawn_streams(self.plant)),
+            *self.plant.variables,
         ]
-        return "digraph flowsheet {\n" + "\n".join(lines) + "\n}"
+        return {name: f"p{number}" for number, name in enumerate(names)}
 
-    def _heading(self) -> str:
+    def parts(self, variables: Iterable[str], units: Iterable[str] = ()) -> list[str]:
+        """The `ids` of some variables, of the nodes that hold them, and of some more units."""
+        own = [self.plant.variables[name] for name in variables if name in self.plant.variables]
+        names = [
+            *(variable.name for variable in own),
+            *(self._holder(variable.stream) for variable in own if variable.stream),
+            *(f"unit {name}" for name in units),
+        ]
+        return [self.ids[name] for name in dict.fromkeys(names)]
+
+    def nodes(self, tall: Collection[str] = ()) -> dict[str, str]:
+        """The attributes of each unit and each card. Cards are flat but for the streams `tall`."""
+        nodes = {f"unit {name}": self._unit(name) for name in self.plant.units}
+        nodes |= {f"stream {s}": self._card(s, s in tall) for s in drawn_streams(self.plant)}
+        return {name: f"id={self.ids[name]} {text}" for name, text in nodes.items()}
+
+    def links(self) -> Iterator[Link]:
+        """The lines to and from each card."""
+        for name, stream in drawn_streams(self.plant).items():
+            card, back = f"stream {name}", stream.reversible
+            style = f'id={self.ids[card]} color="{INK if self._shows(name) else FAINT}"'
+            style += "" if stream.water else " style=dashed"
+            if stream.source != ENV:
+                yield Link(name, f"unit {stream.source}", card, style, stream.target == ENV, back)
+            if stream.target != ENV:
+                tail = back and stream.source == ENV
+                yield Link(name, card, f"unit {stream.target}", style, True, tail)
+
+    def heading(self, in_a_row: int) -> str:
+        """The title and the legend, with so many keys in a row."""
         rows = []
         if self.titled:
-            rows.append(f'<font point-size="14"><b>{_text(self.plant.name, 50)}</b></font>')
+            rows.append(f'<font point-size="14"><b>{quoted(self.plant.name, 50)}</b></font>')
         if self.equation:
-            title = _text(f"{self.equation.name}: {self.equation.title}", 80)
+            title = quoted(f"{self.equation.name}: {self.equation.title}", 80)
             rows.append(f'<font color="{RED}" point-size="11"><b>{title}</b></font>')
         signs = {
             look.meaning: _chip(look, "")
@@ -69,59 +114,22 @@ class Sheet:
         }
         if self.proposed:
             signs["proposed"] = f"<td {_FRAME}></td>"
-        signs["enters or leaves the plant"] = f'<td border="1" color="{GREY}"></td>'
-        if not all(stream.water for stream in self.plant.streams.values()):
+        signs["enters or leaves the plant"] = f'<td border="1" color="{GREY}" width="12"></td>'
+        streams = drawn_streams(self.plant).values()
+        if not all(stream.water for stream in streams):
             signs["carries no water"] = "<td>- -</td>"
-        if any(stream.reversible for stream in self.plant.streams.values()):
+        if any(stream.reversible for stream in streams):
             signs["runs both ways"] = "<td>&#9665;&#9654;</td>"
         keys = [
             f'{sign}<td align="left">{meaning}{3 * _SPACE}</td>' for meaning, sign in signs.items()
         ]
-        rows.append(_table(_in_rows(keys, 3), 'cellspacing="2"'))
-        cells = (f'<tr><td align="left" balign="left">{row}</td></tr>' for row in rows)
-        return _table("".join(cells) + '<tr><td height="6"></td></tr>')
+        rows.append(_table(_in_rows(keys, in_a_row), 'cellspacing="2"'))
+        return _table("".join(f'<tr><td align="left" balign="left">{r}</td></tr>' for r in rows))
 
-    def _units(self) -> Iterator[str]:
-        for name, unit in self.plant.units.items():
-            label = f'<font point-size="12"><b>{_text(name, 24)}</b></font>'
-            if unit.label:
-                label += f"<br/>{_text(unit.label, 18)}"
-            if unit.capacity:
-                label += f"<br/>holds up to {rounded(unit.capacity)} m³"
-            shape = 'box style="filled,rounded" margin="0.14,0.08" height=0.5 width=1.1'
-            if unit.kind == "splitter":
-                shape = 'hexagon style=filled margin="0,0.03" height=0.4'
-            paint = f'fillcolor="#dde3e9" color="{INK}" penwidth=1.3'
-            yield f'"unit {name}" [shape={shape} {paint} label=<{label}>]'
-
-    def _streams(self) -> Iterator[str]:
-        level = levels(self.plant)
-        for name, stream in self.plant.streams.items():
-            card, ends = f'"stream {name}"', (stream.source, stream.target)
-            used = any(map(self._uses, self.plant.variables_of[name]))
-            yield f"{card} [label=<{self._card(name, self._shown(name), used)}>]"
-            line = f'color="{INK if used else FAINT}"' + ("" if stream.water else " style=dashed")
-            source, target = (f'"unit {end}"' for end in ends)
-            # A stream that runs both ways has a hollow arrow at its start as well.
-            start = "dir=both arrowtail=empty" if stream.reversible else "dir=forward"
-            if ENV not in ends and level[stream.source] > level[stream.target]:
-                # A recycle is laid out against its flow, so that the main line stays in order.
-                yield f"{target} -> {card} [{line} dir=back]"
-                back = "forward arrowhead=empty" if stream.reversible else "none"
-                yield f"{card} -> {source} [{line} dir={back}]"
-                continue
-            weight = 1 if ENV in ends else 2
-            if stream.source != ENV:
-                head = "normal" if stream.target == ENV else "none"
-                yield f"{source} -> {card} [{line} {start} arrowhead={head} weight={weight}]"
-            if stream.target != ENV:
-                ends_at = start if stream.source == ENV else ""
-                yield f"{card} -> {target} [{line} {ends_at} weight={weight}]"
-
-    def _relations(self) -> Iterator[str]:
-        """A note with the relations, and their parameters marked like sensors."""
+    def note(self) -> str:
+        """The attributes of a note with the relations and their parameters; empty if none."""
         rows = [
-            f'<tr><td align="left" balign="left">{_text(f"{name}: {text}", 44)}</td></tr>'
+            f'<tr><td align="left" balign="left">{quoted(f"{name}: {text}", 44)}</td></tr>'
             for name, text in list(self.plant.relations.items())[:_MOST_RELATIONS]
         ]
         if (more := len(self.plant.relations) - len(rows)) > 0:
@@ -129,85 +137,109 @@ class Sheet:
         own = self._shown("")[: 3 * _MOST_RELATIONS]
         if chips := [self._marked(v, v.name) for v in own]:
             rows.append(f"<tr><td>{_table(_in_rows(chips, 3))}</td></tr>")
-        if rows:
-            yield f'relations [shape=note color="{GREY}" label=<{_table("".join(rows))}>]'
+        return f'shape=note color="{GREY}" label=<{_table("".join(rows))}>' if rows else ""
 
-    def _card(self, name: str, variables: list[Variable], used: bool) -> str:
-        stream = self.plant.streams[name]
-        width = 26 if self.across else 16
-        title = f"<b>{_text(name, 26)}</b>"
-        if stream.label and len(name) > 4:
-            title += "<br/>" + _text(stream.label, width)
-        elif stream.label:
-            title += 2 * _SPACE + _text(stream.label, width, indent=len(name) + 1)
-        chips = [self._marked(v, re.sub("_(load|rate)$", r" \1", v.quantity)) for v in variables]
-        in_a_row = 4 if self.across else 2 if stream.water else 1
-        chart = _table(_in_rows(chips, in_a_row), 'cellspacing="1"')
-        rows = f'<tr><td><font color="{INK if used else GREY}">{title}</font></td></tr>'
-        rows += f"<tr><td>{chart}</td></tr>" * bool(chips)
-        outside = ENV in (stream.source, stream.target)
-        frame = f'border="{int(outside)}" color="{GREY if used else FAINT}"'
+    def _unit(self, name: str) -> str:
+        """What reacts or is stored in a unit has its chips there."""
+        unit, label = self.plant.units[name], ""
+        if unit.label:
+            label += f"<br/>{quoted(unit.label, 12)}"
+        if unit.capacity:
+            label += f"<br/>holds up to<br/>{rounded(unit.capacity)} m³"
+        inside = [s for s, stream in self.plant.implied.items() if stream.source == name]
+        title = f'<font point-size="11"><b>{quoted(name, 24)}</b></font>{label}'
+        rows = _rows(title, self._chips(v for stream in inside for v in self._shown(stream)))
+        shape = 'box style="filled,rounded" margin="0.05,0.06" height=0.5 width=0.7'
+        if unit.kind == "splitter":
+            shape = 'octagon style=filled margin="0,0" height=0.45 width=0.6'
+        paint = f'fillcolor="#dde3e9" color="{INK}" penwidth=1.3'
+        if self.equation and name in self.equation.balance.units:
+            paint = f'fillcolor="#fbe6d6" color="{RED}" penwidth=2.5'
+        return f"shape={shape} {paint} label=<{_table(rows, padding=0)}>"
+
+    def _card(self, name: str, tall: bool) -> str:
+        stream, variables, used = self.plant.streams[name], self._shown(name), self._shows(name)
+        title = f"<b>{quoted(name, 26)}</b>"
+        title += f"<br/>{quoted(stream.label, 12 if tall else 18)}" if stream.label else ""
+        title = f'<font point-size="9" color="{INK if used else GREY}">{title}</font>'
+        frame = f'border="1" color="{GREY if used else FAINT}"'
+        if self.equation and name == self.equation.balance.stream:
+            frame = f'border="2" color="{RED}"'
+        elif any(self.classes[variable.name] == "suspect" for variable in variables):
+            frame = f'border="3" color="{DARK_RED}"'
+        elif ENV not in (stream.source, stream.target):
+            frame = 'border="0"'
+        rows = _rows(title, self._chips(variables), 1 if tall or not stream.water else 2)
         return (
-            f'<table {frame} cellborder="0" cellspacing="0" cellpadding="{1 + outside}">'
-            f"{rows}</table>"
+            f'label=<<table {frame} cellborder="0" cellspacing="0" cellpadding="1">{rows}</table>>'
         )
+
+    def _chips(self, variables: Iterable[Variable]) -> list[str]:
+        return [self._marked(v, re.sub("_(load)$|_rate$", r" \1", v.quantity)) for v in variables]
+
+    def _holder(self, stream: str) -> str:
+        implied = self.plant.implied.get(stream)
+        return f"unit {implied.source}" if implied else f"stream {stream}"
 
     def _shown(self, stream: str) -> list[Variable]:
         return [v for v in self.plant.variables_of[stream] if v.name in self.classes]
 
     def _marked(self, variable: Variable, text: str) -> str:
-        chip = _chip(LOOKS[self.classes[variable.name]], text, self._uses(variable))
+        look = LOOKS[self.classes[variable.name]]
+        # Graphviz writes the id of a cell only if it has a tooltip.
+        named = f' id="{self.ids[variable.name]}" tooltip="-"'
+        chip = _chip(look, text, self._uses(variable), named)
         if variable.name not in self.proposed:
             return chip
-        inside = _table(f"<tr>{chip}</tr>")
-        return f'<td {_FRAME} cellpadding="1">{inside}</td>'
+        return f'<td {_FRAME} cellpadding="1">{_table(f"<tr>{chip}</tr>", padding=1)}</td>'
+
+    def _shows(self, stream: str) -> bool:
+        return not self.equation or any(map(self._uses, self.plant.variables_of[stream]))
 
     def _uses(self, variable: Variable) -> bool:
         return not self.equation or variable.name in self.equation.point
 
-    def _outline(self) -> Iterator[str]:
-        if not self.equation:
-            return
-        balance = self.equation.balance
-        inside = [f'"unit {name}"' for name in balance.units] + [
-            f'"stream {name}"'
-            for name, stream in self.plant.streams.items()
-            if {stream.source, stream.target} <= set(balance.units) or name == balance.stream
-        ]
-        paint = f'style="rounded,filled" color="{RED}" fillcolor="#fdf3ec" penwidth=2.5'
-        yield f'subgraph cluster_subsystem {{label="" margin=12 {paint} {" ".join(inside)}}}'
+
+def graph(settings: str, statements: Iterable[str]) -> str:
+    """A whole graph."""
+    lines = [
+        f"graph [fontname=Helvetica fontsize=10 pad=0.1 {settings}]",
+        f'node [fontname=Helvetica fontsize=9 fontcolor="{INK}" shape=plain]',
+        f"edge [arrowsize={ARROW / 10} dir=both]",
+        *statements,
+    ]
+    return "digraph flowsheet {\n" + "\n".join(lines) + "\n}"
 
 
-def levels(plant: Plant) -> dict[str, int]:
-    """For each unit, the most units that lie before it on a way without recycles."""
-    # A unit that only a reaction touches is reached from no inflow, so all units are starts too.
-    ways = nx.DiGraph((s.source, s.target) for s in plant.streams.values())
-    ways.add_edges_from((ENV, name) for name in plant.units)
-    level: dict[str, int] = {}
-    for name in reversed([*nx.dfs_postorder_nodes(ways, ENV)][:-1]):
-        level[name] = max(
-            (level[other] + 1 for other in ways.pred[name] if other in level), default=0
-        )
-    return level
+def area(name: str) -> str:
+    """The attributes of an area's box."""
+    paint = f'style="rounded,filled" color="{SILVER}" fillcolor="#5b67730c" fontcolor="{GREY}"'
+    return f"{paint} labelloc=t label=<<i>{quoted(name, 60)}</i>>"
 
 
-def _chip(look: Look, quantity: str, used: bool = True) -> str:
-    text, fill = (look.text, look.fill) if used else ("#8a949e", WHITE)
-    label = f"{look.mark} {_text(quantity, 20)}{_SPACE}" if quantity else look.mark
-    return f'<td bgcolor="{fill}"><font color="{text}" point-size="9">{label}</font></td>'
+def _chip(look: Look, quantity: str, used: bool = True, more: str = "") -> str:
+    fill = f' bgcolor="{look.fill}"' if used and look.fill != WHITE else ""
+    label = f"{look.mark} {quoted(quantity, 20)}{_SPACE}" if quantity else look.mark
+    font = f'<font color="{look.text if used else SILVER}" point-size="9">{label}</font>'
+    return f'<td align="left"{fill}{more}>{font}</td>'
+
+
+def _rows(title: str, chips: list[str], columns: int = 1) -> str:
+    """A title over chips, in so many columns or, if they would grow too long, in more."""
+    columns = max(columns, math.ceil(len(chips) / _MOST_CHIPS))
+    chart = _table(_in_rows(chips, columns), 'cellspacing="1"', 1)
+    return f"<tr><td>{title}</td></tr>" + f"<tr><td>{chart}</td></tr>" * bool(chips)
 
 
 def _in_rows(cells: list[str], count: int) -> str:
     return "".join(f"<tr>{''.join(cells[i : i + count])}</tr>" for i in range(0, len(cells), count))
 
 
-def _table(rows: str, spacing: str = 'cellspacing="0"') -> str:
-    return f'<table border="0" cellpadding="2" {spacing}>{rows}</table>'
+def _table(rows: str, spacing: str = 'cellspacing="0"', padding: int = 2) -> str:
+    return f'<table border="0" cellpadding="{padding}" {spacing}>{rows}</table>'
 
 
-def _text(text: str, width: int, indent: int = 0) -> str:
-    """Users' text on five lines at most. Graphviz would expand ``\\N`` and the like."""
-    lines = textwrap.wrap(
-        printable(text), width, initial_indent=" " * indent, max_lines=5, placeholder=" …"
-    )
+def quoted(text: str, width: int) -> str:
+    """Users' text on eight lines at most. Graphviz would expand ``\\N`` and the like."""
+    lines = textwrap.wrap(printable(text), width, max_lines=8, placeholder=" …")
     return "<br/>".join(html.escape(line.strip()).replace("\\", "\\\\") for line in lines) or " "

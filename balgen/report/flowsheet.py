@@ -1,26 +1,26 @@
 """The flowsheet: a plant's units and streams, with each variable marked by its class."""
 
+import json
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from balgen import files
 from balgen.equations import Equation
 from balgen.equations.sets import equation_named
-from balgen.errors import BalgenError, LimitError
-from balgen.plant import Plant, PlantLike, load_plant
-from balgen.report.dot import Sheet, levels
+from balgen.errors import BalgenError
+from balgen.plant import PlantLike, load_plant
+from balgen.report.arrangement import drawn_streams
+from balgen.report.dot import Sheet, graph
+from balgen.report.layered import layered
+from balgen.report.process import process_diagram
 from balgen.structure import classify
 
-MAX_STREAMS = 1500
-MAX_PASSED = 20_000
-
-_LARGE, _MOST_CURVING = 80, 12_000
+_LARGE = 120  # streams: the search for a process diagram takes seconds from there on
 _FORMATS = (".svg", ".png", ".pdf")
-_PAGE = (760, 900)  # in points: the room on a screen, or on paper at two thirds of the size
 _DPI, _MOST_PIXELS, _LONGEST_SIDE = 144, 50e6, 30_000
 
 
@@ -31,7 +31,16 @@ class Flowsheet:
     svg: str
     _source: str
     _inputs: tuple[object, ...] = ()
-    _across: bool = False
+
+    @property
+    def width(self) -> float:
+        """In points."""
+        return size(self.svg)[0]
+
+    @property
+    def height(self) -> float:
+        """In points."""
+        return size(self.svg)[1]
 
     def save(self, path: files.PathLike) -> None:
         """Write the drawing as SVG, PNG or PDF, as the name of the file says."""
@@ -98,46 +107,23 @@ def draw(
     return lay_out(Sheet(plant, classify(plant).variables, equation), source)
 
 
-def lay_out(sheet: Sheet, *inputs: object, like: Flowsheet | None = None) -> Flowsheet:
-    """From left to right if that fits a page about as well as from top to bottom.
-
-    One that is to be compared with another drawing runs `like` that one.
-    """
-    effort = _effort(sheet.plant)
-
-    def drawn(across: bool) -> Flowsheet:
-        source = replace(sheet, across=across, effort=effort).source()
-        return Flowsheet(_tidied(_render(source, "svg").decode()), source, inputs, across)
-
-    def scale(flowsheet: Flowsheet) -> float:
-        return min(1, *(room / side for room, side in zip(_PAGE, size(flowsheet.svg), strict=True)))
-
-    if like or len(sheet.plant.streams) > _LARGE:
-        return drawn(across=like is not None and like._across)
-    across = drawn(across=True)
-    return across if scale(across) > 0.8 else max(across, drawn(across=False), key=scale)
+def lay_out(sheet: Sheet, *inputs: object) -> Flowsheet:
+    """As a process diagram; a plant too large for that in layers, from top to bottom."""
+    if len(drawn_streams(sheet.plant)) > _LARGE:
+        source = layered(sheet)
+    else:
+        source = process_diagram(sheet, _sizes)
+    return Flowsheet(_tidied(_render(source, "svg").decode()), source, inputs)
 
 
-def _effort(plant: Plant) -> str:
-    """Bound Graphviz's work by counts, since a time limit would make the drawing vary.
-
-    Its time goes into streams that pass many units, and most of all into curving them.
-    """
-    level, streams = levels(plant), plant.streams.values()
-    passed = [
-        abs(level[s.source] - level[s.target])
-        for s in streams
-        if {s.source, s.target} <= level.keys()
-    ]
-    remedy = "Draw each part of the plant from a file of its own"
-    if len(streams) > MAX_STREAMS:
-        raise LimitError(f"a flowsheet holds {MAX_STREAMS:,} streams, not {len(streams):,}", remedy)
-    if sum(passed) > MAX_PASSED:
-        cause = f"the streams would pass by more than {MAX_PASSED:,} units in all, too many to draw"
-        raise LimitError(cause, remedy)
-    if sum(count**2 for count in passed) > _MOST_CURVING:
-        return "nslimit=0.1 nslimit1=1 mclimit=0.05 splines=line"
-    return "nslimit=2 nslimit1=2 mclimit=0.3" if len(streams) > _LARGE else "mclimit=4"
+def _sizes(nodes: Mapping[str, str]) -> dict[str, tuple[float, float]]:
+    """The width and height that Graphviz gives to nodes with these attributes, in points."""
+    alone = graph("", (f"{i} [{text}]" for i, text in enumerate(nodes.values())))
+    drawn = json.loads(_render(alone, "json0"))["objects"]
+    return {
+        name: (72 * float(node["width"]), 72 * float(node["height"]))
+        for name, node in zip(nodes, drawn, strict=True)
+    }
 
 
 def size(svg: str) -> tuple[float, float]:
@@ -149,16 +135,17 @@ def size(svg: str) -> tuple[float, float]:
 def _render(source: str, format: str, **attributes: str) -> bytes:
     import pygraphviz
 
-    graph = pygraphviz.AGraph(string=source)
-    graph.graph_attr.update(attributes)
+    drawing = pygraphviz.AGraph(string=source)
+    drawing.graph_attr.update(attributes)
     with _quiet():
-        return graph.draw(format=format, prog="dot")
+        return drawing.draw(format=format, prog=drawing.graph_attr.get("layout") or "dot")
 
 
 def _tidied(svg: str) -> str:
     """Graphviz's SVG at half the length, and fit to stand in a page beside others."""
     svg = re.sub(r"<!--.*?-->\n|<title>.*?</title>\n", "", svg[svg.index("<svg") :])
-    svg = re.sub(r'<g id="[^"]*" class="[^"]*"', "<g", svg)
+    svg = re.sub(r'<g id="(?:a_)?(p\d+)"(?: class="[^"]*")?', r'<g class="\1"', svg)
+    svg = re.sub(r'<g id="[^"]*"(?: class="[^"]*")?', "<g", re.sub(r"</?a\b[^>]*>\n?", "", svg))
     usual = r' (?:xml:space="preserve"|text-anchor="start"|font-family="[^"]*")'
     svg = re.sub(r"<text [^>]*>", lambda tag: re.sub(usual, "", tag[0]), svg)
     return svg.replace("<svg", '<svg font-family="Helvetica,Arial,sans-serif"', 1)

@@ -17,7 +17,7 @@ def next_steps(result: "CheckResult") -> list[str]:
     """A few sentences. There is always one."""
     steps = list(dict.fromkeys(map(_remedy, result.faults)))[:_MOST_FAULTS]
     if any(fault.is_certain for fault in result.faults):
-        steps.append("balgen reconcile gives corrected values.")
+        steps.append("Run balgen reconcile for corrected values.")
     return steps or [next(_without_fault(result), "Check again when there is new data.")]
 
 
@@ -65,5 +65,5 @@ def _without_fault(result: "CheckResult") -> Iterator[str]:
     ]:
         yield (
             f"An error in {counted(len(weak), 'sensor')} could go unseen. "
-            "balgen place --detect 20% --budget 3 proposes what to add."
+            "Run balgen place for the sensors that would show it."
         )

@@ -2,22 +2,24 @@
 
 import html
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 from balgen import files, words
-from balgen.equations import derive
+from balgen.equations import Equation, derive
 from balgen.errors import BalgenError, LimitError
-from balgen.plant import Plant, PlantLike, load_plant
+from balgen.placement.candidates import where
+from balgen.plant import ENV, Plant, PlantLike, load_plant
 from balgen.progress import track
 from balgen.report import plots, sentences, summary
 from balgen.report.advice import advise
 from balgen.report.dot import Sheet
 from balgen.report.figures import Picture, picture
-from balgen.report.flowsheet import lay_out, size
+from balgen.report.flowsheet import lay_out
 from balgen.report.sankey import draw_sankey
 from balgen.report.style import LOOKS
 from balgen.report.timeline import Timeline
@@ -34,6 +36,8 @@ MOST_BALANCES = 15
 """So many are drawn, the worst first. All are listed."""
 MOST_OFFSETS = 3
 """Of the sensors without a fault, so many have their offsets drawn."""
+MOST_CHOICES = 200
+"""Of balances and of sensors, so many each can be highlighted in the flowsheet."""
 MOST_OTHERS = 6
 """Of sensors, soft sensors, indicators and proxies, so many are drawn each."""
 
@@ -53,9 +57,10 @@ class Report:
         return f"<Report of {len(self.html.encode()) / 1000:,.0f} kB>"
 
     def _repr_html_(self) -> str:
-        # A frame keeps the page's styles out of the notebook's.
+        # A frame keeps the page's styles out of the notebook's, and the base its links within it.
+        page = self.html.replace("<head>", '<head><base href="about:srcdoc">', 1)
         style = "width: 100%; height: 40em; border: 1px solid #c3cad1"
-        return f'<iframe title="Report" style="{style}" srcdoc="{html.escape(self.html)}"></iframe>'
+        return f'<iframe title="Report" style="{style}" srcdoc="{html.escape(page)}"></iframe>'
 
 
 def report(source: "CheckResult | PlantLike", *, set: str | None = None) -> Report:
@@ -86,14 +91,14 @@ def report(source: "CheckResult | PlantLike", *, set: str | None = None) -> Repo
 
 
 def _on_layout(plant: Plant, set: str) -> str:
-    classes = classify(plant)
+    classes, equations = classify(plant), derive(plant, set)
     return render(
         "layout.html.j2",
         plant=plant,
         classes=classes,
         summary=summary.on_layout(plant, classes),
-        flowsheet=_flowsheet(plant, dict(classes.variables)),
-        equations=derive(plant, set),
+        flowsheet=_flowsheet(plant, dict(classes.variables), equations, plant.sensors),
+        equations=equations,
         advice=advise(plant, classes.indistinguishable),
         notices=plant.notices,
     )
@@ -114,7 +119,7 @@ def _on_campaign(result: "CheckResult") -> str:
         result=result,
         classes=classes,
         summary=summary.on_campaign(result),
-        flowsheet=_flowsheet(plant, _marks(result, classes)),
+        flowsheet=_flowsheet(plant, _marks(result, classes), result.equations, plant.sensors),
         samples=campaigns.foremost(result.campaign),
         campaigns=campaigns,
         diagrams=diagrams,
@@ -136,7 +141,12 @@ def _on_data(result: "CheckResult") -> str:
         classes=classes,
         timeline=timeline,
         summary=summary.on_data(result, timeline),
-        flowsheet=_flowsheet(plant, _marks(result, classes)),
+        flowsheet=_flowsheet(
+            plant,
+            _marks(result, classes),
+            (b.equation for b in balances),
+            (s.name for s in sensors),
+        ),
         balances=balances,
         sensors=sensors,
         recalibration=to_recalibrate(result),
@@ -167,13 +177,25 @@ def to_recalibrate(result: "CheckResult") -> list["SensorResult"]:
     return sorted((s for s in result.sensors if s.offset_interval), key=sureness, reverse=True)
 
 
-def _flowsheet(plant: Plant, marks: dict[str, str]) -> dict[str, Any] | None:
+def _flowsheet(
+    plant: Plant, marks: dict[str, str], equations: Iterable[Equation], sensors: Iterable[str]
+) -> dict[str, Any] | None:
+    """The drawing, and for each balance and sensor that can be chosen, what stands out then."""
+    sheet = Sheet(plant, marks, titled=False)
     try:
-        svg = lay_out(Sheet(plant, marks, titled=False)).svg
+        drawing = lay_out(sheet)
     except LimitError:
         return None
-    width, height = size(svg)
-    return {"svg": svg, "width": width, "height": height}
+    balances = {
+        e.name: (e.balance.title, sheet.parts(e.point, e.balance.units))
+        for e in islice(equations, MOST_CHOICES)
+    }
+    measured = {}
+    for name in islice(filter(plant.sensors.__contains__, sensors), MOST_CHOICES):
+        stream = plant.streams.get(plant.variables[name].stream)
+        ends = [end for end in (stream.source, stream.target) if end != ENV] if stream else []
+        measured[name] = where(plant, [name]), sheet.parts([name], ends)
+    return {"drawing": drawing, "choices": {"balance": balances, "sensor": measured}}
 
 
 def _pictures(

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from balgen.errors import LimitError
 from balgen.placement import Front, Placement
@@ -13,7 +13,7 @@ from balgen.placement.search import Found
 from balgen.report.benefit import Curve, plot_benefit
 from balgen.report.dot import Sheet
 from balgen.report.figures import picture
-from balgen.report.flowsheet import lay_out, size
+from balgen.report.flowsheet import Flowsheet, lay_out
 from balgen.report.page import Report, render
 from balgen.sentences import proposals
 from balgen.words import counted, listed, rounded
@@ -155,7 +155,7 @@ def _buys(best: Placement, purchase: Purchase) -> tuple[str, ...]:
     return tuple(lines)
 
 
-def _sheets(best: Placement) -> list[dict[str, Any]]:
+def _sheets(best: Placement) -> list[Flowsheet]:
     """The flowsheet before and after; none if the plant is too large to be drawn.
 
     Both show the sensors and what changes. The other unknowns would only shrink the print.
@@ -165,18 +165,14 @@ def _sheets(best: Placement) -> list[dict[str, Any]]:
     before = _marks(study, problem.start, problem.sensors)
     after = _marks(study, problem.state(best.layout), problem.sensors | bought)
     shown = [v for v in before if v in problem.sensors or before[v] != after[v]]
-    first, second = (
+    sheets = [
         Sheet(study.plant, {v: marks[v] for v in shown}, titled=False, proposed=new)
         for marks, new in ((before, frozenset[str]()), (after, bought))
-    )
+    ]
     try:
-        last = lay_out(second)
+        return [lay_out(sheet) for sheet in sheets[not bought :]]
     except LimitError:
         return []
-    drawings = [lay_out(first, like=last), last] if bought else [last]
-    return [
-        dict(zip(("svg", "width", "height"), (d.svg, *size(d.svg)), strict=True)) for d in drawings
-    ]
 
 
 def _marks(study: "Study", state: State, sensors: frozenset[str]) -> dict[str, str]:

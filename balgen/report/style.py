@@ -21,7 +21,7 @@ class Look:
 LOOKS = {
     "redundant": Look("●", "measured, checkable", WHITE, BLUE),
     "nonredundant": Look("▲", "measured, not checkable", INK, ORANGE),
-    "observable": Look("○", "calculable", "#005a8c", PALE_BLUE),
-    "unobservable": Look("×", "unknown", GREY, PALE_GREY),
+    "observable": Look("○", "calculable", "#3d6f8e", WHITE),
+    "unobservable": Look("×", "unknown", "#69747f", WHITE),
     "suspect": Look("■", "faulty or suspect", WHITE, DARK_RED),
 }

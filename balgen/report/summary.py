@@ -78,7 +78,7 @@ def on_data(result: "CheckResult", timeline: Timeline) -> Summary:
             *_first([_located(fault, result.plant) for fault in result.faults], "fault"),
             *_first(list(_unexplained(result)), "finding"),
         ],
-        "What to do next": next_steps(result),
+        "What to do": next_steps(result),
         "Also noticed": [*_first(list(_disagreements(result)), "finding"), *_doubts(result)],
         "Not checked": list(_unchecked(result, timeline)),
         "No error seen": list(_sound(result, timeline)),
@@ -95,7 +95,7 @@ def on_campaign(result: "CheckResult") -> Summary:
     ]
     parts = {
         "What is wrong": _first([_located(f, result.plant) for f in result.faults], "fault"),
-        "What to do next": next_steps(result),
+        "What to do": next_steps(result),
         "Global test": _first(tests, "test"),
         "Not checked": list(_unchecked_sensors(result)),
         "No error seen": list(_cleared(result)),

@@ -1,10 +1,14 @@
 """Reading a page back, and text that would do harm if it were not kept as text."""
 
 from html.parser import HTMLParser
+from pathlib import Path
+
+from balgen import example_path
 
 HOSTILE = r"""<script>x</script> "q" 'q' \N \ $\bad{$ {{7*7}} &lt; -->"""
+WORKS = [example_path("works.yaml"), Path(__file__).parents[1] / "tables/plants/riverside.yaml"]
 
-_VOID = ("meta", "br")
+_VOID = ("meta", "br", "input")
 
 
 class Page(HTMLParser):

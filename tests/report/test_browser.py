@@ -6,8 +6,10 @@ import subprocess
 
 import pytest
 
+from balgen import load_plant
 from balgen.report import report
 from tests.report.browser import CHROMIUM, open_page
+from tests.report.pages import WORKS
 
 pytestmark = pytest.mark.skipif(not CHROMIUM, reason="needs Chromium on the PATH")
 
@@ -22,6 +24,7 @@ onload = () => document.body.textContent = JSON.stringify([...document.querySele
     const page = frame.contentDocument, texts = [...page.querySelectorAll("figure text")];
     const pixels = text => parseFloat(getComputedStyle(text).fontSize) * Math.hypot(
       text.getScreenCTM().a, text.getScreenCTM().b);
+    page.querySelector("#zoom-larger").click();
     const ticks = texts.filter(text => !text.getAttribute("transform").includes("-90"));
     return {
       name: frame.title,
@@ -56,6 +59,58 @@ def test_pages_fit_a_phone_and_a_desk(faulty_html, guarded_html, plants, tmp_pat
         assert page["sideways"] <= 0 and page["verdict"] < 400, page
         assert page["smallest"] >= 6.7 and page["cut"] == page["crowded"] == [], page
         assert page["loaded"] == page["scripts"] == 0, page
+
+
+# What a reader sees of the flowsheet at first, and after each of some clicks.
+CLICK = """<script>
+onload = async () => {
+  const frame = document.querySelector("iframe"), page = frame.contentDocument, seen = [];
+  const sheet = page.querySelector("#flowsheet .sheet");
+  const faded = e => e != sheet && (getComputedStyle(e).opacity < 1 || faded(e.parentElement));
+  for (const choice of ["", ...%s]) {
+    [...page.querySelectorAll("#flowsheet a, #flowsheet label")]
+      .find(e => e.textContent == choice)?.click();
+    await new Promise(done => setTimeout(done, 50));
+    seen.push({
+      hidden: [sheet.scrollWidth - sheet.clientWidth, sheet.scrollHeight - sheet.clientHeight],
+      width: sheet.querySelector("svg").getBoundingClientRect().width,
+      clear: [...sheet.querySelectorAll("g[class] text")].filter(t => !faded(t))
+        .map(t => t.textContent.trim()),
+    });
+  }
+  document.body.textContent = JSON.stringify(seen);
+};
+</script>"""
+
+
+def test_the_flowsheet_is_whole_and_can_be_zoomed_and_highlighted(plants, tmp_path):
+    clicks = ["blend_flow", "Q_settled", "Show all", "Largest"]
+    framed = report(plants / "works.yaml", set="plain")._repr_html_()
+    text = f"<meta charset=utf-8>{CLICK % json.dumps(clicks)}{framed}"
+    (tmp_path / "frame.html").write_text(text, "utf-8")
+    flags = ("--window-size=1300,900", "--virtual-time-budget=5000", "--dump-dom")
+    dom = open_page(tmp_path / "frame.html", *flags)
+    first, balance, sensor, again, zoomed = json.loads(
+        html.unescape(re.search("<body>(.*)</body>", dom)[1])
+    )
+    assert first["hidden"] == [0, 0] and again == first
+    streams = {"thick_primary", "thick_waste", "raw_sludge"}
+    assert set(balance["clear"]) == {"blend", "blending", "tank", "● Q", *streams}
+    assert balance["clear"].count("● Q") == 3
+    assert {"primary", "settled", "dosing", "● Q"} <= set(sensor["clear"]) < set(first["clear"])
+    assert sum(text[0] in "●▲○×" for text in sensor["clear"]) == 1
+    assert zoomed["width"] > 2 * first["width"] and zoomed["hidden"][0] > 0
+
+
+@pytest.mark.skipif(not shutil.which("pdftotext"), reason="needs pdftotext on the PATH")
+@pytest.mark.parametrize("path", WORKS)
+def test_the_flowsheet_of_a_works_prints_whole_on_one_sheet(path, tmp_path):
+    report(path).save(tmp_path / "report.html")
+    open_page(tmp_path / "report.html", f"--print-to-pdf={tmp_path / 'report.pdf'}")
+    text = subprocess.check_output(["pdftotext", tmp_path / "report.pdf", "-"], encoding="utf-8")
+    (sheet,) = (sheet for sheet in text.split("\f") if "measured, not checkable" in sheet)
+    assert "Flowsheet" in sheet and "Highlight" not in text
+    assert set(load_plant(path).units) <= set(sheet.split())
 
 
 @pytest.mark.skipif(not shutil.which("pdftotext"), reason="needs pdftotext on the PATH")

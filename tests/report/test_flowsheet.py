@@ -1,3 +1,4 @@
+import json
 import random
 import re
 from collections import Counter
@@ -16,13 +17,15 @@ from balgen.equations import derive
 from balgen.errors import BalgenError, LimitError
 from balgen.plant import Plant, load_plant
 from balgen.report import draw, report
-from balgen.report.flowsheet import size
+from balgen.report.arrangement import drawn_streams
+from balgen.report.flowsheet import _render, size
 from balgen.report.sentences import printable
-from balgen.report.style import LOOKS
+from balgen.report.style import LOOKS, RED
 from balgen.structure import classify
-from tests.report.pages import HOSTILE
+from tests.oracle import random_fields, random_fields_with_laws
+from tests.report.pages import HOSTILE, WORKS
 
-EXAMPLES = ["boulder", "bromma", "bsm1", "digester", "spindler2014"]
+EXAMPLES = ["boulder", "bromma", "bsm1", "digester", "spindler2014", "works"]
 
 
 def texts(flowsheet):
@@ -41,16 +44,16 @@ def test_every_stream_runs_the_right_way_and_every_variable_has_its_mark(plants,
     plant = load_plant(plants / f"{name}.yaml")
     flowsheet = draw(plant)
     shown = texts(flowsheet)
-    assert {*plant.units, *plant.streams} <= set(shown)
+    assert {*plant.units, *plant.streams} - {*plant.implied} <= set(shown)
     marks = Counter(text[0] for text in shown if re.match(r"[●▲○×] \w", text))
     assert marks == Counter(LOOKS[c].mark for c in classify(plant).variables.values())
 
     graph = pygraphviz.AGraph(string=flowsheet._source)
-    arrows = {tuple(edge)[:: -1 if edge.attr["dir"] == "back" else 1] for edge in graph.edges()}
-    for key, stream in plant.streams.items():
+    arrows = {tuple(edge) for edge in graph.edges()}
+    for key, stream in drawn_streams(plant).items():
         card, source, target = f"stream {key}", f"unit {stream.source}", f"unit {stream.target}"
         assert stream.target == "env" or (card, target) in arrows
-        assert stream.source == "env" or {(source, card), (card, source)} & arrows
+        assert stream.source == "env" or (source, card) in arrows
 
 
 def test_the_two_stage_plant_fits_a_page(plants):
@@ -59,12 +62,84 @@ def test_the_two_stage_plant_fits_a_page(plants):
     assert width < 1280 and height < 1550
 
 
+def geometry(flowsheet):
+    """Each node's left, top, right and bottom as Graphviz paints it, and each line's points."""
+    drawn = json.loads(_render(flowsheet._source, "json0"))
+    boxes = {}
+    for node in drawn["objects"]:
+        x, y = map(float, node["pos"].split(","))
+        across, down = 36 * float(node["width"]), 36 * float(node["height"])
+        boxes[node["name"]] = np.array([x - across, -y - down, x + across, -y + down])
+    names, lines = list(boxes), {}
+    for edge in drawn["edges"]:
+        points = [word.split(",") for word in edge["pos"].split() if word[0] not in "se"]
+        lines[names[edge["tail"]], names[edge["head"]]] = np.array(points, float) * [1, -1]
+    return boxes, lines
+
+
+def overlap(a, b):
+    return (a[:2] + 1 < b[2:]).all() and (b[:2] + 1 < a[2:]).all()
+
+
+def assert_tidy(flowsheet):
+    boxes, lines = geometry(flowsheet)
+    solid = {name: box for name, box in boxes.items() if not name.startswith("area")}
+    assert not any(overlap(a, b) for a, b in combinations(solid.values(), 2))
+    for ends, points in lines.items():
+        for a, b in pairwise(points):
+            piece = np.array([*np.minimum(a, b), *np.maximum(a, b)])
+            assert np.isclose(a, b, atol=0.2).any(), ends
+            assert not any(overlap(piece, box) for name, box in solid.items() if name not in ends)
+
+
+@pytest.mark.parametrize(
+    ("path", "water", "sludge"),
+    [
+        (WORKS[0], "weir inlet primary dosing divider tank1 settler1 outlet", "blend digester"),
+        (WORKS[1], "screens weir primary dist anox1 aer1 sc1 outfall", "thickener digester"),
+    ],
+)
+def test_a_works_reads_like_a_process_diagram(path, water, sludge):
+    flowsheet = draw(path)
+    assert 0.5 <= flowsheet.width / flowsheet.height <= 2
+    assert_tidy(flowsheet)
+    boxes = geometry(flowsheet)[0]
+    above, below = (
+        np.array([boxes[f"unit {unit}"].reshape(2, 2).mean(axis=0) for unit in line.split()])
+        for line in (water, f"{sludge} centrifuge")
+    )
+    for x, y in (above.T, below.T):
+        assert (np.diff(x) > 0).all() and np.ptp(y) < 1
+    assert below[0, 1] > above[0, 1]
+
+
+def test_an_area_is_a_box_round_its_own_units():
+    plant, boxes = load_plant(WORKS[0]), geometry(draw(WORKS[0]))[0]
+    held = [
+        {unit for unit in plant.units if overlap(box, boxes[f"unit {unit}"])}
+        for name, box in boxes.items()
+        if name.startswith("area")
+    ]
+    assert sorted(map(sorted, held)) == sorted(map(sorted, plant.areas.values()))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_on_random_plants_no_line_crosses_a_box(seed):
+    fields = random_fields_with_laws(seed) if seed % 2 else random_fields(seed)
+    assert_tidy(draw(Plant.from_dict(fields)))
+
+
+@pytest.mark.parametrize(("units", "extra"), [(11, 0), (12, 0), (30, 5)])
+def test_a_long_line_is_no_strip(units, extra):
+    flowsheet = draw(tangle(units, extra))
+    assert flowsheet.width <= max(2 * flowsheet.height, 800)
+
+
 def test_an_equation_has_its_subsystem_outlined(plants):
     plant = plants / "spindler2014.yaml"
     flowsheet = draw(plant, equation="AD_DS_storage_flow")
     graph = pygraphviz.AGraph(string=flowsheet._source)
-    (outline,) = graph.subgraphs()
-    assert set(outline) == {"unit AD", "unit DS_storage", "stream 26"}
+    assert {node for node in graph if node.attr["color"] == RED} == {"unit AD", "unit DS_storage"}
     # One chip for each of its six flows, and one in the legend.
     assert flowsheet.svg.count(f'fill="{LOOKS["redundant"].fill}"') == 6 + 1
     assert draw(plant, equation=derive(plant)["AD_DS_storage_flow"]).svg == flowsheet.svg
@@ -76,7 +151,7 @@ def test_every_kind_of_equation_can_be_outlined(plants):
     digester = load_plant(plants / "digester.yaml").with_sensors(add=["COD_DS"])
     for plant in (digester, load_plant(plants / "bsm1.yaml")):
         for equation in {e.balance.kind: e for e in derive(plant)}.values():
-            assert 'stroke-width="2.5"' in draw(plant, equation=equation).svg
+            assert f'stroke="{RED}"' in draw(plant, equation=equation).svg
 
 
 @given(

@@ -235,7 +235,8 @@ def test_check_writes_the_report_of_the_python_function(cli, plants, tmp_path):
     assert "report.html" in cli("check", *paths, "-o", tmp_path).out
     written = report(check(*paths))
     assert (tmp_path / "report.html").read_bytes() == written.html.encode()
-    assert Page(written._repr_html_()).tags[0][1]["srcdoc"] == written.html
+    framed = Page(written._repr_html_()).tags[0][1]["srcdoc"]
+    assert framed.replace('<base href="about:srcdoc">', "") == written.html
 
 
 @pytest.mark.usefixtures("without_pictures")

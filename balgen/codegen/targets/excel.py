@@ -41,7 +41,7 @@ def write(listing: Listing) -> bytes:
     grids = _grids(listing)
     rows = _rows(listing.job.rows, sum(map(len, grids.values())))
     limits = list(_limits(listing, rows))
-    if (widest := max(map(len, [*grids.values(), *limits]))) > MAX_COLUMNS:
+    if (widest := max([*map(len, grids.values()), *map(len, limits)])) > MAX_COLUMNS:
         cause = f"a sheet would need {widest:,} columns, and Excel has {MAX_COLUMNS + 1:,}"
         raise LimitError(cause, "Choose fewer equations, for example with --unit or --component")
     return excel_book.build(listing, grids, limits, rows)
