@@ -9,7 +9,7 @@ from balgen.sentences import proposals as words
 from balgen.words import listed, rounded
 
 if TYPE_CHECKING:
-    from balgen.equations.practical import Bias
+    from balgen.equations.practical import DetectableBias
     from balgen.placement import Failures, Front, Placement, Ranking, Scan, WhatIf
     from balgen.placement.ranking import Worth
     from balgen.placement.results import Purchase
@@ -193,5 +193,5 @@ def _some(names: Iterable[str]) -> str:
     return listed(names, most=_NAMES)
 
 
-def _bias(bias: "Bias") -> str:
+def _bias(bias: "DetectableBias") -> str:
     return f"{rounded(100 * bias.relative, 2)}% ({rounded(bias.sigmas, 2)} sigmas)"

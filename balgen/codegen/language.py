@@ -13,7 +13,7 @@ from sympy.printing.precedence import PRECEDENCE
 from balgen.codegen.expressions import Divide
 
 
-class Arithmetic(CodePrinter):
+class PlainPrinter(CodePrinter):
     """Plain arithmetic in the given order. Put it before the sympy printer of a language."""
 
     divide = ""
@@ -53,7 +53,7 @@ class Arithmetic(CodePrinter):
 class Language:
     """The rules of a target. By default it is plain arithmetic, and any name will do."""
 
-    printer: type[Arithmetic] = Arithmetic
+    printer: type[PlainPrinter] = PlainPrinter
     comment: Callable[[str], str] = str
     """Makes one line of text safe inside a comment."""
     reserved: str = ""
@@ -72,10 +72,10 @@ class Language:
         return bool(re.fullmatch(self.reserved, name, re.IGNORECASE if self.ignores_case else 0))
 
 
-class Names:
+class Identifiers:
     """Gives each name one that the language allows: its own if possible, and never another's.
 
-    >>> names = Names(Language(ascii=True, ignores_case=True), ["Q_Rück", "Q_Ruck", "Q_ruck"])
+    >>> names = Identifiers(Language(ascii=True, ignores_case=True), ["Q_Rück", "Q_Ruck", "Q_ruck"])
     >>> names("Q_Rück"), names("Q_Ruck"), names("Q_ruck")
     ('Q_Ruck_2', 'Q_Ruck', 'Q_ruck_3')
     """

@@ -11,7 +11,7 @@ from typing import Any
 
 from balgen.codegen import program
 from balgen.codegen.expressions import collected, difference
-from balgen.codegen.language import Language, Names, one_line
+from balgen.codegen.language import Identifiers, Language, one_line
 from balgen.equations import Calculation, Equation
 from balgen.equations.formula import poles
 from balgen.equations.tanks import tanks_in
@@ -111,7 +111,7 @@ class Listing:
         self.job, self.language = job, language
         # All sensors are named, so that a name does not depend on the choice of equations.
         names = [*job.plant.sensors, *(e.name for e in job.equations), *job.plant.variables]
-        self.id = Names(language, names, (own.format(job.name) for own in language.own))
+        self.id = Identifiers(language, names, (own.format(job.name) for own in language.own))
         self.code = cache(language.printer(self.id).code)
         self.quantities = {name: self._quantity(name) for name in job.plant.variables}
 
@@ -174,7 +174,7 @@ class Listing:
         readings = self._named(name for name in routine.inputs if name in self.job.plant.sensors)
         return Block(readings, self._steps(routine), tuple(map(self.code, routine.results)))
 
-    def assignment(self, step: program.Step) -> Assignment:
+    def assignment(self, step: program.Statement) -> Assignment:
         """A step in this language."""
         return Assignment(self.id(step.name), self.code(step.value), step.note)
 

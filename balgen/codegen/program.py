@@ -17,7 +17,7 @@ MAX_FACTORS = 200
 
 
 @dataclass(frozen=True)
-class Step:
+class Statement:
     """One assignment: an unknown, or a partial result."""
 
     name: str
@@ -29,7 +29,7 @@ class Step:
 class Routine:
     """Steps to be worked through in order, and the results that follow from them."""
 
-    steps: tuple[Step, ...]
+    steps: tuple[Statement, ...]
     results: tuple[sympy.Expr, ...]
 
     @property
@@ -92,7 +92,7 @@ def without_repeats(routines: Sequence[Routine]) -> list[Routine]:
             return known.get(value, value)
         short = value.func(*map(shortened, value.args), evaluate=False)
         if value in named:
-            steps.done.append(Step(named[value], short))
+            steps.done.append(Statement(named[value], short))
             known[value] = sympy.Symbol(named[value])
         elif uses[value] > 1:
             known[value] = steps.assign(short)
@@ -101,7 +101,7 @@ def without_repeats(routines: Sequence[Routine]) -> list[Routine]:
     def rewritten(routine: Routine) -> Routine:
         for step in routine.steps:
             if (value := shortened(step.value)) != sympy.Symbol(step.name):
-                steps.done.append(Step(step.name, value))
+                steps.done.append(Statement(step.name, value))
         return steps.giving([shortened(result) for result in routine.results])
 
     return [rewritten(routine) for routine in routines]
@@ -138,7 +138,7 @@ class _Steps:
     """A routine in the making. Partial results are t1, t2, ..., unless a name is `taken`."""
 
     def __init__(self, taken: Iterable[str] = ()) -> None:
-        self.done: list[Step] = []
+        self.done: list[Statement] = []
         self._taken = set(taken)
         self._numbers: dict[str, Iterator[int]] = defaultdict(lambda: count(2), {"": count(1)})
 
@@ -148,7 +148,7 @@ class _Steps:
             number = next(self._numbers[wanted])
             name = f"{wanted}_v{number}" if wanted else f"t{number}"
         self._taken.add(name)
-        self.done.append(Step(name, value, note))
+        self.done.append(Statement(name, value, note))
         return sympy.Symbol(name)
 
     def total(

@@ -39,12 +39,12 @@ _RELATIVE = re.compile(r"(?<!95)(?<!95 )%|\brel|\brsd\b|percent")
 _UNIT = re.compile(r"units?|uom|einheit")
 _VALUE = re.compile(r"value|result|reading|measure|\bmean\b|average|wert")
 
-Sample = tuple[str, pd.Series, pd.Series | None]
+SampleReadings = tuple[str, pd.Series, pd.Series | None]
 """A label, the cells of the values by name, and those of their uncertainties under a heading."""
 
 
 @dataclass(frozen=True)
-class Sheet:
+class CampaignTable:
     """The samples of a campaign, numbered from 1."""
 
     file: str
@@ -93,7 +93,7 @@ class Sheet:
         return (*theirs, *self.notices)
 
 
-def by_variable(plant: Plant, sources: Sources, options: ReadOptions) -> Sheet | None:
+def by_variable(plant: Plant, sources: Sources, options: ReadOptions) -> CampaignTable | None:
     """The sheet, if the source has one variable to a line and no times."""
     wanted = Wanted(_columns(plant))
     if (cells := _cells(sources, options, ())) is None or any(name in wanted for name in cells):
@@ -119,7 +119,7 @@ def by_variable(plant: Plant, sources: Sources, options: ReadOptions) -> Sheet |
     return None
 
 
-def labelled(plant: Plant, sources: Sources, options: ReadOptions) -> Sheet | None:
+def labelled(plant: Plant, sources: Sources, options: ReadOptions) -> CampaignTable | None:
     """The sheet, if the source has a sample to a row, and a label in place of a time."""
     wanted = Wanted(_columns(plant))
     if (cells := _cells(sources, options, wanted.names)) is None:
@@ -167,7 +167,7 @@ def _sheet(
     *parts: pd.DataFrame,
     labels: list[str] | None = None,
     wide: bool = False,
-) -> Sheet | None:
+) -> CampaignTable | None:
     """From tables with a column for each name, and rows of values, uncertainties and units."""
     source = sources[0] if isinstance(sources, list | tuple) else sources
     file = "DataFrame" if isinstance(source, pd.DataFrame) else str(source)
@@ -200,10 +200,10 @@ def _sheet(
     decimal = options.decimal or "," * bool(votes[","]) or None
     options = ReadOptions(time_column=_COUNT, time_format="days", decimal=decimal, **kept)
     labels = labels or [label for label, *_ in samples]
-    return Sheet(file, cells, options, heading, tuple(labels), sigmas, tuple(notices))
+    return CampaignTable(file, cells, options, heading, tuple(labels), sigmas, tuple(notices))
 
 
-def _samples(table: pd.DataFrame, wide: bool) -> list[Sample]:
+def _samples(table: pd.DataFrame, wide: bool) -> list[SampleReadings]:
     """An uncertainty belongs to the values before it, or to all if it is the only one."""
     lines = [table.iloc[k] for k in range(len(table))]
     for units in (line for line in lines if _UNIT.fullmatch(key(line.name))):
@@ -217,7 +217,7 @@ def _samples(table: pd.DataFrame, wide: bool) -> list[Sample]:
     if not wide and len(stated) > len(named or values):
         # One may be in the variable's unit and the other relative.
         stated = stated[:1]
-    samples: list[Sample] = []
+    samples: list[SampleReadings] = []
     for line, following in zip(lines, [*lines[1:], None], strict=True):
         if any(line is own for own in named or values):
             own = stated if len(stated) == 1 else [s for s in stated if s is following]

@@ -32,7 +32,7 @@ _MOST_LISTED = 30
 
 
 @dataclass(frozen=True)
-class Column:
+class DataColumn:
     """A column of the data, or a tag of a long table."""
 
     name: str
@@ -58,7 +58,7 @@ def matched(
         name: {c: rank for c in columns if (rank := _rank(plant, name, asked[name], c)) is not None}
         for name in asked
     }
-    found: dict[str, Column] = {}
+    found: dict[str, DataColumn] = {}
     for level in range(3):
         free = {
             name: [c for c, rank in own.items() if rank == level and c not in found.values()]
@@ -87,11 +87,11 @@ def _fits(variable: Variable, unit: str) -> bool:
     return False
 
 
-def _columns(table: Table, wanted: Wanted, options: ReadOptions) -> Iterator[Column]:
+def _columns(table: Table, wanted: Wanted, options: ReadOptions) -> Iterator[DataColumn]:
     if (tags := tags_in(table, wanted, options)) is not None:
         for tag, unit in tags.items():
             name, own = split_unit(tag)
-            yield Column(name, unit or own, (name,))
+            yield DataColumn(name, unit or own, (name,))
         return
     header = table.header
     spellings = [[split_unit(text)[0] for text in texts] for texts in header.spellings()]
@@ -102,10 +102,10 @@ def _columns(table: Table, wanted: Wanted, options: ReadOptions) -> Iterator[Col
         # The plainest spelling that no other column shares.
         alone = (s for s in spellings[column] if s and sum(s in other for other in spellings) == 1)
         if name := next(alone, ""):
-            yield Column(name, header.unit(column), tuple(spellings[column]))
+            yield DataColumn(name, header.unit(column), tuple(spellings[column]))
 
 
-def _rank(plant: Plant, name: str, tag: str, column: Column) -> int | None:
+def _rank(plant: Plant, name: str, tag: str, column: DataColumn) -> int | None:
     """0 for the name that is asked for, 1 if it holds that, 2 for the same words, 3 if near."""
     signs = "[\\W_]*".join(map(re.escape, re.findall(r"[^\W\d_]+|\d+", key(tag))))
     if any(re.fullmatch(signs, key(text)) for text in column.words):
@@ -129,7 +129,7 @@ def _tokens(text: str) -> set[str]:
     return {_SAME.get(word, word) for word in re.findall(r"[^\W\d_]+|\d+", key(text))} - _IDLE
 
 
-def _left(near: dict[str, list[Column]], spare: list[Column]) -> Iterator[Notice]:
+def _left(near: dict[str, list[DataColumn]], spare: list[DataColumn]) -> Iterator[Notice]:
     for name, columns in near.items():
         guess = listed((f"'{column.name}'" for column in columns), "or", most=3)
         text = f"No column was found for {name}." + f" Is it {guess}?" * bool(guess)

@@ -24,7 +24,7 @@ _KINDS: dict[str, type] = {
 _SIGNS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "point": "."}
 
 
-Several = str | float | Sequence[str | float]
+OneOrMore = str | float | Sequence[str | float]
 """One name, number or code, or a list of them."""
 
 
@@ -34,21 +34,21 @@ class Reading(TypedDict, total=False):
     step: str | None
     coverage: float
     skip_missing: bool
-    sheet: Several
-    table: Several
-    query: Several
+    sheet: OneOrMore
+    table: OneOrMore
+    query: OneOrMore
     header_row: int | None
-    time_column: Several
+    time_column: OneOrMore
     time_format: str | None
     timezone: str | None
-    tag_column: Several
+    tag_column: OneOrMore
     value_column: str | None
     encoding: str | None
     separator: str | None
     decimal: str | None
-    gap_marker: Several
+    gap_marker: OneOrMore
     below_limit: str
-    bad_quality: Several
+    bad_quality: OneOrMore
     keep_bad_quality: bool
     repeated: str | None
     growing: bool

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from balgen.data.formats.names import is_unit, split_unit
-from balgen.data.formats.numbers import Cell, parse_number, votes_in, winner
+from balgen.data.formats.numbers import Numeral, parse_number, votes_in, winner
 from balgen.data.formats.sources import Source, read_cells
 from balgen.data.quantities import is_flow, is_quantity
 from balgen.errors import DataError, Notice, PlantError
@@ -34,7 +34,7 @@ _TAGS = r"\b(?:tags?|tag ?name|sensor|meter|instrument|analy[sz]er|column)\b"
 _VALUES = r"\b(?:design|typical|nominal|average|mean|value)\b"
 
 
-class Design(NamedTuple):
+class DesignValue(NamedTuple):
     """A design value, in the unit of its cell or its column."""
 
     stream: str
@@ -47,7 +47,7 @@ class StreamTable(NamedTuple):
     """The plant that a table describes, its design values, and what was assumed."""
 
     plant: Plant
-    design: list[Design]
+    design: list[DesignValue]
     notices: list[Notice]
 
 
@@ -111,7 +111,7 @@ def read_stream_table(source: Source) -> StreamTable:
     return StreamTable(plant, reader.design, notices)
 
 
-def with_design(plant: Plant, design: Sequence[Design]) -> Plant:
+def with_design(plant: Plant, design: Sequence[DesignValue]) -> Plant:
     """The plant with design values as its typical ones, each in its variable's unit."""
     fields = plant.to_dict()
     for stream, quantity, value, unit in design:
@@ -164,7 +164,7 @@ class _Reader:
     headings: Mapping[str, _Heading]
     decimal: str
     spelling: dict[str, str] = field(default_factory=dict)
-    design: list[Design] = field(default_factory=list)
+    design: list[DesignValue] = field(default_factory=list)
     unread: list[str] = field(default_factory=list)
     doubtful: list[str] = field(default_factory=list)
 
@@ -185,7 +185,7 @@ class _Reader:
             if mark is not None:
                 measured[quantity] = measured.get(quantity, {}) | ({"column": mark} if mark else {})
             if number:
-                self.design.append(Design(name, quantity, number.value, unit))
+                self.design.append(DesignValue(name, quantity, number.value, unit))
             units[quantity] = units.get(quantity) or unit
         for quantity in filter(units.get, measured):
             measured[quantity]["unit"] = units[quantity]
@@ -198,7 +198,7 @@ class _Reader:
             "measured": measured,
         }
 
-    def _cell(self, text: str, heading: _Heading, place: str) -> tuple[str | None, Cell | None]:
+    def _cell(self, text: str, heading: _Heading, place: str) -> tuple[str | None, Numeral | None]:
         """The sensor's tag, which is empty for a mark and None without a sensor, and the value."""
         if heading.holds == "marks" or (text.lower() in _YES and not text.isdigit()):
             return "", None
@@ -214,7 +214,7 @@ class _Reader:
                 self.unread.append(place)
         return tag, design
 
-    def _value(self, text: str, number: Cell) -> float:
+    def _value(self, text: str, number: Numeral) -> float:
         if number.doubt and not self.decimal:
             self.doubtful.append(text)
         return number.value * (1000 if number.doubt not in ("", self.decimal or ".") else 1)

@@ -11,7 +11,7 @@ from balgen.words import as_names
 
 
 @dataclass(frozen=True)
-class Filter:
+class Selection:
     """What the sensors of an equation must be."""
 
     among: frozenset[str]
@@ -41,7 +41,7 @@ def make_filter(
     units: Iterable[str],
     components: Iterable[str],
     max_size: int | None,
-) -> Filter:
+) -> Selection:
     """The filter for these options of `derive`."""
     plant = system.plant
     rises = {gauge.name: name for name, gauge in plant.gauges.items()}
@@ -57,7 +57,7 @@ def make_filter(
         v for v in near if not quantities or (plant.variables[v].component or FLOW) in quantities
     }
     flows = {name for name in near if not plant.variables[name].component}
-    return Filter(frozenset(wanted | flows), frozenset(wanted), frozenset(holding), max_size)
+    return Selection(frozenset(wanted | flows), frozenset(wanted), frozenset(holding), max_size)
 
 
 def known_names(names: Iterable[str], known: Collection[str], what: str) -> list[str]:

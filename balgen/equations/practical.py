@@ -31,7 +31,7 @@ _STEP = 1e-30
 
 
 @dataclass(frozen=True)
-class Bias:
+class DetectableBias:
     """The smallest detectable bias of a sensor."""
 
     size: float
@@ -42,7 +42,7 @@ class Bias:
     """In standard deviations of one reading."""
 
     @classmethod
-    def of(cls, size: float, typical: float, sigma: float) -> "Bias":
+    def of(cls, size: float, typical: float, sigma: float) -> "DetectableBias":
         """A bias of some size in a sensor with that typical value and sigma."""
         return cls(size, *(size / abs(whole) if whole else math.inf for whole in (typical, sigma)))
 
@@ -52,7 +52,7 @@ class Rating:
     """What one equation can detect."""
 
     name: str
-    biases: Mapping[str, Bias]
+    biases: Mapping[str, DetectableBias]
     near_pole: bool
     """Whether a denominator is within three standard deviations of zero."""
 
@@ -75,7 +75,7 @@ class Rating:
 class Detectability:
     """The smallest detectable biases of a plant's sensors, and its equations ranked by them."""
 
-    sensors: Mapping[str, Bias]
+    sensors: Mapping[str, DetectableBias]
     """With all the redundancy at once."""
     equations: tuple[Rating, ...]
     """With each equation alone; the most useful first."""
@@ -110,7 +110,7 @@ class Detectability:
         return pd.DataFrame(shares, index=list(rows))
 
 
-def _as_dicts(biases: Mapping[str, Bias]) -> dict[str, dict[str, float]]:
+def _as_dicts(biases: Mapping[str, DetectableBias]) -> dict[str, dict[str, float]]:
     return {name: dict(vars(bias)) for name, bias in biases.items()}
 
 
@@ -162,7 +162,7 @@ class OperatingPoint:
             sizes = np.sqrt(slopes @ self._covariance(equation.variables) @ slopes) / np.abs(slopes)
         return Rating(equation.name, self._biases(equation.variables, sizes), near_pole)
 
-    def together(self, basis: Sequence[Equation]) -> dict[str, Bias]:
+    def together(self, basis: Sequence[Equation]) -> dict[str, DetectableBias]:
         """What a basis detects as a whole: 1 / sqrt of the diagonal of Jᵀ (J Σ Jᵀ)⁻¹ J.
 
         J is taken where the laws hold. Anywhere else it would depend on the choice of the basis.
@@ -208,9 +208,9 @@ class OperatingPoint:
             )
             return slopes, not all(clear)
 
-    def _biases(self, names: Iterable[str], sizes: np.ndarray) -> dict[str, Bias]:
+    def _biases(self, names: Iterable[str], sizes: np.ndarray) -> dict[str, DetectableBias]:
         return {
-            name: Bias.of(size, self.values[name], self.sigmas[name])
+            name: DetectableBias.of(size, self.values[name], self.sigmas[name])
             for name, size in zip(names, np.where(sizes >= 0, sizes, np.inf).tolist(), strict=True)
             if self.plant.sensors[name].value is None or self.sigmas[name]
         }

@@ -8,7 +8,7 @@ from balgen.equations import spindler
 from balgen.equations.approximate import approximations, without_streams
 from balgen.equations.derivation import equation_of, named_apart
 from balgen.equations.equation import Equation, Equations
-from balgen.equations.filters import Filter, known_names, make_filter
+from balgen.equations.filters import Selection, known_names, make_filter
 from balgen.equations.plain import plain_equations
 from balgen.equations.practical import Detectability, OperatingPoint
 from balgen.errors import BalgenError, LimitError, suggest
@@ -183,7 +183,7 @@ def _basis(system: Linearised, point: OperatingPoint) -> list[Row]:
     return independent(checks)
 
 
-def _minimal(system: Linearised, wanted: Filter, limit: int) -> list[Equation]:
+def _minimal(system: Linearised, wanted: Selection, limit: int) -> list[Equation]:
     checks = minimal_checks(
         system, among=wanted.among, holding=wanted.holding, max_size=wanted.max_size, limit=limit
     )

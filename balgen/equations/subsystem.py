@@ -11,7 +11,7 @@ from balgen.modular import PRIME, Row, eliminate, named, tagged
 from balgen.plant import ENV
 from balgen.structure import Balance, Linearised
 
-Factors = dict[str, int]
+Multipliers = dict[str, int]
 
 
 def balances_behind(system: Linearised, check: Row) -> list[Balance]:
@@ -20,7 +20,7 @@ def balances_behind(system: Linearised, check: Row) -> list[Balance]:
     if len(others) == 1 and others[0] in laws.alike.get(first, ()):
         return [laws.equality(first, others[0])]
 
-    factors: dict[str | None, Factors] = defaultdict(dict)
+    factors: dict[str | None, Multipliers] = defaultdict(dict)
     ties = []
     for law, factor in system.multipliers(check):
         if law.kind in ("flow", "load"):
@@ -70,7 +70,7 @@ def with_equalities(
 
 
 def _take_in_splitters(
-    system: Linearised, check: Row, component: str, factors: dict[str | None, Factors]
+    system: Linearised, check: Row, component: str, factors: dict[str | None, Multipliers]
 ) -> None:
     """Give each splitter the factor of the neighbours that it is best balanced with.
 
@@ -96,7 +96,9 @@ def _take_in_splitters(
                 waiting.append(splitter)
 
 
-def _regions(system: Linearised, component: str | None, factors: Factors) -> Iterator[list[str]]:
+def _regions(
+    system: Linearised, component: str | None, factors: Multipliers
+) -> Iterator[list[str]]:
     """The connected sets of units that share a factor other than zero."""
     left = {unit: factor for unit, factor in factors.items() if factor}
     while left:

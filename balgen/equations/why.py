@@ -47,6 +47,18 @@ class Explanation:
 def explain(plant: PlantLike, variable: str) -> Explanation:
     """Say why a variable is redundant, nonredundant, observable or unobservable.
 
+    Parameters
+    ----------
+    plant : Plant or path
+    variable : str
+
+    Returns
+    -------
+    Explanation
+        Its class, the reason in words, and the sensors that would change it.
+
+    Examples
+    --------
     >>> from balgen.plant import example_path
     >>> explain(example_path("bsm1.yaml"), "TSS_6").hidden_by
     ('TSS_load_13', 'TSS_load_14')

@@ -10,7 +10,7 @@ from balgen.equations import derive
 from balgen.equations.approximate import neglecting
 from balgen.monitor.campaign.driver import run_campaign
 from balgen.monitor.campaign.samples import gather, samples_of
-from balgen.monitor.charts.balance import ChartKind, Design
+from balgen.monitor.charts.balance import ChartDesign, ChartKind
 from balgen.monitor.charts.driver import chart_all, check_chart, reference_rows, usual_arl0
 from balgen.monitor.diagnosis.driver import Analysis, Method, check_method, diagnose
 from balgen.monitor.diagnosis.inputs import false_fault_rate
@@ -112,7 +112,7 @@ def check(
             plant, frame, method=method, false_fault_years=false_fault_years, delay=delay
         )
     arl0 = arl0 or usual_arl0(frame.index, chart)
-    design = Design(chart, k, arl0, normal, diagnosis.faults, analysis.capacities)
+    design = ChartDesign(chart, k, arl0, normal, diagnosis.faults, analysis.capacities)
     balances, about_charts = chart_all(
         plant, equations, analysis.frames(plant, frame), delay, design
     )

@@ -12,7 +12,7 @@ from balgen.errors import Notice
 from balgen.jsonable import Fields, finite
 from balgen.sentences.faults import sentence
 
-Kind = Literal["offset", "gain", "drift", "stuck", "erratic"]
+FaultKind = Literal["offset", "gain", "drift", "stuck", "erratic"]
 
 Verdict = Literal[
     "faulty",
@@ -68,7 +68,7 @@ class Fault:
     relative_bias: float
     """As a share of the mean value without it, or for a leak of the unit's inflow."""
     unit: str
-    kind: Kind = "offset"
+    kind: FaultKind = "offset"
     offset: float = 0.0
     gain: float = 0.0
     drift: float = 0.0

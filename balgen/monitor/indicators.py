@@ -17,7 +17,7 @@ from balgen.monitor.model.storage import Delay
 from balgen.monitor.reconcile import reconciled
 from balgen.monitor.statistics.runlength import MAX_ARL0
 from balgen.plant import Plant
-from balgen.plant.arithmetic import Term
+from balgen.plant.arithmetic import Operand
 from balgen.plant.guards import Indicator
 from balgen.sentences import notices
 from balgen.structure import classify
@@ -108,7 +108,7 @@ def evaluate(settings: Indicator, frame: pd.DataFrame) -> pd.Series:
     columns = frame.reindex(columns=list(settings.names)).astype(float)
     holds = columns[settings.when].fillna(0) != 0 if settings.when else pd.Series(True, frame.index)
 
-    def value_of(term: Term) -> np.ndarray:
+    def value_of(term: Operand) -> np.ndarray:
         if not term.rate:
             return columns[term.name].to_numpy()
         # No rate reaches back to a reading at which the formula did not hold.

@@ -119,8 +119,8 @@ def reconciled(
         part, variances = at_rest(system, part, variances)
         best = optimum(system, part, variances, weighted.usual)
         if calibration.any():
-            lasting = _calibration(system, part, best.values, calibration, tables.shown)
-            best = replace(best, variances=best.variances + lasting)
+            systematic = _calibration(system, part, best.values, calibration, tables.shown)
+            best = replace(best, variances=best.variances + systematic)
         tables.enter(rows, best)
 
     sigmas, found = weighted.sigmas, list(analysis.notices)

@@ -12,7 +12,7 @@ from balgen.data.time import to_json
 from balgen.equations import Equations
 from balgen.errors import Notice
 from balgen.monitor.campaign.result import Sample
-from balgen.monitor.charts.result import BalanceResult, Imbalance, Summary
+from balgen.monitor.charts.result import BalanceResult, ErrorStatistics, Imbalance
 from balgen.monitor.findings import Diagnosis, Fault, Offsets
 from balgen.monitor.indicators import IndicatorResult
 from balgen.monitor.prepare.plausibility import Plausibility
@@ -69,7 +69,7 @@ class CheckResult:
     def delays(self) -> pd.DataFrame:
         """One row for each balance with a tank and each treatment of its delay."""
         rows = [{"balance": b.name, **vars(summary)} for b in self.balances for summary in b.delays]
-        return pd.DataFrame(rows, columns=["balance", *(f.name for f in fields(Summary))])
+        return pd.DataFrame(rows, columns=["balance", *(f.name for f in fields(ErrorStatistics))])
 
     @property
     def errors(self) -> pd.DataFrame:

@@ -35,7 +35,7 @@ from balgen.monitor.model.storage import Delay, check_delay
 from balgen.monitor.prepare.arrivals import amended, oldest_gap, silent
 from balgen.monitor.prepare.blocks import Blocks, calendar_stops, hourly_stops
 from balgen.monitor.prepare.readings import reversed_flows
-from balgen.monitor.watch_state import State
+from balgen.monitor.watch_state import WatchState
 from balgen.plant import PlantLike, load_plant
 from balgen.sentences import data_notices, notices, watch_notices
 from balgen.structure import classify
@@ -92,9 +92,9 @@ class Monitor:
         self._setup = setup_of(self._plant, self._options.step, delay)
         self._feed, self._heard = Feed(self._plant, self._options), time.time()
         empty = no_rows().reindex(columns=self._plant.measured)
-        self._state = State(Log(), empty, Blocks.of(self._plant, empty))
+        self._state = WatchState(Log(), empty, Blocks.of(self._plant, empty))
         if state is not None and Path(state).exists():
-            self._state = load_state(state, self._setup, State.restored)
+            self._state = load_state(state, self._setup, WatchState.restored)
             self._heard = Path(state).stat().st_mtime
         self._caveats = list(self._plant.notices)
         self._checks = classify(self._plant).degree_of_redundancy > 0

@@ -13,7 +13,7 @@ from balgen.monitor.statistics.robust import Array
 
 
 @dataclass
-class State:
+class WatchState:
     """All that a monitor needs to carry on: readings, and what it has told."""
 
     log: Log

@@ -1,8 +1,8 @@
 """Sensor placement: which sensors to add, and what the existing ones are worth."""
 
-from balgen.placement.gaps import Scan, scan
 from balgen.placement.ranking import Failures, Ranking, rank_candidates, rank_failures
 from balgen.placement.results import Front, Placement
+from balgen.placement.scanning import Scan, scan
 from balgen.placement.study import place
 from balgen.placement.whatif import WhatIf, what_if
 

@@ -14,17 +14,17 @@ from balgen.placement.candidates import (
     weights_of,
     where,
 )
-from balgen.placement.problem import Fact, Layout, Problem, State, rough
+from balgen.placement.problem import Coverage, Fact, Layout, Problem, rough
 from balgen.placement.rating import (
     MOST_RATED,
     Biases,
-    Change,
     Rater,
+    SensorChange,
     theory_only,
     useful,
     weak_checks,
 )
-from balgen.placement.results import Alternative, Front, Placement, Precision, Purchase, Step
+from balgen.placement.results import Alternative, Front, FrontStep, Placement, Precision, Purchase
 from balgen.placement.search import Found
 from balgen.plant import Plant
 from balgen.plant.candidates import PARTS
@@ -136,7 +136,7 @@ class Study:
                 state = problem.state(layout)
                 counts, errors = self.counts(state), problem.standard_errors(state)
             (add, replace), cost = self.bought(layout), problem.money(problem.cost(layout))
-            steps.append(Step(add, cost, *counts, replace, problem.money(bound), errors))
+            steps.append(FrontStep(add, cost, *counts, replace, problem.money(bound), errors))
         warnings = (*self.notices, *hard_to_measure(self.plant, (v for s in steps for v in s.add)))
         if not problem.detect:
             ratings, unrated = self.rate(list(bounds)[:MOST_RATED], executor)
@@ -149,22 +149,24 @@ class Study:
         new, better = self.problem.measures(layout), self.problem.replaces(layout)
         return in_order(self.plant, new), in_order(self.plant, better)
 
-    def change(self, layout: Layout) -> Change:
+    def change(self, layout: Layout) -> SensorChange:
         """What to add to the plant and to remove from it, which a plan from scratch does."""
         add, kept = self.bought(layout)[0], self.problem.sensors
-        return Change(add, tuple(v for v in self.plant.sensors if v not in kept and v not in add))
+        return SensorChange(
+            add, tuple(v for v in self.plant.sensors if v not in kept and v not in add)
+        )
 
     def equipped(self, layout: Layout) -> Plant:
         """The plant with a layout installed."""
         return equipped(self.plant, *self.change(layout), self.bought(layout)[1], self.rater.values)
 
-    def counts(self, state: State) -> tuple[int, int, int | None]:
+    def counts(self, state: Coverage) -> tuple[int, int, int | None]:
         """Of the known, the redundant and, with a bias to detect, the checked variables."""
         known, redundant = (len(self.problem.those(k, state)) for k in ("known", "redundant"))
         detects = self.problem.detect
         return known, redundant, len(self.problem.those("checked", state)) if detects else None
 
-    def score(self, state: State) -> float:
+    def score(self, state: Coverage) -> float:
         """The summed weights of the sensors that count."""
         return self.weight(self.problem.those(self.problem.check, state))
 
@@ -184,7 +186,7 @@ class Study:
             return [self.problem.biases(self.problem.state(layout)) for layout in layouts], ()
         return self.rater.rate_all([self.change(layout) for layout in layouts], executor)
 
-    def precisions(self, state: State) -> dict[str, Precision]:
+    def precisions(self, state: Coverage) -> dict[str, Precision]:
         """How well each target is known."""
         problem, variables = self.problem, self.plant.variables
         if not (problem.uncertainty and problem.uncertainty.targets):
@@ -205,7 +207,7 @@ class Study:
             for v, target in problem.uncertainty.targets.items()
         }
 
-    def stages(self, layout: Layout) -> list[tuple[int, State]]:
+    def stages(self, layout: Layout) -> list[tuple[int, Coverage]]:
         """The purchases in an order of priority, each with what is achieved by then.
 
         The last is the one that is missed least for its price, and so on backwards. That keeps
@@ -213,7 +215,7 @@ class Study:
         """
         problem, stages = self.problem, []
 
-        def merit(state: State) -> float:
+        def merit(state: Coverage) -> float:
             if self.demand:
                 return sum(problem.progress(fact, state) for fact in self.demand)
             return self.score(state)
@@ -224,12 +226,12 @@ class Study:
             layout = tuple(i for i in layout if i != last)
         return stages[::-1]
 
-    def _weak(self, biases: Biases | None, state: State, among: set[str]) -> Names:
+    def _weak(self, biases: Biases | None, state: Coverage, among: set[str]) -> Names:
         """Those that are redundant in theory only. One that shows the bias to detect is not."""
         weak = (name for name in theory_only(biases) if name in among)
         return tuple(v for v in weak if not self.problem.holds(Fact("checked", v), state))
 
-    def _purchases(self, layout: Layout, whole: State) -> tuple[Purchase, ...]:
+    def _purchases(self, layout: Layout, whole: Coverage) -> tuple[Purchase, ...]:
         problem, plant, purchases = self.problem, self.plant, []
         counted, hidden = problem.those(problem.check, whole), whole.spaces[""].unobservable
         errors, biases = problem.standard_errors(whole), problem.biases(whole)

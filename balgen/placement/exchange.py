@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
-from balgen.placement.problem import Fact, Layout, State, rough
+from balgen.placement.problem import Coverage, Fact, Layout, rough
 from balgen.placement.program import Program
 
-Merit = Callable[[State], float]
+Merit = Callable[[Coverage], float]
 """Zero or more; the higher the better."""
 
 BETTER = 1 + 1e-4
@@ -42,7 +42,7 @@ def cheapened(program: Program, layout: Layout, facts: Sequence[Fact]) -> Layout
     """Do without one purchase after another, for as long as exchanges make the facts hold again."""
     problem, floors = program.problem, [(dict.fromkeys(facts, 1), len(facts))]
 
-    def merit(state: State) -> float:
+    def merit(state: Coverage) -> float:
         return sum(problem.progress(fact, state) for fact in facts)
 
     while (layout := problem.trimmed(layout, floors)) and program.seconds_left:

@@ -4,13 +4,13 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
 from balgen.placement.nullspace import NullSpace
-from balgen.placement.problem import Fact, Layout, Problem, State, Tally
+from balgen.placement.problem import Coverage, Fact, Layout, Problem, Tally
 from balgen.placement.program import Program
 
 
 def climb(
     problem: Problem, layout: Layout, tally: Tally, cap: int
-) -> Iterator[tuple[Layout, State]]:
+) -> Iterator[tuple[Layout, Coverage]]:
     """Ever larger layouts within `cap`, each by the step that earns most points for its price."""
     points = {fact.name: value for fact, value in tally.items()}
     state = problem.state(layout)

@@ -12,7 +12,7 @@ from itertools import groupby, islice, takewhile
 
 from balgen.parallel import run_all
 from balgen.placement.greedy import climb
-from balgen.placement.problem import Layout, State
+from balgen.placement.problem import Coverage, Layout
 from balgen.placement.program import Cuts, Program
 
 Counts = tuple[int, int]
@@ -25,7 +25,7 @@ _WAVE = 8
 
 
 @dataclass(frozen=True)
-class Point:
+class FrontPoint:
     """A layout on the front."""
 
     price: int
@@ -41,7 +41,7 @@ class Frontier:
         self.tallies = [
             {f: 1 for f in program.column if f.kind == k} for k in ("known", program.problem.check)
         ]
-        self.points: list[Point] = []
+        self.points: list[FrontPoint] = []
         self.least: dict[Counts, int] = {}
         """For the corners that were searched, a price below which they cannot be reached."""
 
@@ -58,10 +58,10 @@ class Frontier:
                 self._keep(points)
         return next(self._open_zones(), None) is None
 
-    def point(self, layout: Layout, state: State) -> Point:
+    def point(self, layout: Layout, state: Coverage) -> FrontPoint:
         """The price and counts of a layout."""
         known, redundant = (self.program.problem.score(tally, state) for tally in self.tallies)
-        return Point(self.program.problem.cost(layout), (known, redundant), layout)
+        return FrontPoint(self.program.problem.cost(layout), (known, redundant), layout)
 
     def bound(self, counts: Counts) -> int:
         """A price below which these counts cannot be had."""
@@ -83,7 +83,7 @@ class Frontier:
             points += [self.point(*s) for s in takewhile(lambda _: program.seconds_left, steps)]
         self._keep(points)
 
-    def _keep(self, points: list[Point]) -> None:
+    def _keep(self, points: list[FrontPoint]) -> None:
         """Add points, and drop those that another matches or beats in every way."""
         affordable = (point for point in (*self.points, *points) if point.price <= self.cap)
         ranked = sorted(affordable, key=lambda p: (p.price, -sum(p.counts), len(p.layout)))
@@ -118,7 +118,7 @@ class Frontier:
         yield from ((corner, self.cap) for corner in corners)
 
 
-def _search_zone(frontier: Frontier, zone: Zone) -> tuple[list[Point], int, Cuts]:
+def _search_zone(frontier: Frontier, zone: Zone) -> tuple[list[FrontPoint], int, Cuts]:
     """The points met on the way to the cheapest in a zone, a bound on its price, and the cuts."""
     corner, cap = zone
     program = copy.copy(frontier.program)
@@ -129,7 +129,7 @@ def _search_zone(frontier: Frontier, zone: Zone) -> tuple[list[Point], int, Cuts
             point = frontier.point(answer.layout, problem.state(answer.layout))
             floors = list(zip(frontier.tallies, point.counts, strict=True))
             layout = problem.trimmed(answer.layout, floors)
-            points.append(Point(problem.cost(layout), point.counts, layout))
+            points.append(FrontPoint(problem.cost(layout), point.counts, layout))
         if answer.valid:
             break
     return points, least, program.cuts

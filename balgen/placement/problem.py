@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, S
 from functools import cached_property
 from typing import Literal, NamedTuple
 
-from balgen.equations.practical import Bias
+from balgen.equations.practical import DetectableBias
 from balgen.placement.candidates import Candidate
 from balgen.placement.covariance import Covariance, Goal
 from balgen.placement.nullspace import NullSpace, null_space
@@ -14,7 +14,7 @@ from balgen.placement.uncertainty import Uncertainty
 from balgen.plant.candidates import PARTS, in_steps
 from balgen.structure import Linearised
 
-Kind = Literal["redundant", "known", "checked", "precise"]
+FactKind = Literal["redundant", "known", "checked", "precise"]
 """A checked sensor is redundant, and shows the bias that is asked for. A precise target is known,
 and has the standard error that is asked for."""
 
@@ -22,12 +22,12 @@ and has the standard error that is asked for."""
 class Fact(NamedTuple):
     """That a variable is of some kind, even if the sensor `without` is left out."""
 
-    kind: Kind
+    kind: FactKind
     name: str
     without: str = ""
 
 
-class State(NamedTuple):
+class Coverage(NamedTuple):
     """What a layout achieves: under "" as it is, and else without the sensor of that name."""
 
     spaces: Mapping[str, NullSpace]
@@ -73,15 +73,15 @@ class Problem:
                 self.measured_by.setdefault(name, []).append(i)
         self.uncertainty = uncertainty
         self.detect = uncertainty.detect if uncertainty else None
-        self.check: Kind = "checked" if self.detect else "redundant"
+        self.check: FactKind = "checked" if self.detect else "redundant"
         """What a sensor has to be, to count."""
-        self.goals: dict[Kind, Mapping[str, Goal]] = {"checked": {}, "precise": {}}
+        self.goals: dict[FactKind, Mapping[str, Goal]] = {"checked": {}, "precise": {}}
         """For the kinds that the structure does not decide alone."""
         dropped, cases = system.plant.sensors.keys() - self.sensors, ("", *left_out)
-        self.start = State({v: null_space(system, {*dropped, v}) for v in cases}, {})
+        self.start = Coverage({v: null_space(system, {*dropped, v}) for v in cases}, {})
         if uncertainty:
             self.goals = {"checked": uncertainty.checks, "precise": uncertainty.precisions}
-            self.start = State(self.start.spaces, {v: uncertainty.start(v) for v in cases})
+            self.start = Coverage(self.start.spaces, {v: uncertainty.start(v) for v in cases})
 
     def loosened(self, factor: float) -> "Problem":
         """The same problem with standard errors that may be so many times their limits."""
@@ -117,7 +117,7 @@ class Problem:
         """The variables whose sensors a layout replaces."""
         return [name for i in layout for name in self.candidates[i].replaces]
 
-    def state(self, layout: Iterable[int], before: State | None = None) -> State:
+    def state(self, layout: Iterable[int], before: Coverage | None = None) -> Coverage:
         """What is achieved once these candidates are bought, on top of `before` or of the start."""
         layout, (spaces, covariances) = tuple(layout), before or self.start
         new, better = self.measures(layout), self.replaces(layout)
@@ -127,14 +127,14 @@ class Problem:
                 out: self.uncertainty.plus(covariance, (v for v in new + better if v != out))
                 for out, covariance in covariances.items()
             }
-        return State(spaces, covariances)
+        return Coverage(spaces, covariances)
 
     @cached_property
-    def everything(self) -> State:
+    def everything(self) -> Coverage:
         """What is achieved once all candidates are bought. No layout achieves more."""
         return self.state(range(len(self.candidates)))
 
-    def holds(self, fact: Fact, state: State) -> bool:
+    def holds(self, fact: Fact, state: Coverage) -> bool:
         """Whether a fact is true in a state."""
         if not self.holds_in_theory(fact, state):
             return False
@@ -143,7 +143,7 @@ class Problem:
         goal = self.goals[fact.kind].get(fact.name)
         return goal is not None and state.covariances[fact.without].meets(goal)
 
-    def holds_in_theory(self, fact: Fact, state: State) -> bool:
+    def holds_in_theory(self, fact: Fact, state: Coverage) -> bool:
         """Whether the variable of a fact is known or redundant, as the fact needs it to be."""
         space = state.spaces[fact.without]
         if fact.kind in ("known", "precise"):
@@ -152,7 +152,7 @@ class Problem:
             return fact.name not in space.unchecked
         return fact.name in space.redundant
 
-    def progress(self, fact: Fact, state: State) -> float:
+    def progress(self, fact: Fact, state: Coverage) -> float:
         """The share that a state has of the information that a fact needs; one if it holds."""
         goal = self.goals.get(fact.kind, {}).get(fact.name)
         if goal is None or not self.holds_in_theory(fact, state):
@@ -160,7 +160,7 @@ class Problem:
         error = state.covariances[fact.without].error(goal.row, goal.of_bias)
         return 1 / max(1, error**2 * goal.least)
 
-    def those(self, kind: Kind, state: State) -> set[str]:
+    def those(self, kind: FactKind, state: Coverage) -> set[str]:
         """The variables that are known, redundant or checked."""
         space = state.spaces[""]
         if kind == "known":
@@ -170,12 +170,12 @@ class Problem:
             return redundant
         return {v for v in redundant & self.goals[kind].keys() if self.holds(Fact(kind, v), state)}
 
-    def open_facts(self, kind: Kind) -> list[Fact]:
+    def open_facts(self, kind: FactKind) -> list[Fact]:
         """The facts of one kind that do not hold at the start."""
         facts = (Fact(kind, name) for name in self.variables)
         return [fact for fact in facts if not self.holds(fact, self.start)]
 
-    def standard_errors(self, state: State) -> dict[str, float]:
+    def standard_errors(self, state: Coverage) -> dict[str, float]:
         """That of each target; infinite if it is not known."""
         if not self.uncertainty:
             return {}
@@ -187,12 +187,12 @@ class Problem:
             for v in self.uncertainty.targets
         }
 
-    def excesses(self, state: State) -> list[float]:
+    def excesses(self, state: Coverage) -> list[float]:
         """The ratio of each target's standard error to its limit."""
         targets = self.uncertainty.targets if self.uncertainty else {}
         return [error / targets[v].limit for v, error in self.standard_errors(state).items()]
 
-    def biases(self, state: State, without: str = "") -> dict[str, Bias]:
+    def biases(self, state: Coverage, without: str = "") -> dict[str, DetectableBias]:
         """The detectable bias of each redundant sensor."""
         if not self.uncertainty:
             return {}
@@ -200,15 +200,15 @@ class Problem:
         names = (v for v in rated if self.holds(Fact("redundant", v, without), state))
         return {name: self.uncertainty.bias(state.covariances[without], name) for name in names}
 
-    def score(self, tally: Tally, state: State) -> int:
+    def score(self, tally: Tally, state: Coverage) -> int:
         """The points for the facts that hold."""
         return sum(points for fact, points in tally.items() if self.holds(fact, state))
 
-    def meets(self, floors: Iterable[Floor], state: State) -> bool:
+    def meets(self, floors: Iterable[Floor], state: Coverage) -> bool:
         """Whether each tally reaches its floor."""
         return all(self.score(tally, state) >= least for tally, least in floors)
 
-    def obstacles(self, fact: Fact, state: State) -> list[set[str]]:
+    def obstacles(self, fact: Fact, state: Coverage) -> list[set[str]]:
         """Why a fact is false in theory: sets of unknowns, of which each needs a sensor."""
         space, name = state.spaces[fact.without], fact.name
         if name in space.unchecked:
@@ -218,7 +218,7 @@ class Problem:
             return [set(shift) for shift in unseen[:_SHIFTS_PER_FACT]]
         return [{name}, *(shift.keys() - {name} for shift in unseen[:_SHIFTS_PER_FACT])]
 
-    def cuts(self, fact: Fact, state: State) -> list[Cut]:
+    def cuts(self, fact: Fact, state: Coverage) -> list[Cut]:
         """What a fact needs, as shown by a state in which it is false."""
         cuts: list[Cut] = []
         for names in () if self.holds_in_theory(fact, state) else self.obstacles(fact, state):
@@ -241,7 +241,7 @@ class Problem:
         Halving needs few tests where few candidates matter. Dear candidates go first.
         """
 
-        def needed(candidates: list[int], state: State) -> list[int]:
+        def needed(candidates: list[int], state: Coverage) -> list[int]:
             if self.meets(floors, state):
                 return []
             if len(candidates) <= 1:
@@ -252,13 +252,13 @@ class Problem:
 
         return tuple(sorted(needed(sorted(layout, key=lambda i: (self.prices[i], i)), self.start)))
 
-    def least_missed(self, layout: Layout, merit: Callable[[State], float]) -> int:
+    def least_missed(self, layout: Layout, merit: Callable[[Coverage], float]) -> int:
         """The purchase whose loss takes least merit for its price; of equals, the last."""
         whole, rests = merit(self.state(layout)), self.each_left_out(layout)
         losses = {i: whole - merit(rest) for i, rest in zip(layout, rests, strict=True)}
         return min(reversed(layout), key=lambda i: rough(losses[i] / self.effort(i)))
 
-    def each_left_out(self, layout: Layout, before: State | None = None) -> Iterator[State]:
+    def each_left_out(self, layout: Layout, before: Coverage | None = None) -> Iterator[Coverage]:
         """The state without each of the layout's candidates in turn."""
         if len(layout) == 1:
             yield before or self.start

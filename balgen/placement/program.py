@@ -15,8 +15,8 @@ from dataclasses import dataclass
 from functools import partial
 
 from balgen.parallel import run_all
-from balgen.placement.chatter import without_chatter
-from balgen.placement.problem import Cut, Fact, Floor, Layout, Problem, State, Tally
+from balgen.placement.problem import Coverage, Cut, Fact, Floor, Layout, Problem, Tally
+from balgen.placement.solver_output import without_solver_output
 
 Cuts = dict[tuple[Fact, Cut], None]
 """An ordered set, so that the solver sees the same program in every run."""
@@ -63,7 +63,7 @@ class Program:
         """The time until the deadline, by the wall clock, which all workers share."""
         return max(0.0, self.deadline - time.time())
 
-    def learn(self, facts: Iterable[Fact], state: State) -> None:
+    def learn(self, facts: Iterable[Fact], state: Coverage) -> None:
         """Add the cuts for those of these facts that are false in a state."""
         problem = self.problem
         false = [fact for fact in facts if not problem.holds(fact, state)]
@@ -134,7 +134,7 @@ class Program:
             np.cumsum([0, *map(len, factors)], dtype=np.int32),
         )
         matrix = csr_array(entries, (len(factors), len(objective)))
-        with without_chatter():
+        with without_solver_output():
             result = milp(
                 objective,
                 integrality=1,
@@ -149,7 +149,7 @@ class Program:
         return set(np.flatnonzero(result.x > 0.5).tolist()), whole
 
 
-def _cuts(problem: Problem, state: State, deadline: float, facts: Iterable[Fact]) -> Cuts:
+def _cuts(problem: Problem, state: Coverage, deadline: float, facts: Iterable[Fact]) -> Cuts:
     in_time = (fact for fact in facts if time.time() < deadline)
     return {(fact, cut): None for fact in in_time for cut in problem.cuts(fact, state)}
 

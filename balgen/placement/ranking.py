@@ -5,7 +5,7 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from balgen.equations.practical import Bias
+from balgen.equations.practical import DetectableBias
 from balgen.equations.sets import Typical
 from balgen.errors import Notice
 from balgen.modular import eliminate
@@ -21,7 +21,7 @@ from balgen.placement.candidates import (
     where,
 )
 from balgen.placement.nullspace import null_space
-from balgen.placement.rating import Biases, Change, Rater, useful, weak_checks
+from balgen.placement.rating import Biases, Rater, SensorChange, useful, weak_checks
 from balgen.placement.results import Plain, frame_of
 from balgen.plant import Plant, PlantLike, load_plant
 from balgen.progress import track
@@ -46,7 +46,7 @@ class Worth(Plain):
     """The variables that are known only with it, its own included."""
     in_practice: Names | None
     """The other sensors whose detectable bias is within ten sigmas only with it."""
-    bias: Bias | None
+    bias: DetectableBias | None
     """Its own detectable bias; the largest, in a bundle."""
     helps: str | None
     """Of the sensors that are redundant in practice without it, the one that gains most."""
@@ -88,6 +88,21 @@ def rank_failures(
     A redundant sensor takes along the checks of those that are indistinguishable from it. A
     nonredundant one takes along what is calculated from it.
 
+    Parameters
+    ----------
+    plant : Plant or path
+    typical, sigma : optional
+        As in `detectability`.
+    executor : concurrent.futures.Executor, optional
+        Workers, on which the result does not depend.
+
+    Returns
+    -------
+    Failures
+        The most needed first.
+
+    Examples
+    --------
     >>> from balgen.plant import example_path
     >>> first = rank_failures(example_path("bsm1.yaml")).sensors[0]
     >>> first.name, first.reveals
@@ -97,7 +112,7 @@ def rank_failures(
     system = Linearised(plant)
     space = null_space(system)
     groups = {name: group for group in classes_of(system).indistinguishable for name in group}
-    changes = [Change(), *(Change(remove=(name,)) for name in plant.sensors)]
+    changes = [SensorChange(), *(SensorChange(remove=(name,)) for name in plant.sensors)]
     (now, *without), notices = Rater.of(plant, typical, sigma).rate_all(changes, executor)
     worths = [
         _worth(
@@ -139,6 +154,23 @@ def rank_candidates(
     Given typical values and sigmas, only sensors with a detectable bias within ten sigmas count at
     first, and among equals the smaller detectable bias decides.
 
+    Parameters
+    ----------
+    plant : Plant or path
+    impossible : iterable of str
+        Variables or quantities that cannot be measured, besides those of the plant file.
+    typical, sigma : optional
+        As in `detectability`.
+    executor : concurrent.futures.Executor, optional
+        Workers, on which the result does not depend.
+
+    Returns
+    -------
+    Ranking
+        The best first.
+
+    Examples
+    --------
     >>> from balgen.plant import example_path
     >>> rank_candidates(example_path("spindler2014.yaml")).sensors[0].name
     'COD_14'
@@ -149,7 +181,7 @@ def rank_candidates(
         null_space(system),
         candidates_for(plant, possible(plant, system.unknowns, impossible)),
     )
-    changes = [Change(), *(Change(candidate.measures) for candidate in candidates)]
+    changes = [SensorChange(), *(SensorChange(candidate.measures) for candidate in candidates)]
     (now, *ratings), notices = Rater.of(plant, typical, sigma).rate_all(changes, executor)
     merits = {}
     for candidate, biases in track(

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from balgen.equations import detectability
-from balgen.equations.practical import THEORY_ONLY_SIGMAS, Bias, OperatingPoint
+from balgen.equations.practical import THEORY_ONLY_SIGMAS, DetectableBias, OperatingPoint
 from balgen.equations.sets import Typical
 from balgen.equations.typical import typical_state
 from balgen.errors import BalgenError, Notice
@@ -17,7 +17,7 @@ from balgen.structure import Linearised
 from balgen.structure.classification import classes_of
 from balgen.words import listed, rounded
 
-Biases = Mapping[str, Bias]
+Biases = Mapping[str, DetectableBias]
 
 MOST_RATED = 50
 """Of the points of a front and the gaps of a scan, so many are rated."""
@@ -25,7 +25,7 @@ MOST_RATED = 50
 _USE_DETECT = "Search with --detect 20% to count only sensors in which a bias of that size shows."
 
 
-class Change(NamedTuple):
+class SensorChange(NamedTuple):
     """Sensors to add and to remove."""
 
     add: Names = ()
@@ -56,7 +56,7 @@ class Rater:
             return cls(plant, values, sigma, _not_rated(str(error)))
 
     def rate_all(
-        self, changes: Sequence[Change], executor: Executor | None = None
+        self, changes: Sequence[SensorChange], executor: Executor | None = None
     ) -> tuple[list[Biases | None], tuple[Notice, ...]]:
         """The biases after each change; None, and a notice, where a value or a sigma is lacking."""
         if self.hindrance:
@@ -70,7 +70,7 @@ class Rater:
         notices = tuple(_not_rated(reason, share) for reason in reasons[:1])
         return [None if isinstance(result, str) else result for result in results], notices
 
-    def _rate(self, change: Change) -> Biases | str:
+    def _rate(self, change: SensorChange) -> Biases | str:
         after = self.plant.with_sensors(*change)
         if why := self._lacking(after, change.add):
             return why
@@ -113,7 +113,7 @@ def useful(biases: Biases | None) -> set[str]:
 
 def weak_checks(ratings: Iterable[Biases | None], first: Iterable[str] = ()) -> tuple[Notice, ...]:
     """A warning of the sensors that are redundant in theory only, those in `first` first."""
-    weak: dict[str, Bias] = {}
+    weak: dict[str, DetectableBias] = {}
     for biases in filter(None, ratings):
         weak |= {name: biases[name] for name in theory_only(biases) if name not in weak}
     if not weak:
@@ -124,7 +124,7 @@ def weak_checks(ratings: Iterable[Biases | None], first: Iterable[str] = ()) -> 
     return (Notice("theory_only", text, names),)
 
 
-def spelled(bias: Bias) -> str:
+def spelled(bias: DetectableBias) -> str:
     """A bias as a share of the typical value or, if that is zero, in sigmas."""
     if bias.size == float("inf"):
         return "none at these flows"

@@ -10,9 +10,9 @@ from balgen.equations.typical import TypicalState, typical_state
 from balgen.errors import BalgenError, LimitError, Notice, suggest
 from balgen.placement.candidates import Names, in_order, states_sigma
 from balgen.placement.nullspace import null_space
-from balgen.placement.uncertainty import Sigmas, Target, Uncertainty
+from balgen.placement.uncertainty import PresentAndNew, Target, Uncertainty
 from balgen.plant import Plant, Sensor
-from balgen.plant.arithmetic import Arithmetic, Term
+from balgen.plant.arithmetic import Arithmetic, Operand
 from balgen.plant.candidates import stated
 from balgen.plant.parts import amount
 from balgen.structure import Linearised
@@ -71,7 +71,9 @@ def uncertainty_of(
     if columns:
         text = f"Taken as exact, since the balances do not hold them: {listed(columns)}."
         notices.append(Notice("taken_as_exact", text, tuple(columns)))
-    uncertainty = Uncertainty(plant, state, values, Sigmas(present, new | better), share, targets)
+    uncertainty = Uncertainty(
+        plant, state, values, PresentAndNew(present, new | better), share, targets
+    )
     return uncertainty, tuple(notices)
 
 
@@ -97,7 +99,7 @@ def _share(detect: str | float) -> float:
 
 def _formula(plant: Plant, name: str) -> Arithmetic:
     if name in plant.variables:
-        return Arithmetic((Term(name),))
+        return Arithmetic((Operand(name),))
     if name not in plant.indicators:
         remedy = suggest(name, [*plant.indicators, *plant.variables], "Add it under 'indicators'")
         raise BalgenError(f"there is no variable or indicator '{name}'", remedy)

@@ -135,7 +135,7 @@ class Placement(Proposal):
 
 
 @dataclass(frozen=True)
-class Step(Proposal):
+class FrontStep(Proposal):
     """A point of the front."""
 
     bound: float
@@ -148,7 +148,7 @@ class Step(Proposal):
 class Front(Plain):
     """The proposals that no other matches in cost and in all that is asked, and beats in one."""
 
-    front: tuple[Step, ...]
+    front: tuple[FrontStep, ...]
     optimal: bool
     """Whether it is proven that every point belongs and none is missing."""
     precision: Mapping[str, Precision]
@@ -159,7 +159,7 @@ class Front(Plain):
 
     def to_frame(self) -> "pd.DataFrame":
         """One row for each point."""
-        return frame_of(self.front, Step)
+        return frame_of(self.front, FrontStep)
 
 
 def frame_of(rows: Iterable[Plain], kind: type) -> "pd.DataFrame":

@@ -19,7 +19,7 @@ from balgen.placement.candidates import (
 )
 from balgen.placement.description import Study
 from balgen.placement.pareto import Frontier
-from balgen.placement.problem import Fact, Kind, Problem
+from balgen.placement.problem import Fact, FactKind, Problem
 from balgen.placement.program import Program
 from balgen.placement.rating import Rater
 from balgen.placement.refusal import refusal
@@ -106,7 +106,7 @@ def place(
     """
     plant, precision = load_plant(plant), precision or {}
     deadline, apart = time.time() + time_limit, plant.names(tell_apart)
-    check: Kind = "redundant" if detect is None else "checked"
+    check: FactKind = "redundant" if detect is None else "checked"
     demand = _demand(check, plant.names(make_redundant), plant.names(make_observable), apart)
     _check_options(budget, bool(demand), bool(precision), pareto, alternatives, time_limit)
     demand += [Fact("precise", name) for name in precision]
@@ -169,7 +169,7 @@ def _check_choice(study: Study) -> None:
         raise BalgenError("no new sensor can be rated", " ".join(lacking))
 
 
-def _demand(check: Kind, redundant: Names, known: Names, apart: Names) -> list[Fact]:
+def _demand(check: FactKind, redundant: Names, known: Names, apart: Names) -> list[Fact]:
     """Two sensors are told apart just if each stays checked when the other is left out."""
     if apart and not 2 <= len(apart) <= MAX_APART:
         cause = f"--tell-apart names {len(apart)} of the sensors"

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 from balgen.placement.exchange import BETTER, ascend, exchanged
 from balgen.placement.greedy import repair
-from balgen.placement.problem import Fact, Layout, State
+from balgen.placement.problem import Coverage, Fact, Layout
 from balgen.placement.program import Program
 from balgen.placement.search import Found, cheapest_like
 from balgen.placement.uncertainty import UNKNOWN
@@ -94,6 +94,6 @@ class Tradeoff:
         affordable = (layout for layout in self.merits if self.problem.cost(layout) <= price)
         return max(affordable, key=self.merits.__getitem__)
 
-    def _merit(self, state: State) -> float:
+    def _merit(self, state: Coverage) -> float:
         problem = self.problem
         return 1.0 if problem.meets(self.floors, state) else 1 / max(problem.excesses(state))

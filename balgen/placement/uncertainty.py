@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from balgen.equations.practical import Bias, correlation_matrix
+from balgen.equations.practical import DetectableBias, correlation_matrix
 from balgen.equations.typical import TypicalState, jacobian
 from balgen.placement.covariance import Covariance, Goal
 from balgen.plant import Plant
@@ -33,7 +33,7 @@ class Target:
 
 
 @dataclass(frozen=True)
-class Sigmas:
+class PresentAndNew:
     """The standard deviations of readings. A variable in both can have its sensor replaced."""
 
     present: Mapping[str, float]
@@ -48,7 +48,7 @@ class Uncertainty:
         plant: Plant,
         state: TypicalState,
         typical: Mapping[str, float],
-        sigmas: Sigmas,
+        sigmas: PresentAndNew,
         detect: float | None,
         targets: Mapping[str, Target],
     ) -> None:
@@ -88,12 +88,12 @@ class Uncertainty:
         rows = (self.row[name] for name in dict.fromkeys(names))
         return covariance.plus(rows, self._added * (covariance.weights <= self._present))
 
-    def bias(self, covariance: Covariance, name: str) -> Bias:
+    def bias(self, covariance: Covariance, name: str) -> DetectableBias:
         """The detectable bias of a redundant sensor."""
         row = self.row[name]
         bought = covariance.weights[row] > self._present[row]
         sigma = (self.sigmas.new if bought else self.sigmas.present)[name]
-        return Bias.of(covariance.error(row, of_bias=True), self.typical[name], sigma)
+        return DetectableBias.of(covariance.error(row, of_bias=True), self.typical[name], sigma)
 
     def standard_error(self, covariance: Covariance, name: str) -> float:
         """That of a target; infinite if the sensors do not fix it."""

@@ -8,7 +8,7 @@ from balgen.equations import Equation, derive
 from balgen.equations.sets import Typical
 from balgen.errors import BalgenError, Notice
 from balgen.placement.candidates import Names, hard_to_measure
-from balgen.placement.rating import Biases, Change, Rater, theory_only, weak_checks
+from balgen.placement.rating import Biases, Rater, SensorChange, theory_only, weak_checks
 from balgen.plant import Plant, PlantLike, load_plant
 from balgen.structure import Classification, classify
 
@@ -84,6 +84,20 @@ def what_if(
 ) -> WhatIf:
     """Compare classes, groups, equations and detectable biases before and after a change.
 
+    Parameters
+    ----------
+    plant : Plant or path
+    add, remove : iterable of str
+        The variables that get a sensor, and those that lose theirs.
+    typical, sigma : optional
+        As in `detectability`.
+
+    Returns
+    -------
+    WhatIf
+
+    Examples
+    --------
     >>> from balgen.plant import example_path
     >>> what_if(example_path("bsm1.yaml"), add=["TSS_load_14"]).changed["TSS_6"]
     ('nonredundant', 'redundant')
@@ -94,7 +108,9 @@ def what_if(
         if plant.variable(name).sensor:
             raise BalgenError(f"{name} is measured already", "Add only what is not measured yet")
     after = plant.with_sensors(add, remove)
-    biases, notices = Rater.of(plant, typical, sigma).rate_all([Change(), Change(add, remove)])
+    biases, notices = Rater.of(plant, typical, sigma).rate_all(
+        [SensorChange(), SensorChange(add, remove)]
+    )
     notices += (*hard_to_measure(plant, add), *weak_checks(biases[1:], add))
     new = tuple(e for e in derive(after) if {*add} & {*e.variables}) if add else ()
     lost = tuple(e for e in derive(plant) if {*remove} & {*e.variables}) if remove else ()

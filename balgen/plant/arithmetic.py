@@ -30,7 +30,7 @@ _GRAMMAR = "Use numbers, names, + - * / ^ and brackets; put a name with other si
 
 
 @dataclass(frozen=True)
-class Term:
+class Operand:
     """A variable or column in a formula, or its change per day."""
 
     name: str
@@ -46,26 +46,26 @@ class Arithmetic:
     (('load', 'dose A'), 18.0)
     """
 
-    steps: tuple[float | Term | str, ...]
+    steps: tuple[float | Operand | str, ...]
 
     @property
-    def terms(self) -> tuple[Term, ...]:
+    def terms(self) -> tuple[Operand, ...]:
         """What it takes from the data, each once."""
-        return tuple(dict.fromkeys(step for step in self.steps if isinstance(step, Term)))
+        return tuple(dict.fromkeys(step for step in self.steps if isinstance(step, Operand)))
 
     @property
     def names(self) -> tuple[str, ...]:
         """The variables and columns in it, each once."""
         return tuple(dict.fromkeys(term.name for term in self.terms))
 
-    def evaluate(self, value_of: Callable[[Term], Any]) -> Any:
+    def evaluate(self, value_of: Callable[[Operand], Any]) -> Any:
         """Its value, given a number or an array for each term."""
         stack: list[Any] = []
         for step in self.steps:
             if isinstance(step, str):
                 stack[-2:] = [_OPERATIONS[step](*stack[-2:])]
             else:
-                stack.append(value_of(step) if isinstance(step, Term) else step)
+                stack.append(value_of(step) if isinstance(step, Operand) else step)
         return stack[0]
 
     def slopes(self, values: Mapping[str, float]) -> dict[str, float]:
@@ -94,7 +94,7 @@ def parse(text: str, *, constant: bool = False) -> Arithmetic:
     return formula
 
 
-Steps = list[float | Term | str]
+Steps = list[float | Operand | str]
 
 
 class _Parser:
@@ -156,13 +156,13 @@ class _Parser:
             return steps
         name = self.take()
         if self.text != "(":
-            return [Term(name.strip("`"))]
+            return [Operand(name.strip("`"))]
         if name != "rate":
             raise invalid(f"a formula cannot call '{name[:40]}'", _GRAMMAR)
         self.take()
         if self.kind != "name":
             raise invalid("rate takes one variable or column", "Write it as rate(level)")
-        term = Term(self.take().strip("`"), rate=True)
+        term = Operand(self.take().strip("`"), rate=True)
         self.expect(")")
         return [term]
 

@@ -15,7 +15,9 @@ from balgen.words import listed
 if TYPE_CHECKING:
     from balgen.plant.model import Plant
 
-Kind = Literal["flow", "load", "splitter", "product", "relation", "linked", "passage", "combined"]
+BalanceKind = Literal[
+    "flow", "load", "splitter", "product", "relation", "linked", "passage", "combined"
+]
 
 NAMED_UNITS = 3
 """A name or a title lists no more units than this."""
@@ -33,7 +35,7 @@ class Balance:
     several balances multiplied out, where not every unknown has a formula.
     """
 
-    kind: Kind
+    kind: BalanceKind
     component: str | None
     units: tuple[str, ...]
     inflows: tuple[Term, ...]
@@ -51,7 +53,7 @@ class Balance:
     @classmethod
     def of(
         cls,
-        kind: Kind,
+        kind: BalanceKind,
         component: str | None,
         units: tuple[str, ...],
         entering: Terms,
@@ -223,11 +225,16 @@ class Laws:
             for side in self.boundary(units)
         )
         used, formed = sides(leaving) if component else (leaving, ())
-        kind: Kind = "load" if component else "flow"
+        kind: BalanceKind = "load" if component else "flow"
         return self.located(kind, component, units, entering + formed, used)
 
     def located(
-        self, kind: Kind, component: str | None, units: Collection[str], *both: Terms, **more: Any
+        self,
+        kind: BalanceKind,
+        component: str | None,
+        units: Collection[str],
+        *both: Terms,
+        **more: Any,
     ) -> Balance:
         """A balance with these two sides, named after its units."""
         ordered, area = self.in_plant_order(units), self._areas.get(frozenset(units), "")

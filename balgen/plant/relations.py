@@ -65,7 +65,7 @@ def _per_base(plant: "Plant", product: Term) -> Fraction:
     return value
 
 
-def _operand(plant: "Plant", term: arithmetic.Term) -> "_Ratio":
+def _operand(plant: "Plant", term: arithmetic.Operand) -> "_Ratio":
     variables = plant.variables
     if term.rate:
         raise PlantError("a relation cannot hold rate()", "Measure V or level, and use dV_<unit>")

@@ -17,7 +17,7 @@ from balgen.words import listed
 if TYPE_CHECKING:
     from balgen.plant.model import Plant
 
-State = dict[str, int]
+RandomState = dict[str, int]
 Stage = tuple[list[str], list[Balance]]
 """Variables, and laws that are linear in them once those of earlier stages are fixed."""
 
@@ -55,7 +55,7 @@ def _own_parameter(plant: "Plant", laws: Sequence[Balance]) -> tuple[str, Balanc
     return None
 
 
-def random_state(plant: "Plant", laws: Sequence[Balance]) -> State:
+def random_state(plant: "Plant", laws: Sequence[Balance]) -> RandomState:
     """Values modulo `PRIME` for all variables; none at all if the laws contradict each other."""
     draw = randoms("state 0")
     state = dict.fromkeys(plant.variables, 0)

@@ -66,7 +66,7 @@ class Route:
 
 
 @dataclass(frozen=True)
-class Layout:
+class SankeyLayout:
     """The bars and the bands, and how far they reach."""
 
     nodes: list[Node]
@@ -76,7 +76,7 @@ class Layout:
     height: float
 
 
-def lay_out_bands(bands: Sequence[Band]) -> Layout:
+def lay_out_bands(bands: Sequence[Band]) -> SankeyLayout:
     """Place the nodes so that the widest bands run from left to right and few cross."""
     nodes, returning = _columns(bands)
     sums = {(name, side): 0.0 for name in nodes for side in (0, 1)}
@@ -118,7 +118,7 @@ def lay_out_bands(bands: Sequence[Band]) -> Layout:
     reach = {node: _TURN + node.height * bool(node.under) for node in everything}
     left, right = min(n.x - r for n, r in reach.items()), max(n.x + r for n, r in reach.items())
     bottom = max(node.y + node.height for node in everything)
-    return Layout(list(nodes.values()), routes, left, right + BAR, bottom)
+    return SankeyLayout(list(nodes.values()), routes, left, right + BAR, bottom)
 
 
 def _columns(bands: Sequence[Band]) -> tuple[dict[str, Node], list[Band]]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import accumulate, cycle
 from typing import TYPE_CHECKING
 
-from balgen.placement.problem import State
+from balgen.placement.problem import Coverage
 from balgen.report.style import BLUE, FAINT, GREY, INK, ORANGE, RED
 from balgen.sentences.proposals import share
 
@@ -31,7 +31,9 @@ class Curve:
     """Whether each point after the first is one more purchase."""
 
     @classmethod
-    def of(cls, study: "Study", points: Iterable[tuple[float, State]], numbered: bool) -> "Curve":
+    def of(
+        cls, study: "Study", points: Iterable[tuple[float, Coverage]], numbered: bool
+    ) -> "Curve":
         """Standard errors if the study has targets, and else the count of checked sensors."""
         problem, uncertainty = study.problem, study.problem.uncertainty
         costs, states = zip(*points, strict=True)

@@ -13,10 +13,10 @@ from balgen.equations import Equation
 from balgen.equations.sets import equation_named
 from balgen.errors import BalgenError
 from balgen.plant import PlantLike, load_plant
-from balgen.report.arrangement import drawn_streams
-from balgen.report.dot import Sheet, graph
-from balgen.report.layered import layered
-from balgen.report.process import process_diagram
+from balgen.report.diagram.arrangement import drawn_streams
+from balgen.report.diagram.dot import Sheet, graph
+from balgen.report.diagram.layered import layered
+from balgen.report.diagram.process import process_diagram
 from balgen.structure import classify
 
 _LARGE = 120  # streams: the search for a process diagram takes seconds from there on

@@ -17,7 +17,7 @@ from balgen.plant import ENV, Plant, PlantLike, load_plant
 from balgen.progress import track
 from balgen.report import plots, sentences, summary
 from balgen.report.advice import advise
-from balgen.report.dot import Sheet
+from balgen.report.diagram.dot import Sheet
 from balgen.report.figures import Picture, picture
 from balgen.report.flowsheet import lay_out
 from balgen.report.sankey import draw_sankey

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 
 from balgen.errors import LimitError
 from balgen.placement import Front, Placement
-from balgen.placement.problem import State
+from balgen.placement.problem import Coverage
 from balgen.placement.rating import spelled
 from balgen.placement.results import Purchase
 from balgen.placement.search import Found
 from balgen.report.benefit import Curve, plot_benefit
-from balgen.report.dot import Sheet
+from balgen.report.diagram.dot import Sheet
 from balgen.report.figures import picture
 from balgen.report.flowsheet import Flowsheet, lay_out
 from balgen.report.page import Report, render
@@ -175,7 +175,7 @@ def _sheets(best: Placement) -> list[Flowsheet]:
         return []
 
 
-def _marks(study: "Study", state: State, sensors: frozenset[str]) -> dict[str, str]:
+def _marks(study: "Study", state: Coverage, sensors: frozenset[str]) -> dict[str, str]:
     problem = study.problem
     marks = dict.fromkeys(problem.variables, "unobservable")
     marks |= dict.fromkeys(problem.those("known", state), "observable")

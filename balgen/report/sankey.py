@@ -11,7 +11,7 @@ from balgen import files
 from balgen.errors import BalgenError, LimitError, suggest
 from balgen.plant import ENV, Plant
 from balgen.plant.balances import flux
-from balgen.report.bands import BAR, Band, Layout, Node, lay_out_bands
+from balgen.report.bands import BAR, Band, Node, SankeyLayout, lay_out_bands
 from balgen.report.sentences import printable
 from balgen.report.style import BLUE, GREY, INK, ORANGE, WHITE
 from balgen.terms import evaluate
@@ -139,7 +139,7 @@ def _completed(plant: Plant, amounts: dict[str, float]) -> dict[str, float]:
     return amounts
 
 
-def _drawn(layout: Layout, title: str, name: str) -> Sankey:
+def _drawn(layout: SankeyLayout, title: str, name: str) -> Sankey:
     labels = list(_apart(_labels(layout)))
     left = min(0, *(x - len(text) * _LETTER * share for x, _, share, text, _ in labels))
     right = max(x + len(text) * _LETTER * (1 - share) for x, _, share, text, _ in labels)
@@ -181,7 +181,7 @@ def _is_unit(node: Node) -> bool:
     return not node.name.startswith(" ")
 
 
-def _labels(layout: Layout) -> Iterator[_Label]:
+def _labels(layout: SankeyLayout) -> Iterator[_Label]:
     ends = {end: route.band.label for route in layout.routes for end in route.band.ends}
     sources = {route.band.source for route in layout.routes}
     for node in layout.nodes:

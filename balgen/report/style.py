@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 INK, GREY, SILVER, FAINT, WHITE = "#1d2733", "#5b6773", "#9aa5b0", "#c3cad1", "#ffffff"
 BLUE, ORANGE, RED = "#0072b2", "#e69f00", "#d55e00"
-PALE_BLUE, PALE_GREY, DARK_RED = "#e3f0f8", "#eef1f4", "#8f2d00"
+DARK_RED = "#8f2d00"
 
 
 @dataclass(frozen=True)

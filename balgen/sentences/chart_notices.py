@@ -1,11 +1,10 @@
 """The warnings about charts of balances. Each function gives one kind of notice."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 
 from balgen.errors import Notice
+from balgen.sentences.notices import Names
 from balgen.words import counted, listed
-
-Names = Sequence[str]
 
 _OF_SEVERAL = {
     "short_record": "Fewer than {rows} rows for {names}: a slow swing can pass for a period.",
@@ -50,14 +49,14 @@ def too_few_rows(balance: str, usable: int, needed: int, cause: str, names: Name
     return Notice("too_few_rows", message, tuple(names))
 
 
-def long_gap(name: str, ends: Mapping[str, object], blind: Names) -> Notice:
+def long_gap(name: str, ends: Mapping[str, object], affected: Names) -> Notice:
     """A sensor starts late or stops early; `ends` has times under ``before`` and ``after``."""
     gaps = " or ".join(f"{side} {time}" for side, time in ends.items())
     message = (
-        f"{name} has no readings {gaps}, so {listed(blind, most=3)} cannot show a fault in that "
+        f"{name} has no readings {gaps}, so {listed(affected, most=3)} cannot show a fault in that "
         "time."
     )
-    if blind[1:]:
+    if affected[1:]:
         message += f" --set minimal also charts balances that do without {name}."
     return Notice("long_gap", message, (name,))
 

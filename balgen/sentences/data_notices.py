@@ -1,12 +1,11 @@
 """The warnings about readings, proxies and soft sensors. Each function gives one kind of notice."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from balgen.errors import Notice
+from balgen.sentences.notices import Names
 from balgen.words import counted, listed
-
-Names = Sequence[str]
 
 PAIR_SAMPLES = "Add samples, or pair those of one day with --step 1d"
 

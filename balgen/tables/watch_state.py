@@ -19,7 +19,7 @@ from balgen.jsonable import finite
 from balgen.plant import Plant
 
 if TYPE_CHECKING:
-    from balgen.monitor.watch_state import State
+    from balgen.monitor.watch_state import WatchState
 
 VERSION = 2
 
@@ -70,7 +70,7 @@ def setup_of(plant: Plant, step: str | None, delay: str | None) -> dict[str, Any
 
 
 def save_state(
-    path: files.PathLike, state: "State", setup: dict[str, Any], inputs: Iterable[object]
+    path: files.PathLike, state: "WatchState", setup: dict[str, Any], inputs: Iterable[object]
 ) -> None:
     """Write the state as JSON, atomically. An unchanged file keeps its date."""
     blocks, sensors = state.blocks, list(setup["sensors"])
@@ -103,8 +103,8 @@ def save_state(
 
 
 def load_state(
-    path: files.PathLike, setup: dict[str, Any], restore: Callable[..., "State"]
-) -> "State":
+    path: files.PathLike, setup: dict[str, Any], restore: Callable[..., "WatchState"]
+) -> "WatchState":
     """Read a state of any version that was saved with this setup. `restore` takes its fields."""
     try:
         stored = json.loads(Path(path).read_bytes())

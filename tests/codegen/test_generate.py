@@ -10,7 +10,7 @@ from hypothesis import given, strategies
 
 from balgen import codegen
 from balgen.cli.generate import Target
-from balgen.codegen.language import Language, Names
+from balgen.codegen.language import Identifiers, Language
 from balgen.codegen.render import TARGETS
 from balgen.codegen.templating import wrap
 from balgen.errors import BalgenError
@@ -148,7 +148,7 @@ def test_the_header_says_what_was_renamed(target, old, new):
 @given(strategies.lists(strategies.text("aAäß_2", min_size=1, max_size=6), unique=True))
 def test_names_are_legal_and_apart(names):
     language = Language(reserved="aa", ascii=True, ignores_case=True, longest=4)
-    given_names = list(map(Names(language, names), names))
+    given_names = list(map(Identifiers(language, names), names))
     assert len({name.lower() for name in given_names} - {"aa"}) == len(names)
     assert all(name.isascii() and len(name) <= 4 for name in given_names)
 

@@ -17,7 +17,7 @@ from balgen.equations import derive
 from balgen.errors import BalgenError, LimitError
 from balgen.plant import Plant, load_plant
 from balgen.report import draw, report
-from balgen.report.arrangement import drawn_streams
+from balgen.report.diagram.arrangement import drawn_streams, water_line
 from balgen.report.flowsheet import _render, size
 from balgen.report.sentences import printable
 from balgen.report.style import LOOKS, RED
@@ -227,3 +227,12 @@ def test_a_tangled_plant_gets_straight_lines_and_a_hopeless_one_a_message():
     with pytest.raises(LimitError, match="each part"):
         draw(hopeless)
     assert "to be drawn on one sheet" in report(hopeless).html
+
+
+def test_a_typical_flow_of_the_sludge_alone_does_not_make_it_the_water_line():
+    ends = {"in": ("env", "tank"), "out": ("tank", "env"), "waste": ("tank", "pit")}
+    streams = {name: {"from": a, "to": b} for name, (a, b) in ends.items()}
+    streams["cake"] = {"from": "pit", "to": "env", "typical": {"Q": 70}}
+    assert water_line(Plant(streams=streams)) == ["in", "out"]
+    streams["out"]["typical"] = {"Q": 7}
+    assert water_line(Plant(streams=streams)) == ["in", "waste", "cake"]

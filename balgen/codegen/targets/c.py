@@ -4,12 +4,12 @@ import re
 
 from sympy.printing.c import C99CodePrinter
 
-from balgen.codegen.language import Arithmetic, Language
+from balgen.codegen.language import Language, PlainPrinter
 from balgen.codegen.listing import Listing
 from balgen.codegen.templating import fill
 
 
-class Printer(Arithmetic, C99CodePrinter):
+class Printer(PlainPrinter, C99CodePrinter):
     divide = "balgen_divide({}, {})"
 
 

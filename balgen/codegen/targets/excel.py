@@ -11,7 +11,7 @@ from xlsxwriter.utility import xl_col_to_name
 
 from balgen.codegen import program
 from balgen.codegen.expressions import difference
-from balgen.codegen.language import Arithmetic, Language
+from balgen.codegen.language import Language, PlainPrinter
 from balgen.codegen.listing import ARL0, Listing
 from balgen.codegen.targets import excel_book
 from balgen.codegen.targets.excel_book import (
@@ -20,7 +20,7 @@ from balgen.codegen.targets.excel_book import (
     K_CELL,
     LAST_ROW,
     ROW,
-    Column,
+    FormulaColumn,
 )
 from balgen.errors import BalgenError, LimitError
 
@@ -58,15 +58,15 @@ def _rows(wanted: int | None, columns: int) -> int:
     return wanted
 
 
-def _grids(listing: Listing) -> dict[str, list[Column]]:
+def _grids(listing: Listing) -> dict[str, list[FormulaColumn]]:
     """The columns of each sheet that has a formula in every row, from column B on."""
     equations = listing.job.equations
     inputs, routines = listing.inputs(equations), program.together(equations)
     steps = [step for routine in routines for step in routine.steps]
     names = [*(variable.name for variable in inputs), *(step.name for step in steps)]
     cells = {name: f"{xl_col_to_name(i)}{ROW}" for i, name in enumerate(names, 1)}
-    here = Arithmetic(cells.__getitem__).code
-    there = Arithmetic(lambda name: f"Workings!{cells[name]}").code
+    here = PlainPrinter(cells.__getitem__).code
+    there = PlainPrinter(lambda name: f"Workings!{cells[name]}").code
 
     workings = []
     for line, variable in enumerate(inputs, 2):
@@ -77,21 +77,23 @@ def _grids(listing: Listing) -> dict[str, list[Column]]:
         else:
             cell = f"Variables!$C${line}"
             value = f"IF(AND(ISNUMBER({cell}),ROW()<={LAST_ROW}),{cell}*{scale},NA())"
-        workings.append(Column(variable.name, value))
-    workings += [Column(step.name, here(step.value)) for step in steps]
+        workings.append(FormulaColumn(variable.name, value))
+    workings += [FormulaColumn(step.name, here(step.value)) for step in steps]
 
-    errors, inflows, charts = [], [], list[Column]()
+    errors, inflows, charts = [], [], list[FormulaColumn]()
     for i, equation in enumerate(equations):
         inflow, outflow = routines[i].results
         error, sd = f"Errors!{xl_col_to_name(i + 1)}{ROW}", f"Summary!$F${FIRST_EQUATION + i}"
-        errors.append(Column(equation.name, f'IFERROR({there(difference(inflow, outflow))},"")'))
-        inflows.append(Column(equation.name, f'IF(ISNUMBER({error}),{there(inflow)},"")'))
+        errors.append(
+            FormulaColumn(equation.name, f'IFERROR({there(difference(inflow, outflow))},"")')
+        )
+        inflows.append(FormulaColumn(equation.name, f'IF(ISNUMBER({error}),{there(inflow)},"")'))
         for side, extreme, sign in (("upper", "MAX", "-"), ("lower", "MIN", "+")):
             before = f"N({xl_col_to_name(len(charts) + 1)}{excel_book.ROW_BEFORE})"
             step = f"MEDIAN(-{_LARGEST_STEP},({error}-Limits!$C${i + 2})/{sd},{_LARGEST_STEP})"
             moved = f"{extreme}(0,{before}+{step}{sign}{K_CELL})"
             value = f'IF(ROW()>{LAST_ROW},"",IF(COUNT({error},{sd})=2,{moved},{before}))'
-            charts.append(Column(f"{equation.name} {side}", value))
+            charts.append(FormulaColumn(f"{equation.name} {side}", value))
     return {"Errors": errors, "CUSUM": charts, "Inflows": inflows, "Workings": workings}
 
 
@@ -111,7 +113,7 @@ def _limits(listing: Listing, rows: int) -> Iterator[list[str]]:
             for at in "IJ"
         )
         cells = {s.name: f"{xl_col_to_name(c)}{row}" for c, s in enumerate(routine.steps, first)}
-        code = Arithmetic((means | cells).__getitem__).code
+        code = PlainPrinter((means | cells).__getitem__).code
         steps = [code(step.value) for step in routine.steps]
         slopes = zip(routine.results, accuracies.values(), strict=True)
         parts = [f"({code(slope)})*{accuracy}" for slope, accuracy in slopes]
@@ -121,7 +123,7 @@ def _limits(listing: Listing, rows: int) -> Iterator[list[str]]:
         early = f"Errors!{own}2:{own}{rows + 1}"
         one, two = (f"CORREL({early},Errors!{own}{2 + k}:{own}{rows + 1 + k})" for k in (1, 2))
         upper, lower = ("CUSUM!{0}:{0}".format(xl_col_to_name(2 * i + j)) for j in (1, 2))
-        # The run length grows by the factor e when the limit rises by 1 / 2k (Siegmund 1985).
+        # The run length grows by the factor e when the limit rises by 1 / 2k.
         rarer = f"Summary!C{FIRST_EQUATION + i}*{len(equations) / _FALSE_VERDICTS / ARL0:.4g}"
         formulas = [
             f"SQRT(SUMSQ({':'.join(f'{end}{row}' for end in ends)}))",

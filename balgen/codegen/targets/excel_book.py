@@ -42,7 +42,7 @@ _STYLES: dict[str, dict[str, Any]] = {
 }
 
 
-class Column(NamedTuple):
+class FormulaColumn(NamedTuple):
     """A heading, and the formula of every row under it."""
 
     title: str
@@ -57,7 +57,7 @@ def data_range(inputs: Sequence[Quantity], heading: bool = False) -> str:
 
 def build(
     listing: Listing,
-    grids: Mapping[str, Sequence[Column]],
+    grids: Mapping[str, Sequence[FormulaColumn]],
     limits: Sequence[Sequence[str]],
     rows: int,
 ) -> bytes:
@@ -241,10 +241,10 @@ class _Book:
                 look = looks.get(i, "number") if i < len(LIMITS) else "faint"
                 sheet.formula(row, i + 1, formula, self.style[look])
 
-    def grid(self, name: str, columns: Sequence[Column]) -> None:
+    def grid(self, name: str, columns: Sequence[FormulaColumn]) -> None:
         sheet, time = self.sheets[name], f"INDEX({data_range(self.inputs)},ROW(),1)"
         if name != "Plot":
-            columns = [Column("time", f'IF({time}="","",{time})'), *columns]
+            columns = [FormulaColumn("time", f'IF({time}="","",{time})'), *columns]
         self.headings(sheet, 0, [column.title for column in columns])
         sheet.set_column(0, 0, 18)
         sheet.freeze_panes(1, 1)
@@ -287,14 +287,14 @@ class _Book:
 
         time, used = f"Errors!A{ROW}", f"IF(ROW()>{LAST_ROW},NA(),%s)"
         self.grid("Plot", [
-            Column("time", used % f"IF(ISNUMBER({time}),{time},ROW()-1)"),
-            Column("error", f"IFERROR(100*{chosen('Errors', 1, 1)}/ABS(Chart!$B$3),NA())"),
-            Column("upper", chosen("CUSUM", 2, 0)),
-            Column("lower", chosen("CUSUM", 2, 1)),
-            Column("h", used % H_CELL),
-            Column("-h", used % f"-{H_CELL}"),
-            Column("limit", used % its("Limits", "F", 2)),
-            Column("-limit", used % f"-{its('Limits', 'F', 2)}"),
+            FormulaColumn("time", used % f"IF(ISNUMBER({time}),{time},ROW()-1)"),
+            FormulaColumn("error", f"IFERROR(100*{chosen('Errors', 1, 1)}/ABS(Chart!$B$3),NA())"),
+            FormulaColumn("upper", chosen("CUSUM", 2, 0)),
+            FormulaColumn("lower", chosen("CUSUM", 2, 1)),
+            FormulaColumn("h", used % H_CELL),
+            FormulaColumn("-h", used % f"-{H_CELL}"),
+            FormulaColumn("limit", used % its("Limits", "F", 2)),
+            FormulaColumn("-limit", used % f"-{its('Limits', 'F', 2)}"),
         ])  # fmt: skip
         limit = {"color": "#B3261E", "width": 1, "dash_type": "dash"}
         h = limit | {"color": "#8A949E"}

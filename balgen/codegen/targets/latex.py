@@ -7,7 +7,7 @@ import sympy
 from sympy.printing.latex import translate
 
 from balgen.codegen.expressions import Divide
-from balgen.codegen.language import Arithmetic, Language
+from balgen.codegen.language import Language, PlainPrinter
 from balgen.codegen.listing import Listing
 from balgen.codegen.program import names_in
 from balgen.codegen.templating import fill
@@ -75,7 +75,7 @@ def factor(value: float) -> str:
     return rf"${digits} \cdot 10^{{{int(power)}}}$" if power else f"${digits}$"
 
 
-class Printer(Arithmetic):
+class Printer(PlainPrinter):
     """Unlike those of sympy's LaTeX printer, these brackets let TeX break a long line."""
 
     def code(self, value: sympy.Expr) -> str:

@@ -2,12 +2,12 @@
 
 from sympy.printing.octave import OctaveCodePrinter
 
-from balgen.codegen.language import Arithmetic, Language
+from balgen.codegen.language import Language, PlainPrinter
 from balgen.codegen.listing import Listing
 from balgen.codegen.templating import fill
 
 
-class Printer(Arithmetic, OctaveCodePrinter):
+class Printer(PlainPrinter, OctaveCodePrinter):
     divide = "divide({}, {})"
 
 

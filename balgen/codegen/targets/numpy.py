@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from sympy.printing.pycode import PythonCodePrinter
 
 from balgen.codegen import program
-from balgen.codegen.language import Arithmetic, Language
+from balgen.codegen.language import Language, PlainPrinter
 from balgen.codegen.listing import Listing, Quantity
 from balgen.codegen.templating import WIDTH, fill, wrap
 
@@ -15,7 +15,7 @@ _ROWS = 16_384
 _VALUES_IN_A_BLOCK = 2**22
 
 
-class Printer(Arithmetic, PythonCodePrinter):
+class Printer(PlainPrinter, PythonCodePrinter):
     divide = "_divide({}, {})"
 
 

@@ -2,12 +2,12 @@
 
 from sympy.printing.rcode import RCodePrinter, reserved_words
 
-from balgen.codegen.language import Arithmetic, Language
+from balgen.codegen.language import Language, PlainPrinter
 from balgen.codegen.listing import Listing
 from balgen.codegen.templating import fill
 
 
-class Printer(Arithmetic, RCodePrinter):
+class Printer(PlainPrinter, RCodePrinter):
     divide = ".divide({}, {})"
 
 

@@ -9,7 +9,7 @@ from sympy.printing.precedence import PRECEDENCE
 
 from balgen.codegen import program
 from balgen.codegen.expressions import Divide, difference
-from balgen.codegen.language import Arithmetic, Language
+from balgen.codegen.language import Language, PlainPrinter
 from balgen.codegen.listing import Assignment, Listing, Quantity
 from balgen.codegen.templating import fill
 from balgen.equations import Equation
@@ -24,7 +24,7 @@ _MERGED_STAGES = 6
 _REMEDY = "Leave such long equations out with --max-size, or choose another target"
 
 
-class Printer(Arithmetic):
+class Printer(PlainPrinter):
     def code(self, value: sympy.Expr) -> str:
         # All else is made of readings, which are cast, so no division is between whole numbers.
         return f"CAST({value} AS DOUBLE PRECISION)" if value.is_Integer else super().code(value)

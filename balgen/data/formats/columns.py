@@ -11,7 +11,7 @@ import pandas as pd
 from balgen.data.formats.clock import Calendar, Count
 from balgen.data.formats.extract import ALL, Extract, Labels, Where
 from balgen.data.formats.header import cell
-from balgen.data.formats.layout import TOTAL, Layout
+from balgen.data.formats.layout import TOTAL, TableLayout
 from balgen.data.formats.mending import mend_times
 from balgen.data.formats.months import TITLE_COLUMNS
 from balgen.data.formats.names import Wanted, key, split_unit
@@ -55,7 +55,7 @@ class _LeftOut:
 
 def extract(
     table: Table,
-    layout: Layout,
+    layout: TableLayout,
     wanted: Wanted,
     options: ReadOptions,
     notices: list[Notice],
@@ -118,7 +118,7 @@ def extract(
 
 
 def _readings(
-    block: pd.DataFrame, layout: Layout, held: Collection[str]
+    block: pd.DataFrame, layout: TableLayout, held: Collection[str]
 ) -> Iterator[tuple[str, int, Where]]:
     """The name, the column and the rows of each sensor in a block."""
     if layout.value is not None:
@@ -155,7 +155,9 @@ def _sample_votes(table: Table) -> Counter[str]:
     return votes
 
 
-def _blocks(table: Table, layout: Layout, sign: str, left_out: _LeftOut) -> Iterator[pd.DataFrame]:
+def _blocks(
+    table: Table, layout: TableLayout, sign: str, left_out: _LeftOut
+) -> Iterator[pd.DataFrame]:
     """The rows whose cells line up with the header."""
     beside = (*layout.units.values(), *layout.qualities.values())
     labels = [c for c in (*layout.tags, *beside, layout.label) if c is not None]
@@ -179,7 +181,7 @@ def _blocks(table: Table, layout: Layout, sign: str, left_out: _LeftOut) -> Iter
 
 
 def _names_by_row(
-    block: pd.DataFrame, layout: Layout, wanted: Wanted, known: dict[str, str | None]
+    block: pd.DataFrame, layout: TableLayout, wanted: Wanted, known: dict[str, str | None]
 ) -> pd.Categorical:
     tags = block[layout.tags[0]]
     for column in layout.tags[1:]:
@@ -192,14 +194,16 @@ def _names_by_row(
     return pd.Categorical([*map(known.get, distinct), None]).take(codes)
 
 
-def _with_numbers(rows: pd.DataFrame, layout: Layout) -> pd.DataFrame:
+def _with_numbers(rows: pd.DataFrame, layout: TableLayout) -> pd.DataFrame:
     """Of rows without a time, those that are more than comments, headers or empty."""
     values = rows[[layout.value] if layout.tags else list(layout.sensors.values())]
     has_number = [any(parse_number(str(c)) for c in row) for row in values.to_numpy(object)]
     return rows.loc[has_number, list(layout.time.columns)]
 
 
-def _in_summary(table: Table, block: pd.DataFrame, layout: Layout, timed: np.ndarray) -> pd.Series:
+def _in_summary(
+    table: Table, block: pd.DataFrame, layout: TableLayout, timed: np.ndarray
+) -> pd.Series:
     """The rows with a time that stand below the table, under a header such as Month."""
     heads = pd.Series(np.nan, block.index)
     for column in list(layout.sensors.values())[:1] if len(layout.time.columns) == 1 else ():
@@ -210,7 +214,9 @@ def _in_summary(table: Table, block: pd.DataFrame, layout: Layout, timed: np.nda
     return (heads.ffill() == 1) & timed
 
 
-def _check_other_header(table: Table, layout: Layout, wanted: Wanted, rows: pd.DataFrame) -> None:
+def _check_other_header(
+    table: Table, layout: TableLayout, wanted: Wanted, rows: pd.DataFrame
+) -> None:
     """Refuse a second header that gives a used column another name."""
     header = table.header
     used = {*layout.sensors.values(), *layout.tags, layout.value} - {None}
@@ -233,7 +239,7 @@ def _check_other_header(table: Table, layout: Layout, wanted: Wanted, rows: pd.D
 
 
 def _account_for_rows(
-    table: Table, layout: Layout, kept: int, left_out: _LeftOut, notices: list[Notice]
+    table: Table, layout: TableLayout, kept: int, left_out: _LeftOut, notices: list[Notice]
 ) -> None:
     untimed, misfits = left_out.untimed, left_out.misfits
     if misfits.count > kept:

@@ -30,7 +30,7 @@ _QUALITY = re.compile(
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     """Positions of columns. A wide table has `sensors`; a long one has `tags` and `value`."""
 
     time: TimeColumns
@@ -44,7 +44,7 @@ class Layout:
     label: int | None = None
 
 
-def find_layouts(table: Table, wanted: Wanted, options: ReadOptions) -> list[Layout]:
+def find_layouts(table: Table, wanted: Wanted, options: ReadOptions) -> list[TableLayout]:
     """How to read a table: not at all, once, or once for each time column that has sensors."""
     sensors = {}
     for name, columns in wanted.among(table.header.spellings()).items():
@@ -75,7 +75,7 @@ def find_layouts(table: Table, wanted: Wanted, options: ReadOptions) -> list[Lay
         return []
     named = (_named(table, pattern, (*tags, value)) for pattern in (_UNIT, _QUALITY))
     units, qualities = ({value: columns[0]} if columns else {} for columns in named)
-    return [Layout(time, {}, tags, value, units, qualities)]
+    return [TableLayout(time, {}, tags, value, units, qualities)]
 
 
 def tags_in(table: Table, wanted: Wanted, options: ReadOptions) -> dict[str, str] | None:
@@ -91,9 +91,9 @@ def tags_in(table: Table, wanted: Wanted, options: ReadOptions) -> dict[str, str
     return {tag: unit for tag, unit in found.items() if tag}
 
 
-def _wide(table: Table, time: TimeColumns, sensors: dict[str, int]) -> Layout:
+def _wide(table: Table, time: TimeColumns, sensors: dict[str, int]) -> TableLayout:
     units, qualities = (_companions(table, p, sensors.values()) for p in (_UNIT, _QUALITY))
-    return Layout(time, sensors, units=units, qualities=qualities)
+    return TableLayout(time, sensors, units=units, qualities=qualities)
 
 
 def _companions(table: Table, pattern: re.Pattern[str], sensors: Collection[int]) -> dict[int, int]:

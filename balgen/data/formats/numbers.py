@@ -31,7 +31,7 @@ _GROUPED = re.compile(r"[1-9][0-9]{0,2}([.,' ])(?:[0-9]{3}\1)*[0-9]{3}|[1-9][0-9
 _PLAIN_SIGNS = str.maketrans("−–’", "--'")
 
 
-class Cell(NamedTuple):
+class Numeral(NamedTuple):
     """A text as a number."""
 
     value: float
@@ -44,7 +44,7 @@ class Cell(NamedTuple):
 
 
 @lru_cache(maxsize=16_384)
-def parse_number(text: str) -> Cell | None:
+def parse_number(text: str) -> Numeral | None:
     """The number in a text, or None.
 
     >>> parse_number("145.104,96")[:3], parse_number("1,234")[:3], parse_number("n.a.")
@@ -73,7 +73,7 @@ def parse_number(text: str) -> Cell | None:
             return None
         digits = re.sub(r"\D", "", whole) + "." + fraction
     bound = {"≤": "<", "≥": ">"}.get(sign := (match["bound"] or "")[:1], sign)
-    return Cell(float(match["sign"] + digits + exponent), decimal, doubt, bound, match["unit"])
+    return Numeral(float(match["sign"] + digits + exponent), decimal, doubt, bound, match["unit"])
 
 
 def votes_in(texts: Iterable[str]) -> Counter[str]:

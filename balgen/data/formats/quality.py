@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from balgen.data.formats.extract import ALL, Extract, Labels
-from balgen.data.formats.layout import Layout
+from balgen.data.formats.layout import TableLayout
 from balgen.data.formats.names import key
 from balgen.data.options import ReadOptions
 from balgen.errors import Notice
@@ -26,7 +26,7 @@ _UA_UNCERTAIN, _UA_BAD = 2**30, 2**31
 
 
 def apply_quality(
-    found: Extract, layout: Layout, labels: dict[int, Labels], options: ReadOptions
+    found: Extract, layout: TableLayout, labels: dict[int, Labels], options: ReadOptions
 ) -> Iterator[Notice]:
     """Make gaps of the readings whose quality is bad."""
     counts: dict[str, Counter[str]] = {}

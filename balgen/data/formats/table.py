@@ -14,7 +14,7 @@ HEAD_ROWS = 1000
 MISFIT = -1
 """In a block, the column that marks rows whose cells do not line up with the header."""
 
-Blocks = Callable[[Collection[int], Collection[int], str], Iterator[pd.DataFrame]]
+BlockReader = Callable[[Collection[int], Collection[int], str], Iterator[pd.DataFrame]]
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Table:
     header: Header
     sample: Rows
     """The first rows of data, as text."""
-    blocks: Blocks
+    blocks: BlockReader
     """Given the columns to read, those of them to leave as text, and a decimal sign: the rows of
     data in blocks, with columns by position and rows by their number in the file."""
     sheet: str = ""

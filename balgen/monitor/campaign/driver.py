@@ -10,7 +10,7 @@ import pandas as pd
 
 from balgen.errors import Notice
 from balgen.limits import Z95
-from balgen.monitor.campaign.elimination import ALPHA, Step, eliminate
+from balgen.monitor.campaign.elimination import ALPHA, EliminationStep, eliminate
 from balgen.monitor.campaign.result import IndicatorValue, Sample
 from balgen.monitor.campaign.samples import Samples
 from balgen.monitor.diagnosis.describe import named_causes, unit_of
@@ -42,7 +42,7 @@ def run_campaign(data: Samples, find_faults: bool) -> Campaign:
     system, readings, count = data.system, data.readings.copy(), len(data.labels)
     whole = optimum(system, readings, data.variances, data.usual)
     assumed = (data.sources == "assumed")[:, None] & (whole.information > 0)
-    steps: list[list[Step]] = [[] for _ in range(count)]
+    steps: list[list[EliminationStep]] = [[] for _ in range(count)]
     for k in track(np.flatnonzero(find_faults & ~assumed.any(axis=0)).tolist(), "Eliminating"):
         rows = readings[:, [k]], data.variances[:, [k]]
         steps[k] = eliminate(system, *rows, data.usual, whole[[k]], ALPHA / count)
@@ -67,7 +67,7 @@ class _Row:
     whole: Optimum
     final: Optimum
     kept: np.ndarray
-    steps: list[Step]
+    steps: list[EliminationStep]
 
     def sample(self) -> Sample:
         plant, table, failure = self.data.system.plant, self._table(), self.final.failures[0]
@@ -115,7 +115,7 @@ class _Row:
         table.insert(0, "unit", [variable.unit for variable in system.plant.variables.values()])
         return table.rename_axis("variable")
 
-    def _fault(self, step: Step) -> Fault:
+    def _fault(self, step: EliminationStep) -> Fault:
         system, times = self.data.system, self.data.frame.index
         with np.errstate(all="ignore"):
             shares = np.where(step.true != 0, step.errors / step.true, np.nan).tolist()

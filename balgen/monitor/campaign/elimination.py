@@ -16,7 +16,7 @@ _ABSURD = 4.0  # times the error that the mildest rival needs, and beyond the va
 
 
 @dataclass(frozen=True)
-class Step:
+class EliminationStep:
     """The causes of one failed test, the likeliest sensor first."""
 
     variables: list[int]
@@ -35,7 +35,7 @@ def eliminate(
     usual: Array | None,
     best: Optimum,
     alpha: float,
-) -> list[Step]:
+) -> list[EliminationStep]:
     """Leave out the cause that lowers χ² most, until the test passes. `best` is with all in."""
     readings, steps = readings.copy(), []
     while not best.failures[0] and ChiSquare.of(best.chi2[0], best.degrees[0]).p < alpha:
@@ -66,7 +66,7 @@ def eliminate(
         order = np.lexsort((left.round(6), tried >= len(system.index)))
         first, *_ = order = order[tied[order]]
         sd = np.sqrt(variances[tried[first], 0] + trials.variances[tried[first], first])
-        steps.append(Step(tried[order].tolist(), errors[order], true[order], float(sd)))
+        steps.append(EliminationStep(tried[order].tolist(), errors[order], true[order], float(sd)))
         readings[tried[first]] = np.nan
         best = optimum(system, readings, variances, usual)
     return steps

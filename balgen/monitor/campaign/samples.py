@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from balgen.data import ReadOptions, Sources
-from balgen.data.campaign import Sheet, by_variable, labelled
+from balgen.data.campaign import CampaignTable, by_variable, labelled
 from balgen.data.time import to_json, usual_step, within
 from balgen.errors import BalgenError, DataError, Notice
 from balgen.limits import Z95
@@ -50,7 +50,7 @@ class Samples:
 
 def gather(
     plant: Plant, data: Sources, options: ReadOptions, extra: Iterable[str] = (), **screening: bool
-) -> tuple[Prepared, Sheet | None]:
+) -> tuple[Prepared, CampaignTable | None]:
     """`prepare`, which also takes the tables of a campaign."""
     if not (sheet := by_variable(plant, data, options)):
         try:
@@ -73,7 +73,7 @@ def gather(
 
 def samples_of(
     prepared: Prepared,
-    sheet: Sheet | None,
+    sheet: CampaignTable | None,
     mean: Sequence[object] | None,
     delay: Delay | None,
     laws: Sequence[Balance] | None = None,

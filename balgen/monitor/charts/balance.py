@@ -13,7 +13,7 @@ from balgen.equations import Equation
 from balgen.monitor.charts.causes import closes_exactly
 from balgen.monitor.charts.chart import Chart, plain_chart, robust_chart, throughput
 from balgen.monitor.charts.delay import Delayed, ErrorVector
-from balgen.monitor.charts.result import BalanceResult, Imbalance, State, Summary
+from balgen.monitor.charts.result import BalanceResult, BalanceState, ErrorStatistics, Imbalance
 from balgen.monitor.findings import Fault
 from balgen.monitor.model.noise import FEWEST_ROWS
 from balgen.monitor.statistics.changes import Break
@@ -28,7 +28,7 @@ _IDLE = 0.005  # as a share of the usual load
 
 
 @dataclass(frozen=True)
-class Design:
+class ChartDesign:
     """How the charts of one check are set up."""
 
     chart: ChartKind
@@ -43,7 +43,7 @@ class Design:
 
 
 def chart_balance(
-    equation: Equation, delayed: Delayed, index: pd.Index, design: Design, tolerance: float
+    equation: Equation, delayed: Delayed, index: pd.Index, design: ChartDesign, tolerance: float
 ) -> BalanceResult:
     """Chart one equation. Gaps, and rows in which nothing flows, leave the chart as it stands.
 
@@ -96,12 +96,12 @@ def touches(fault: Fault, equation: Equation) -> bool:
     return bool({*fault.suspects} & {*equation.variables} or (others and not fault.suspects))
 
 
-def summarise(vector: ErrorVector) -> Summary:
+def summarise(vector: ErrorVector) -> ErrorStatistics:
     """Mean, standard deviation and lag-1 autocorrelation of the relative error, outliers too."""
     error = vector.error[np.isfinite(vector.error)]
     n, size = len(error), _mean_inflow(vector)
     varies = n > 3 and np.ptp(error[1:]) > 0 and np.ptp(error[:-1]) > 0
-    return Summary(
+    return ErrorStatistics(
         delay=vector.delay,
         n=n,
         mean_relative_error=float(error.mean() / size) if n else math.nan,
@@ -126,7 +126,7 @@ def _busy_rows(vector: ErrorVector) -> np.ndarray:
 def _chart(
     vector: ErrorVector,
     rows: np.ndarray,
-    design: Design,
+    design: ChartDesign,
     tolerance: float,
     faults: Sequence[Fault],
     times: pd.Index,
@@ -154,7 +154,7 @@ def _chart(
     )
 
 
-def _capacity(equation: Equation, design: Design) -> float:
+def _capacity(equation: Equation, design: ChartDesign) -> float:
     """How much of an equation's error × days the basins in it can make."""
     balance = equation.balance
     weights = balance.weights or ((1, (balance.component,)),)
@@ -227,7 +227,7 @@ def _margin(error: np.ndarray, chart: Chart | None) -> float:
     return float(stdtrit(n - 1, 0.975) * math.sqrt(variance))
 
 
-def _verdict(vector: ErrorVector, chart: Chart | None) -> State:
+def _verdict(vector: ErrorVector, chart: Chart | None) -> BalanceState:
     if not chart:
         return "too_few_rows"
     if chart.periods:

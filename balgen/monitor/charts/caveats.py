@@ -7,7 +7,7 @@ import pandas as pd
 
 from balgen.data.time import as_days, to_json
 from balgen.errors import Notice
-from balgen.monitor.charts.balance import Design
+from balgen.monitor.charts.balance import ChartDesign
 from balgen.monitor.charts.result import BalanceResult
 from balgen.monitor.model.noise import FEWEST_ROWS
 from balgen.sentences import chart_notices
@@ -20,7 +20,7 @@ _AUTOCORRELATED = 0.3  # nearly doubles the variance of a long sum
 
 
 def caveats(
-    frame: pd.DataFrame, balances: Sequence[BalanceResult], design: Design
+    frame: pd.DataFrame, balances: Sequence[BalanceResult], design: ChartDesign
 ) -> Iterator[Notice]:
     """One warning for each way in which some of the charts fall short."""
     charted = [b for b in balances if b.verdict != "too_few_rows"]
@@ -56,8 +56,8 @@ def _long_gaps(frame: pd.DataFrame, balances: Sequence[BalanceResult]) -> Iterat
             if abs(days[row] - end) >= least
         }
         if gaps:
-            blind = [balance.name for balance in balances if name in balance.variables]
-            yield chart_notices.long_gap(name, gaps, blind)
+            affected = [balance.name for balance in balances if name in balance.variables]
+            yield chart_notices.long_gap(name, gaps, affected)
 
 
 def _too_few_rows(frame: pd.DataFrame, balance: BalanceResult) -> Notice:

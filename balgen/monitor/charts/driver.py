@@ -10,7 +10,7 @@ from balgen import codegen
 from balgen.data.time import as_days, to_json, usual_step, within
 from balgen.equations import Equation, Equations
 from balgen.errors import BalgenError, DataError, Notice, suggest
-from balgen.monitor.charts.balance import CHARTS, ChartKind, Design, chart_balance
+from balgen.monitor.charts.balance import CHARTS, ChartDesign, ChartKind, chart_balance
 from balgen.monitor.charts.causes import Causes, Evidence, near_poles
 from balgen.monitor.charts.caveats import caveats
 from balgen.monitor.charts.chart import ARL0
@@ -34,7 +34,7 @@ def chart_all(
     equations: Equations,
     frames: Sequence[tuple[pd.DataFrame, set[str]]],
     delay: Delay | None,
-    design: Design,
+    design: ChartDesign,
 ) -> tuple[tuple[BalanceResult, ...], list[Notice]]:
     """The charts and their warnings.
 

@@ -12,7 +12,7 @@ from balgen.jsonable import finite
 from balgen.monitor.findings import Period
 from balgen.monitor.model.storage import Delay
 
-State = Literal["balanced", "off_balance", "closes_exactly", "too_few_rows"]
+BalanceState = Literal["balanced", "off_balance", "closes_exactly", "too_few_rows"]
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Imbalance(Period):
 
 
 @dataclass(frozen=True)
-class Summary:
+class ErrorStatistics:
     """The plain statistics of an error vector under one treatment of delay."""
 
     delay: Delay
@@ -44,7 +44,7 @@ class BalanceResult:
     """One equation, charted. Error is in − out; relative values are shares of `mean_inflow`."""
 
     equation: Equation
-    verdict: State
+    verdict: BalanceState
     delay: Delay
     n: int
     mean_inflow: float
@@ -66,7 +66,7 @@ class BalanceResult:
     steady_run_length: float
     """The same on a chart that has been running."""
     periods: tuple[Imbalance, ...]
-    delays: tuple[Summary, ...]
+    delays: tuple[ErrorStatistics, ...]
     """Every treatment of delay that the data allows; empty if there is no tank."""
     series: pd.DataFrame = field(repr=False)
     """By time: inflow, error, relative_error, standardised, upper, lower, outlier, off_balance."""

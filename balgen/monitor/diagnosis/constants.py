@@ -7,7 +7,7 @@ import numpy as np
 
 from balgen.limits import Z95
 from balgen.monitor.diagnosis.isolate import CURVATURE, Cause, weighed
-from balgen.monitor.diagnosis.plausibility import log_plausibility, not_absurd
+from balgen.monitor.diagnosis.priors import log_plausibility, not_absurd
 from balgen.monitor.model.errors import Errors, corrected_size
 from balgen.monitor.model.learning import learnt
 from balgen.monitor.model.noise import ASSUMED, FEWEST_ROWS

@@ -11,7 +11,7 @@ from balgen.limits import Z95
 from balgen.monitor.diagnosis.detect import Fit
 from balgen.monitor.diagnosis.isolate import Cause
 from balgen.monitor.diagnosis.shapes import restored
-from balgen.monitor.findings import Fault, Kind, by_importance
+from balgen.monitor.findings import Fault, FaultKind, by_importance
 from balgen.monitor.model.errors import LEAST_GAIN, Change, Errors, Stuck
 from balgen.monitor.model.observation import Observation
 from balgen.monitor.model.system import System
@@ -161,7 +161,7 @@ class _History:
         *,
         ongoing: bool,
         detected: int,
-        kind: Kind,
+        kind: FaultKind,
         sizes: tuple[float, float, float, float],
         terms: tuple[float, float, float],
     ) -> Fault:

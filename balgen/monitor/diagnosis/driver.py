@@ -13,7 +13,7 @@ from balgen.errors import BalgenError, Notice, suggest
 from balgen.monitor.diagnosis.describe import faults_of
 from balgen.monitor.diagnosis.detect import Fit, fit
 from balgen.monitor.diagnosis.inputs import false_fault_rate, tidy
-from balgen.monitor.diagnosis.offsets import Course, offsets_of
+from balgen.monitor.diagnosis.offsets import ErrorCourse, offsets_of
 from balgen.monitor.findings import Diagnosis
 from balgen.monitor.model.generic import checking_system
 from balgen.monitor.model.record import Record
@@ -119,9 +119,9 @@ class Analysis:
         return cls(fitted, frame.index, model_notices(fitted) + coarse)
 
     @cached_property
-    def course(self) -> Course | None:
+    def course(self) -> ErrorCourse | None:
         """The errors of all variables over time."""
-        return Course.of(self.fit) if self.fit else None
+        return ErrorCourse.of(self.fit) if self.fit else None
 
     @cached_property
     def diagnosis(self) -> Diagnosis:

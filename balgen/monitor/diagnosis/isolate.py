@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from balgen.monitor.diagnosis.estimate import Estimate
-from balgen.monitor.diagnosis.plausibility import log_plausibility, not_absurd
+from balgen.monitor.diagnosis.priors import log_plausibility, not_absurd
 from balgen.monitor.model.errors import Change
 from balgen.monitor.model.observation import Observation
 from balgen.monitor.statistics.changes import Break, course

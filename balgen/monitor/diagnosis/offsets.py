@@ -20,7 +20,7 @@ POWER = 1.28
 
 
 @dataclass(frozen=True)
-class Course:
+class ErrorCourse:
     """Relative errors by variable and block."""
 
     gains: Array
@@ -81,7 +81,7 @@ class Course:
         return cls(gains, shifts, wander, variances, wander_variances, low, high, step_errors)
 
 
-def offsets_of(fit: Fit, course: Course, clock: Clock) -> Offsets:
+def offsets_of(fit: Fit, course: ErrorCourse, clock: Clock) -> Offsets:
     """The tables of the sensors that a balance checks."""
     observation, constants, system = fit.observation, fit.constants, fit.observation.system
     lines = [i for i in system.measured.tolist() if np.isfinite(course.step_errors[i])]
@@ -112,7 +112,7 @@ def offsets_of(fit: Fit, course: Course, clock: Clock) -> Offsets:
     )
 
 
-def calibration_variances(fit: Fit, course: Course) -> Array:
+def calibration_variances(fit: Fit, course: ErrorCourse) -> Array:
     """For each variable, the relative variance of its lasting error before any balance is used."""
     variances = fit.observation.record.accuracies**2
     variances[list(fit.observation.errors.standing)] = 1.0

@@ -8,7 +8,7 @@ import numpy as np
 
 from balgen.monitor.diagnosis.estimate import Estimate
 from balgen.monitor.diagnosis.isolate import CURVATURE, centred, rivals_of
-from balgen.monitor.diagnosis.plausibility import log_plausibility
+from balgen.monitor.diagnosis.priors import log_plausibility
 from balgen.monitor.model.errors import Change
 from balgen.monitor.statistics.robust import Array
 

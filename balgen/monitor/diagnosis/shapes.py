@@ -6,7 +6,7 @@ from itertools import compress
 
 import numpy as np
 
-from balgen.monitor.diagnosis.plausibility import largest_jumps, log_odds_of_cause
+from balgen.monitor.diagnosis.priors import largest_jumps, log_odds_of_cause
 from balgen.monitor.model.errors import Change, corrected_size
 from balgen.monitor.model.observation import Observation
 from balgen.monitor.statistics.changes import ODDS_OF_RAMP, Break, dated, total

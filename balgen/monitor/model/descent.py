@@ -28,7 +28,7 @@ _FROM_REST = 0.01  # of the usual size: the scale of a variable that is at zero
 
 
 @dataclass(frozen=True)
-class Rows:
+class BoundedRows:
     """Rows to reconcile, and the bounds on their values."""
 
     system: System
@@ -46,7 +46,7 @@ class Rows:
         return replace(self, **{name: getattr(self, name)[:, rows] for name in names})
 
 
-def descend(rows: Rows, start: Array) -> tuple[Array, Array, Mask]:
+def descend(rows: BoundedRows, start: Array) -> tuple[Array, Array, Mask]:
     """The values, their χ² (infinite where none balance), and whether the descent came to rest."""
     point, count = start.copy(), start.shape[1]
     chi2, radius, going = np.full(count, np.inf), np.ones(count), np.arange(count)
@@ -71,7 +71,7 @@ def descend(rows: Rows, start: Array) -> tuple[Array, Array, Mask]:
     return point, chi2, ~np.isin(np.arange(count), going)
 
 
-def _closed(rows: Rows, trial: Array) -> tuple[Array, Array]:
+def _closed(rows: BoundedRows, trial: Array) -> tuple[Array, Array]:
     """The best values that balance with these flows, and their χ²."""
     open_ = np.arange(trial.shape[1])
     for _ in range(_MOST_CLOSINGS if len(rows.system.curved) else 0):
@@ -85,7 +85,7 @@ def _closed(rows: Rows, trial: Array) -> tuple[Array, Array]:
     return trial, np.where(closes(rows.system, trial, rows.sizes, _CLOSED), chi2, np.inf)
 
 
-def _step(rows: Rows, point: Array, radius: Array) -> Array:
+def _step(rows: BoundedRows, point: Array, radius: Array) -> Array:
     """The best values under the laws as linearised at `point`, within the bounds.
 
     An active-set method: hold the value that is furthest below its bound, or let go of one that
@@ -112,7 +112,7 @@ def _step(rows: Rows, point: Array, radius: Array) -> Array:
     return np.where(held | (rows.bounded & (values < lowest)), lowest, values)
 
 
-def _damped(rows: Rows, point: Array, radius: Array) -> tuple[Array, Array]:
+def _damped(rows: BoundedRows, point: Array, radius: Array) -> tuple[Array, Array]:
     """The readings, with each flow also read at `point`, to within `radius` times itself."""
     system, readings, variances = rows.system, rows.readings.copy(), rows.variances.copy()
     lines = np.setdiff1d(system.factors_of_loads, system.correlated).astype(int)

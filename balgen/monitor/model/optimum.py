@@ -8,7 +8,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from balgen.monitor.model.descent import TRICKLE, Rows, descend
+from balgen.monitor.model.descent import TRICKLE, BoundedRows, descend
 from balgen.monitor.model.factors import Array, Mask
 from balgen.monitor.model.generic import determined
 from balgen.monitor.model.pivoting import MAX_VARIABLES, Pivoted
@@ -116,7 +116,7 @@ def _optimum(
         # A flow read as zero would rather carry a load at an endless concentration than stay zero.
         spread *= (read != 0) | ~system.flows | system.signed[:, None] | quick.converged[some]
         masks = (bounded | flowing)[:, some] & (np.isnan(read) | (spread > 0)), flowing[:, some]
-        rows = Rows(system, batch, read, spread, system.magnitudes(read), *masks)
+        rows = BoundedRows(system, batch, read, spread, system.magnitudes(read), *masks)
         near = np.where((quick.converged & ~dry)[some], quick.values[:, some], np.nan)
         with np.errstate(all="ignore"):
             best.put(some, _carefully(rows, near, usual, by_assays[:, some].any(axis=0), wanted))
@@ -126,7 +126,7 @@ def _optimum(
 
 
 def _carefully(
-    rows: Rows, near: Array, usual: Array | None, by_assays: Mask, wanted: list[int]
+    rows: BoundedRows, near: Array, usual: Array | None, by_assays: Mask, wanted: list[int]
 ) -> Optimum:
     """Descend from `near` where it is known, and from more starts where assays give the flows."""
     system, count = rows.system, len(by_assays)

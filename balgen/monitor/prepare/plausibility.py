@@ -18,8 +18,8 @@ from balgen.monitor.statistics.robust import robust_sd, running_median, thinned
 from balgen.plant import PlantLike, load_plant
 from balgen.sentences import data_notices, reasons
 
-Kind = Literal["out_of_range", "saturated", "stuck", "spike"]
-KINDS: tuple[Kind, ...] = ("out_of_range", "saturated", "stuck", "spike")
+FlagKind = Literal["out_of_range", "saturated", "stuck", "spike"]
+KINDS: tuple[FlagKind, ...] = ("out_of_range", "saturated", "stuck", "spike")
 
 FEWEST_READINGS = 20  # fewer do not show what is usual for a sensor
 MAX_STRETCHES = 100  # listed for one flag, to bound the output
@@ -36,7 +36,7 @@ class Flag(Fields):
     """All readings of one sensor that are implausible in the same way."""
 
     variable: str
-    kind: Kind
+    kind: FlagKind
     n: int
     share: float
     """Of the sensor's readings."""
@@ -92,7 +92,7 @@ def screen(plant: PlantLike, frame: pd.DataFrame) -> Plausibility:
     ['20 readings stuck', '1 spike']
     """
     plant = load_plant(plant)
-    found: dict[str, dict[Kind, np.ndarray]] = {}
+    found: dict[str, dict[FlagKind, np.ndarray]] = {}
     plateaus: dict[str, np.ndarray] = {}
     gauges = {gauge.name: gauge.sensor for gauge in plant.gauges.values()}
     jumping, level = np.zeros((2, len(frame)), dtype=np.int32)
@@ -130,7 +130,7 @@ def screen(plant: PlantLike, frame: pd.DataFrame) -> Plausibility:
 
 def _screened(
     values: np.ndarray, limits: tuple[float, float] | None, may_rest: bool
-) -> tuple[dict[Kind, np.ndarray], np.ndarray]:
+) -> tuple[dict[FlagKind, np.ndarray], np.ndarray]:
     """One sensor's flags, one at most to a reading, and where it moves unusually fast."""
     none = np.zeros(len(values), dtype=bool)
     masks = dict.fromkeys(KINDS, none)
@@ -232,7 +232,7 @@ def _around(places: np.ndarray, length: int) -> np.ndarray:
     return window + (window >= places[:, None])
 
 
-def _flag(column: pd.Series, kind: Kind, rows: np.ndarray) -> Flag:
+def _flag(column: pd.Series, kind: FlagKind, rows: np.ndarray) -> Flag:
     flagged = np.zeros(len(column), dtype=bool)
     flagged[rows] = True
     read = column.notna().to_numpy()

@@ -33,7 +33,7 @@ _BEYOND = 0.1  # of the span of the samples
 
 
 @dataclass(frozen=True)
-class Regression(Fields):
+class ProxyRegression(Fields):
     """One model, fitted by least squares."""
 
     model: Model
@@ -53,7 +53,7 @@ class Regression(Fields):
 
 
 @dataclass(frozen=True)
-class Sampling(Fields):
+class SamplingStudy(Fields):
     """Whether fewer samples would do. Both answers are None if there are too few to thin out."""
 
     interval: str
@@ -68,10 +68,10 @@ class ProxyFit:
     """A variable, filled from its proxies."""
 
     variable: str
-    best: Regression
-    candidates: tuple[Regression, ...]
+    best: ProxyRegression
+    candidates: tuple[ProxyRegression, ...]
     """All models, best first, on the samples that all of them can use."""
-    sampling: tuple[Sampling, ...]
+    sampling: tuple[SamplingStudy, ...]
     series: pd.DataFrame = field(repr=False)
     """By time: measured, fitted, its standard_error, value, and the marks filled, beyond_values
     and beyond_times."""
@@ -162,7 +162,7 @@ def fit_proxy(samples: pd.Series, proxies: pd.DataFrame) -> ProxyFit:
 
 def _candidates(
     values: np.ndarray, paired: pd.DataFrame, years: np.ndarray
-) -> Iterator[Regression]:
+) -> Iterator[ProxyRegression]:
     """AIC compares models only on the same samples, so those with a gap in any proxy stay out."""
     paired = paired.dropna()
     values, years = values[paired.index], years[paired.index]
@@ -186,7 +186,7 @@ def _design(model: Model, proxies: np.ndarray, years: np.ndarray) -> np.ndarray:
 
 def _regression(
     model: Model, proxies: pd.DataFrame, years: np.ndarray, values: np.ndarray
-) -> Regression:
+) -> ProxyRegression:
     design = _design(model, proxies.to_numpy(), years)
     coefficients = np.linalg.lstsq(design, values)[0]
     n, k = len(values), len(coefficients) + 1  # the variance is a parameter too
@@ -195,7 +195,7 @@ def _regression(
     aic = n * (math.log(2 * math.pi * (misfit or 1e-300) / n) + 1) + 2 * k
     sd = math.sqrt(misfit / (n - len(coefficients)))
     names = [*proxies, "intercept", "sine", "cosine", "trend"]
-    return Regression(
+    return ProxyRegression(
         model=model,
         proxies=tuple(proxies),
         coefficients=dict(zip(names, coefficients.tolist(), strict=False)),
@@ -218,16 +218,18 @@ def _beyond(values: np.ndarray, known: np.ndarray, slack: float | None = None) -
     return (values < known.min(axis=0) - room) | (values > known.max(axis=0) + room)
 
 
-def _sampling(design: np.ndarray, values: np.ndarray, days: np.ndarray, interval: str) -> Sampling:
+def _sampling(
+    design: np.ndarray, values: np.ndarray, days: np.ndarray, interval: str
+) -> SamplingStudy:
     """The paper's Monte Carlo study: fit one random sample of each interval, and judge on all."""
     periods = (days - days[0]) // _INTERVALS[interval]
     _, firsts, counts = np.unique(periods, return_index=True, return_counts=True)
     if counts.mean() < 2 or len(counts) < 2:
-        return Sampling(interval, None, None)
+        return SamplingStudy(interval, None, None)
     drawn = firsts + np.random.default_rng(0).integers(counts, size=(_TRIALS, len(counts)))
     trials = (np.linalg.pinv(design[drawn]) @ values[drawn][..., None])[..., 0]
     best = np.linalg.lstsq(design, values)[0]
     misfit = ((values - design @ best) ** 2).sum() + 1e-20 * (values @ values)
     added = ((trials - best) @ (design.T @ design) * (trials - best)).sum(axis=1)
     chance = float(np.mean(misfit + added > _WORSE**2 * misfit))
-    return Sampling(interval, chance, chance <= 0.05)
+    return SamplingStudy(interval, chance, chance <= 0.05)

@@ -3,11 +3,13 @@
 They are charted and dated like those of a balance. Errors are in standard deviations.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from balgen.monitor.charts.chart import Chart, robust_chart
+from balgen.monitor.statistics.changes import breaks_of
 from balgen.monitor.statistics.regression import FAULT_SIZE
 from balgen.monitor.statistics.robust import OUTLIER
 from balgen.monitor.statistics.runlength import MAX_ARL0
@@ -38,7 +40,16 @@ def chart_error(error: np.ndarray, training: np.ndarray) -> Chart:
     # Until the chart has fallen by its limit, nothing shows that the last period is over.
     if periods and _K * (len(error) - periods[-1][1]) < chart.h:
         periods[-1] = (periods[-1][0], len(error))
-    return replace(chart, periods=tuple(periods))
+    limit = 2 * math.log(arl0)
+    return replace(chart, periods=tuple((_start(error, usual, *p, limit), p[1]) for p in periods))
+
+
+def _start(error: np.ndarray, usual: np.ndarray, start: int, stop: int, limit: float) -> int:
+    """A climb may set out from a sound spell. The period then starts at the break that follows."""
+    first = max(2 * start - stop, 0)
+    later = [first + at.start for at in breaks_of(error[first:stop] * FAULT_SIZE, limit)]
+    nearest = min(later, key=lambda row: abs(row - start), default=start)
+    return nearest if nearest > start and not _unusual(error[start:nearest], usual) else start
 
 
 def _lasts(gap: np.ndarray, rows: int) -> bool:

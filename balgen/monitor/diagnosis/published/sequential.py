@@ -112,7 +112,7 @@ def mc1(
 
 
 @dataclass(frozen=True)
-class Chart:
+class StandardisedErrors:
     """Standardized errors, with NaN in gaps, and the reference value for each line."""
 
     test: Test
@@ -145,7 +145,9 @@ class Chart:
                 length *= 4
 
 
-def chart(test: Test, means: Means, shift: float = SHIFT, delay: Delay | None = "none") -> Chart:
+def chart(
+    test: Test, means: Means, shift: float = SHIFT, delay: Delay | None = "none"
+) -> StandardisedErrors:
     """What a test makes of the means."""
     if not 0 < shift < math.inf:
         raise BalgenError(f"{shift} cannot be the shift to look for", "Give sigmas above zero")
@@ -158,7 +160,7 @@ def chart(test: Test, means: Means, shift: float = SHIFT, delay: Delay | None = 
         solution = means.solve(readings, variances)
         errors = solution.whitened
         effects = np.sqrt(np.where(solution.information, single * solution.information, np.nan))
-    return Chart(test, errors, shift / 2 * np.nan_to_num(median(effects))[:, None])
+    return StandardisedErrors(test, errors, shift / 2 * np.nan_to_num(median(effects))[:, None])
 
 
 def _equation_errors(

@@ -6,8 +6,8 @@ import networkx as nx
 
 from balgen.errors import LimitError
 from balgen.plant import Plant
-from balgen.report.arrangement import drawn_streams, onward
-from balgen.report.dot import Sheet, area, graph
+from balgen.report.diagram.arrangement import drawn_streams, onward
+from balgen.report.diagram.dot import Sheet, area, graph
 
 MAX_STREAMS = 1500
 MAX_PASSED = 20_000

@@ -13,7 +13,7 @@ _STDOUT = 1
 
 
 @contextmanager
-def without_chatter() -> Iterator[None]:
+def without_solver_output() -> Iterator[None]:
     """Hold back what is printed meanwhile, and then pass on all that is not the solver's."""
     with ExitStack() as stack:
         # All threads share the descriptor, so only one may move it.

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 from balgen.equations import Equation
 from balgen.plant import ENV, Plant, Variable
-from balgen.report.arrangement import drawn_streams
+from balgen.report.diagram.arrangement import drawn_streams
 from balgen.report.sentences import printable
 from balgen.report.style import DARK_RED, FAINT, GREY, INK, LOOKS, RED, SILVER, WHITE, Look
 from balgen.words import rounded
@@ -142,7 +142,7 @@ class Sheet:
     def _unit(self, name: str) -> str:
         """What reacts or is stored in a unit has its chips there."""
         unit, label = self.plant.units[name], ""
-        if unit.label:
+        if _adds_to(name, unit.label):
             label += f"<br/>{quoted(unit.label, 12)}"
         if unit.capacity:
             label += f"<br/>holds up to<br/>{rounded(unit.capacity)} m³"
@@ -160,7 +160,7 @@ class Sheet:
     def _card(self, name: str, tall: bool) -> str:
         stream, variables, used = self.plant.streams[name], self._shown(name), self._shows(name)
         title = f"<b>{quoted(name, 26)}</b>"
-        title += f"<br/>{quoted(stream.label, 12 if tall else 18)}" if stream.label else ""
+        title += f"<br/>{quoted(stream.label, 12 if tall else 18)}" * _adds_to(name, stream.label)
         title = f'<font point-size="9" color="{INK if used else GREY}">{title}</font>'
         frame = f'border="1" color="{GREY if used else FAINT}"'
         if self.equation and name == self.equation.balance.stream:
@@ -215,6 +215,10 @@ def area(name: str) -> str:
     """The attributes of an area's box."""
     paint = f'style="rounded,filled" color="{SILVER}" fillcolor="#5b67730c" fontcolor="{GREY}"'
     return f"{paint} labelloc=t label=<<i>{quoted(name, 60)}</i>>"
+
+
+def _adds_to(name: str, label: str) -> bool:
+    return bool(label) and label.replace(" ", "_") != name
 
 
 def _chip(look: Look, quantity: str, used: bool = True, more: str = "") -> str:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import accumulate, count, pairwise, product
 
-from balgen.report.arrangement import Cell
+from balgen.report.diagram.arrangement import Cell
 
 STEP = 6
 """In points: all lines run on a lattice of this width."""

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator, Mapping
 from itertools import pairwise
 
 from balgen.plant import Plant
-from balgen.report.arrangement import arrange, drawn_streams, water_line
-from balgen.report.dot import ARROW, Link, Sheet, area, graph
-from balgen.report.routing import Box, Point, Router, around, boxes_at
+from balgen.report.diagram.arrangement import arrange, drawn_streams, water_line
+from balgen.report.diagram.dot import ARROW, Link, Sheet, area, graph
+from balgen.report.diagram.routing import Box, Point, Router, around, boxes_at
 
 _GAPS = (18, 22)  # in points, between columns and between rows
 _AREA_MARGIN, _AREA_HEAD = 4, 13  # in points; each area within an area adds as much

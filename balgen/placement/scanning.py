@@ -12,7 +12,7 @@ from balgen.equations.sets import Typical
 from balgen.errors import BalgenError, LimitError, Notice
 from balgen.limits import MAX_SUBSYSTEMS
 from balgen.placement.candidates import Names, hard_to_measure, possible, where
-from balgen.placement.rating import MOST_RATED, Change, Rater, weak_checks
+from balgen.placement.rating import MOST_RATED, Rater, SensorChange, weak_checks
 from balgen.placement.results import Plain, frame_of
 from balgen.plant import PlantLike, load_plant
 from balgen.plant.balances import flux
@@ -66,6 +66,25 @@ def scan(
     sensors may do more for less: `place` finds those. Given `typical` values and sigmas, it warns
     of sensors that would be redundant in theory only.
 
+    Parameters
+    ----------
+    plant : Plant or path
+    variables : iterable of str
+    impossible : iterable of str
+        Variables or quantities that cannot be measured, besides those of the plant file.
+    limit : int
+        The most subsystems to look at.
+    typical, sigma : optional
+        As in `detectability`.
+    executor : concurrent.futures.Executor, optional
+        Workers, on which the result does not depend.
+
+    Returns
+    -------
+    Scan
+
+    Examples
+    --------
     >>> from balgen.plant import example_path
     >>> gap = scan(example_path("spindler2014.yaml"), variables=["COD_30"]).balances[0]
     >>> gap.add, gap.units
@@ -118,8 +137,13 @@ def scan(
                 open_balances.append((rank, Gap(add, "", c, part.units, checks)))
     ranked = (gap for _, gap in sorted(open_balances, key=lambda entry: entry[0]))
     kept = tuple(replace(gap, where=where(plant, gap.add)) for gap in _fewest(ranked, not wanted))
-    changes, new = [Change(gap.add) for gap in kept[:MOST_RATED]], [v for g in kept for v in g.add]
-    ratings, notices = Rater.of(plant, typical, sigma).rate_all([Change(), *changes], executor)
+    changes, new = (
+        [SensorChange(gap.add) for gap in kept[:MOST_RATED]],
+        [v for g in kept for v in g.add],
+    )
+    ratings, notices = Rater.of(plant, typical, sigma).rate_all(
+        [SensorChange(), *changes], executor
+    )
     return Scan(kept, (*hard_to_measure(plant, new), *notices, *weak_checks(ratings, new)))
 
 

@@ -54,29 +54,35 @@ def water_line(plant: Plant) -> list[str]:
     streams, graph, typical = drawn_streams(plant), onward(plant), plant.typical
     wet = {name: s for name, s in streams.items() if s.water} or streams
 
-    def size(name: str) -> tuple[float, bool]:
-        flow = f"{FLOW}_{name}"
-        amount = typical[flow] * plant.variables[flow].scale if flow in typical else 0.0
-        return amount, bool(_EFFLUENT.search(f"{name} {streams[name].label}"))
+    def sizes(names: list[str]) -> dict[str, float]:
+        """Their flows as shares of the largest; all alike unless each has a typical one."""
+        flows = [f"{FLOW}_{name}" for name in names]
+        if not all(typical.get(flow, 0) > 0 for flow in flows):
+            return dict.fromkeys(names, 1.0)
+        amounts = [typical[flow] * plant.variables[flow].scale for flow in flows]
+        return {name: x / max(amounts) for name, x in zip(names, amounts, strict=True)}
+
+    def chief(names: list[str]) -> str:
+        size = sizes(names)
+        return max(names, key=lambda n: (size[n], bool(_EFFLUENT.search(f"{n} {wet[n].label}"))))
 
     if not (inflows := [name for name, s in wet.items() if s.source == ENV]):
         return []
-    best = {streams[first].target: (0.0, [first]) for first in [max(inflows, key=size)]}
+    best = {streams[first].target: (0.0, [first]) for first in [chief(inflows)]}
     for unit in (unit for unit in nx.topological_sort(graph) if unit in best):
         outlets = [name for name, s in wet.items() if graph.has_edge(unit, s.target)]
         outlets = [name for name in outlets if streams[name].source == unit]
-        largest = max((size(name)[0] for name in outlets), default=0)
-        for name in outlets:
+        for name, size in sizes(outlets).items():
             target = plant.units[streams[name].target]
             side = _SIDE.search(f"{name} {streams[name].label} {streams[name].target}")
-            minor = side or target.capacity or target.has_rise or 0 < size(name)[0] < largest / 2
+            minor = side or target.capacity or target.has_rise or size < 0.5
             length = best[unit][0] + (-len(plant.units) if minor else 1)
             if length > best.get(streams[name].target, (-math.inf,))[0]:
                 best[streams[name].target] = length, [*best[unit][1], name]
     outflows = [name for name, s in wet.items() if s.target == ENV and s.source in best]
     if not outflows:
         return max(best.values())[1]
-    return [*best[streams[last := max(outflows, key=size)].source][1], last]
+    return [*best[streams[last := chief(outflows)].source][1], last]
 
 
 def arrange(plant: Plant) -> tuple[dict[str, Cell], dict[str, Cell]]:

@@ -1,0 +1,1 @@
+"""The parts of a flowsheet, and where they go."""
