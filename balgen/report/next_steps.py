@@ -57,7 +57,7 @@ def _without_fault(result: "CheckResult") -> Iterator[str]:
     if any(soft.works and soft.periods for soft in result.soft_sensors):
         yield "Train the soft sensor again, if the process has changed."
     if names := some("no_data"):
-        yield f"Add data for {names}."
+        yield f"See in the notes why {names} gave no readings to check."
     if result.balances and not result.campaign and not any(b.works for b in result.balances):
         yield "The notes say why no balance could be used."
     if weak := [

@@ -9,6 +9,8 @@ from balgen.data.formats.header import Header
 from balgen.data.formats.table import HEAD_ROWS, Table
 
 _BLOCK_ROWS = 500_000
+# The sample is turned into text cell by cell, which for hundreds of sensors is most of the reading.
+_SAMPLE_CELLS, _FEWEST_ROWS = 30_000, 50
 
 
 def frame_table(file: str, frame: pd.DataFrame) -> Table:
@@ -44,7 +46,8 @@ def frame_table(file: str, frame: pd.DataFrame) -> Table:
             block = {column: cells(column, start, start + _BLOCK_ROWS) for column in columns}
             yield with_texts(pd.DataFrame(block), list(as_text))
 
-    first = [map(text_of, cells(column, 0, HEAD_ROWS)) for column in range(len(data))]
+    rows = min(HEAD_ROWS, max(_SAMPLE_CELLS // len(data), _FEWEST_ROWS))
+    first = [map(text_of, cells(column, 0, rows)) for column in range(len(data))]
     return Table(file, header, list(zip(*first, strict=True)), blocks, indexed=True)
 
 
