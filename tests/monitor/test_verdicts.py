@@ -231,3 +231,16 @@ def test_a_sensor_near_a_pole_is_not_given_all_the_noise():
     trial = scenarios.sound(scenarios.random_plant(26), 26)
     values = reconcile(trial.plant, trial.data.readings).values
     assert (values["Q_s0"] / trial.data.truth["Q_s0"]).median() == pytest.approx(1, abs=0.04)
+
+
+@pytest.mark.parametrize("factor", [0.1, 1 / 3.6, 3, 3.6, 6, 24])
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_gross_standing_error_between_two_sensors_is_one_tie(factor, seed):
+    both = {"measured": ["Q", "P"]}
+    streams = {"a": {"from": "env", "to": "u", **both}, "b": {"from": "u", "to": "env", **both}}
+    plant = Plant(components=["P"], streams=streams)
+    readings = scenarios.sound(plant, seed).data.readings.iloc[:120]
+    (fault,) = diagnose(plant, readings.assign(P_a=readings["P_a"] * factor)).faults
+    assert set(fault.suspects) == {"P_a", "P_b"}
+    ratio = factor if fault.suspects[0] == "P_a" else 1 / factor
+    assert 1 + fault.relative_bias == pytest.approx(ratio, rel=0.25)

@@ -50,20 +50,23 @@ def calibrated(observation: Observation, chance: float) -> Constants:
 
     `chance` is that of a false standing error in a sound plant.
     """
+    far = False
     for _ in range(_MOST_ITERATIONS):
         means, errors = _Means(observation), observation.errors
         # Sensors, leaks and balances overlap: about two tests to a balance, of either sign.
         limit = NormalDist().inv_cdf(chance / (4 * max(means.degrees, 1))) ** 2
         standing = [i for i in errors.standing if means.strength(i, errors.standing) > limit]
-        while (found := means.worst(standing, limit)) is not None:
+        # What a long step has overshot would pass for a further error.
+        while not far and (found := means.worst(standing, limit)) is not None:
             standing.append(found)
         constants, variances = means.posterior(standing)
         moved = np.abs(constants - errors.constants) / np.abs(1 + errors.constants)
         errors = replace(errors, constants=constants, standing=tuple(standing))
         observation = Observation(observation.record, errors)
-        if moved.max() > _RELEARN:
+        searched, far = not far, bool(moved.max() > _RELEARN)
+        if far:
             observation = learnt(observation)
-        elif not moved.max() > _SETTLED:
+        elif searched and not moved.max() > _SETTLED:
             break
     means = _Means(observation)
     causes = {i: means.causes(i, standing) for i in standing}
@@ -214,8 +217,13 @@ class _Means:
         constants = np.maximum(priors * scores, -0.9)
         for i in standing:
             old, step = self.errors.constants[i], priors[i] * scores[i]
-            loss = i in self.observation.system.losses
-            constants[i] = old + step if loss else corrected_size(old, step * (1 + old))
+            if i in self.observation.system.losses:
+                constants[i] = old + step
+                continue
+            # The step is a share of the mean point, which a low reading draws below the truth.
+            if step < 0 and i not in self.swings:
+                step /= max(1 + self.adjustments[i] - step, 1)
+            constants[i] = corrected_size(old, step * (1 + old))
         return constants, np.maximum(priors * (1 - priors * information), 0)
 
     def seen(self, standing: list[int]) -> tuple[Array, Array]:

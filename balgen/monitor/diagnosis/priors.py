@@ -58,14 +58,15 @@ def not_absurd(observation: Observation, shares: dict[int, float], start: int | 
     oddness = {}
     for variable, share in shares.items():
         ratio, jump = _log_ratio(share), _own_jump(observation, variable, start, SHORTEST)[0]
-        if variable in observation.system.losses:
-            ratio = math.log1p(abs(share))
         oddness[variable] = min(abs(ratio), abs(ratio - jump))
     most = max(_ABSURD, 3 * min(oddness.values()))
     # A sensor that is a thousand times off from the first row on has the wrong unit.
     slips = [v for v in shares if abs(abs(_log_ratio(shares[v])) - _THOUSAND) < _ROUGH_SIZE]
     slips = slips if start is None and min(oddness.values()) > _ROUGH_SIZE else []
-    possible = [v for v in shares if (oddness[v] <= most and shares[v] >= -1) or v in slips]
+    # A leak may take all that enters its unit.
+    leaks = [v for v in shares if v in observation.system.losses and shares[v] < 0]
+    credible = [v for v in shares if oddness[v] <= most or v in leaks]
+    possible = [v for v in shares if (v in credible and shares[v] >= -1) or v in slips]
     return possible or list(shares)
 
 
