@@ -46,6 +46,30 @@ def whole():
     return Monitor(BROMMA).update(DATA)
 
 
+PIPE = Plant(
+    components=["P"],
+    streams={
+        "a": {"from": "env", "to": "pipe", "measured": ["Q", "P"]},
+        "b": {"from": "pipe", "to": "env", "measured": ["Q", "P"]},
+    },
+)
+
+
+def test_a_limit_of_detection_in_the_first_rows_is_no_fault_and_hides_no_other():
+    data = simulate(PIPE, days=80, faults=[Bias("Q_b", 12, gain=0.4)], seed=2).readings
+    data.loc[[*range(20), *range(25, 45), *range(50, 70)], "P_a"] = data["P_a"].min() / 2
+    (fault,) = Monitor(PIPE).update(data)
+    assert "Q_b" in fault.suspects
+    assert 12 <= fault.detected <= 16
+
+
+def test_a_sensor_that_never_leaves_a_low_value_is_raised_in_the_end():
+    data = simulate(PIPE, days=120, seed=2).readings
+    data["P_a"] = data["P_a"].min() / 2
+    (fault,) = Monitor(PIPE).update(data)
+    assert set(fault.suspects) == {"P_a", "P_b"}
+
+
 def test_the_monitor_raises_what_a_check_dates(whole):
     checked = sorted(diagnose(BROMMA, DATA).faults, key=lambda fault: fault.start)
     assert [f.suspects[0] for f in whole] == [f.suspects[0] for f in checked] == ["Q_A", "Q_Eff"]

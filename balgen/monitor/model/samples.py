@@ -64,7 +64,8 @@ class Sampling:
         for i in system.measured.tolist():
             rows = np.flatnonzero(np.isfinite(readings[i]))
             if len(rows) >= SHORTEST and system.kinds[i][0] == "concentration":
-                limits[i] = _detection_limit(readings[i, rows])
+                values = readings[i, rows]
+                limits[i] = values.min() if visits_to_lowest(values) >= SHORTEST else np.nan
             if len(rows) > 1 and usual_step(rows) > _SPARSE and usual_step(days) < _PERIODS[0]:
                 groups.setdefault(system.kinds[i][1], []).append(i)
         rounds = [r for group in groups.values() if (r := _round(system, readings, days, group))]
@@ -93,12 +94,12 @@ class Sampling:
         return self.pooled(under + 0 * readings, days) >= 0.5
 
 
-def _detection_limit(values: Array) -> float:
-    """The lowest value, if the readings keep returning to it as they do to no other."""
+def visits_to_lowest(values: Array) -> int:
+    """How often readings go to their lowest value; 0 unless it repeats as no other does."""
     lowest = values == values.min()
-    visits = np.count_nonzero(np.diff(lowest * 1, prepend=0) == 1)
-    commonest = np.unique(values[~lowest], return_counts=True)[1].max(initial=0)
-    return float(values.min()) if visits >= SHORTEST and lowest.sum() > 2 * commonest else np.nan
+    commonest = np.unique(values[~lowest], return_counts=True)[1].max(initial=1)
+    visits = int(np.count_nonzero(np.diff(lowest * 1, prepend=0) == 1))
+    return visits if lowest.sum() > 2 * commonest else 0
 
 
 def _round(
