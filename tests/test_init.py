@@ -127,6 +127,14 @@ def test_tags_and_design_values(tmp_path):
     assert "DN and Material" in said and "'see drawing' in row 6" in said
 
 
+def test_a_column_of_samples_marks_its_quantity(tmp_path):
+    rows = [("a", "", "t", "x", "LAB-1"), ("b", "t", "", "x", "x")]
+    table = pd.DataFrame(rows, columns=["stream", "from", "to", "Flow meter", "COD sample"])
+    sensors = init(tmp_path / "plant.yaml", table=table)[0].sensors
+    columns = {"Q_a": (), "COD_a": ("LAB-1",), "Q_b": (), "COD_b": ()}
+    assert {name: sensor.column for name, sensor in sensors.items()} == columns
+
+
 def test_tags_in_a_list(tmp_path):
     rows = [("a", "", "t", "Q (FT 1), COD=AT-2 and P"), ("b", "t", "", "flow: F2")]
     table = pd.DataFrame(rows, columns=["stream", "from", "to", "measured"])

@@ -30,7 +30,7 @@ _HEADINGS = {
 }
 _OUTSIDE = ("", "-", ENV, "environment", "outside")
 _YES, _NO = ("x", "y", "yes", "true", "1", "✓"), ("", "-", "–", "n", "no", "false", "0", "n/a")
-_TAGS = r"\b(?:tags?|tag ?name|sensor|meter|instrument|analy[sz]er|column)\b"
+_TAGS = r"\b(?:tags?|tag ?name|sensor|meter|instrument|analy[sz]er|column|samples?)\b"
 _VALUES = r"\b(?:design|typical|nominal|average|mean|value)\b"
 
 
