@@ -56,7 +56,7 @@ def test_bypass_of_narasimhan_and_jordache():
 
 
 def test_flows_alone_match_table_b8_of_schoenenberger():
-    fields = BSM1.to_dict() | {"components": []}
+    fields = BSM1.to_dict() | {"components": [], "placement": {}}
     fields["streams"] = {
         name: stream | {"measured": {"Q": stream["measured"]["Q"]}, "typical": {}}
         for name, stream in fields["streams"].items()
