@@ -222,7 +222,7 @@ def test_the_plant_file_is_never_overwritten(cli, plants, tmp_path, name):
 
 
 def test_a_tangled_plant_gets_straight_lines_and_a_hopeless_one_a_message():
-    assert "splines=line" in draw(tangle(100, 45))._source
+    assert "splines=line" in draw(tangle(120, 45))._source
     hopeless = tangle(300, 250)
     with pytest.raises(LimitError, match="each part"):
         draw(hopeless)

@@ -25,6 +25,7 @@ ARROW = 6
 
 _SPACE = "&#160;"  # one that browsers keep
 _MOST_RELATIONS, _MOST_CHIPS = 12, 8
+_KEY = ' fixedsize="true" width="16" height="16"'  # or a long title would stretch the keys
 _FRAME = f'border="3" color="{RED}"'
 
 
@@ -108,13 +109,15 @@ class Sheet:
             title = quoted(f"{self.equation.name}: {self.equation.title}", 80)
             rows.append(f'<font color="{RED}" point-size="11"><b>{title}</b></font>')
         signs = {
-            look.meaning: _chip(look, "")
+            look.meaning: _chip(look, "", more=_KEY)
             for name, look in LOOKS.items()
             if name != "suspect" or name in self.classes.values()
         }
         if self.proposed:
-            signs["proposed"] = f"<td {_FRAME}></td>"
-        signs["enters or leaves the plant"] = f'<td border="1" color="{GREY}" width="12"></td>'
+            signs["proposed"] = f'<td align="left" {_FRAME}{_KEY}></td>'
+        signs["enters or leaves the plant"] = (
+            f'<td align="left" border="1" color="{GREY}"{_KEY}></td>'
+        )
         streams = drawn_streams(self.plant).values()
         if not all(stream.water for stream in streams):
             signs["carries no water"] = "<td>- -</td>"
