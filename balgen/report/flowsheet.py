@@ -19,7 +19,7 @@ from balgen.report.diagram.layered import layered
 from balgen.report.diagram.process import process_diagram
 from balgen.structure import classify
 
-_LARGE = 160  # streams: a process diagram takes 5 to 10 seconds there, and soon a minute
+_LARGE = 150  # streams: a process diagram takes 5 to 10 seconds there, and soon a minute
 _FORMATS = (".svg", ".png", ".pdf")
 _DPI, _MOST_PIXELS, _LONGEST_SIDE = 144, 50e6, 30_000
 
