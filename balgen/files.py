@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from balgen.errors import BalgenError, LimitError
 
@@ -51,13 +52,18 @@ def is_url(source: object) -> bool:
     return isinstance(source, str) and bool(re.match(r"[\w+]{2,}://", source))
 
 
+def as_list(inputs: Any) -> list[Any]:
+    """One input, or a list or tuple of them, as a list."""
+    return list(inputs) if isinstance(inputs, list | tuple) else [inputs]
+
+
 def paths_in(*sources: object) -> tuple[Path, ...]:
     """The files among some inputs, each of which may also be a list of them.
 
     >>> [path.name for path in paths_in(["a.csv", "sqlite:///b.db"], "postgresql://host/c", None)]
     ['a.csv', 'b.db']
     """
-    flat = (s for given in sources for s in (given if isinstance(given, list | tuple) else [given]))
+    flat = (s for given in sources for s in as_list(given))
     names = (os.fspath(source) for source in flat if isinstance(source, str | os.PathLike))
     local = (re.sub(r"^sqlite[\w+]*:///(?:file:)?([^?]+).*", r"\1", name) for name in names)
     return tuple(Path(name).resolve() for name in local if not is_url(name))

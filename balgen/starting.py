@@ -131,8 +131,7 @@ def _described(
 
     plant, design, notices = (plant, [], []) if table is None else read_stream_table(table)
     if data is not None:
-        sources = list(data) if isinstance(data, list | tuple) else [data]
-        plant, unmatched = matched(plant, sources, options or ReadOptions())
+        plant, unmatched = matched(plant, files.as_list(data), options or ReadOptions())
         notices += unmatched
     try:
         return with_design(plant, design), notices

@@ -48,7 +48,7 @@ def watch(
     options: "ReadOptions",
 ) -> None:
     """Follow a growing file or a database, and print each new fault once."""
-    from balgen.data.time import to_json
+    from balgen.data.time.index import spelt
     from balgen.monitor.watch import Monitor
 
     if not 0 < interval <= 86_400:
@@ -72,9 +72,7 @@ def watch(
                 if as_json:
                     print_json(fault.to_dict(), indent=None)
                 else:
-                    time = to_json(fault.detected)
-                    when = time.replace("T", " ") if isinstance(time, str) else f"Day {time:g}"
-                    say(f"{when}: {fault}.", "red")
+                    say(f"{spelt(fault.detected).capitalize()}: {fault}.", "red")
             # Saved only now: if the process is killed, a fault is told twice rather than never.
             monitor.save()
             if faults and fail_on_fault:

@@ -11,7 +11,7 @@ from balgen.data.options import ReadOptions
 from balgen.data.signals import held, rates
 from balgen.data.time.index import spell, to_index
 from balgen.data.time.stamps import DAY, HOUR, MINUTE, SECOND
-from balgen.data.time.steps import Step, Trace, average, last_of, nearest
+from balgen.data.time.steps import Step, Trace, average, last_of, nearest_rows
 from balgen.errors import DataError, LimitError, Notice
 from balgen.plant.arithmetic import Arithmetic
 from balgen.words import counted, listed
@@ -188,7 +188,7 @@ def _moved_to(ticks: np.ndarray, parts: list[Trace], delay: int) -> list[np.ndar
     for part in parts:
         if delay:
             part = part.filled()
-            rows = nearest(ticks, part.ticks - delay, min(part.interval, DAY) / 4)
+            rows = nearest_rows(ticks, part.ticks - delay, min(part.interval, DAY) / 4)
             column = np.full(len(ticks), np.nan)
             column[rows[rows >= 0]] = part.values[rows >= 0]
         else:

@@ -139,7 +139,7 @@ def labelled(plant: Plant, sources: Sources, options: ReadOptions) -> CampaignTa
 
 def _cells(sources: Sources, options: ReadOptions, names: Iterable[str]) -> pd.DataFrame | None:
     """Those of a single small source. What is wrong with it is left for `read` to say."""
-    listing = sources if isinstance(sources, list | tuple) else [sources]
+    listing = files.as_list(sources)
     timed = options.time_column or options.step or options.tag_column
     if len(listing) != 1 or timed or options.table or options.query:
         return None
@@ -169,7 +169,7 @@ def _sheet(
     wide: bool = False,
 ) -> CampaignTable | None:
     """From tables with a column for each name, and rows of values, uncertainties and units."""
-    source = sources[0] if isinstance(sources, list | tuple) else sources
+    source = files.as_list(sources)[0]
     file = "DataFrame" if isinstance(source, pd.DataFrame) else str(source)
     samples = [sample for part in parts for sample in _samples(part, wide)]
     totals = [label for label, *_ in samples if TOTAL.fullmatch(label)]

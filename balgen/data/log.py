@@ -8,6 +8,7 @@ import pandas as pd
 
 from balgen.data.options import ReadOptions
 from balgen.data.readings import aligned
+from balgen.data.time import as_day
 from balgen.data.time.index import as_days, spelt, usual_step
 from balgen.data.time.order import leaps
 from balgen.errors import DataError, Notice
@@ -137,7 +138,7 @@ class Log:
 
     def now(self) -> float:
         """The day of the latest row, unless that was laid out ahead."""
-        day = as_days(pd.Index([self.ends]))[0]
+        day = as_day(self.ends)
         return min(day, _today()) if _is_date(self.ends) else day
 
 
@@ -161,4 +162,4 @@ def _is_date(time: Any) -> bool:
 
 
 def _today() -> float:
-    return as_days(pd.Index([pd.Timestamp.now()]))[0]
+    return as_day(pd.Timestamp.now())

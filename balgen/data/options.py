@@ -29,7 +29,7 @@ OneOrMore = str | float | Sequence[str | float]
 
 
 class Reading(TypedDict, total=False):
-    """The fields of `ReadOptions`, as the keywords that functions take which read data."""
+    """The fields of `ReadOptions`, as keywords of the functions that read data."""
 
     step: str | None
     coverage: float

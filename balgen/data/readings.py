@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
+from balgen import files
 from balgen.data.align import Recipe, align
 from balgen.data.formats.columns import extract
 from balgen.data.formats.database import Database
@@ -160,7 +161,7 @@ def _gathered(
     wanted = Wanted([*columns, *results], _named_columns(options))
     if not wanted.names:
         raise DataError("the plant has no sensors to read", "List them under 'measured'")
-    listing = list(sources) if isinstance(sources, list | tuple) else [sources]
+    listing = files.as_list(sources)
     if not listing:
         raise DataError("there is no data", "Give at least one file or DataFrame")
     if (options.table or options.query) and not any(map(Database.of, listing)):

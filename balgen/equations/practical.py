@@ -67,8 +67,7 @@ class Rating:
     @property
     def rank(self) -> tuple[bool, float]:
         """A key that sorts the most useful equations first."""
-        # Rounded, so that the last digits of floating point do not decide between equals.
-        return self.near_pole, float(f"{self.median:.6g}")
+        return self.near_pole, rough(self.median)
 
 
 @dataclass(frozen=True)
@@ -108,6 +107,11 @@ class Detectability:
         rows = {"all together": self.sensors} | {r.name: r.biases for r in self.equations}
         shares = [{name: bias.relative for name, bias in row.items()} for row in rows.values()]
         return pd.DataFrame(shares, index=list(rows))
+
+
+def rough(value: float, digits: int = 6) -> float:
+    """Rounded, so that the last digits of floating point do not decide between equals."""
+    return float(f"{value:.{digits}g}")
 
 
 def _as_dicts(biases: Mapping[str, DetectableBias]) -> dict[str, dict[str, float]]:

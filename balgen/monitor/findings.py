@@ -7,7 +7,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 import pandas as pd
 
-from balgen.data.time import as_days, to_json
+from balgen.data.time import as_day, as_days, to_json
 from balgen.errors import Notice
 from balgen.jsonable import Fields, finite
 from balgen.sentences.faults import sentence
@@ -113,7 +113,7 @@ class Fault:
 
     def corrected(self, readings: pd.Series) -> pd.Series:
         """The first suspect's readings without this error; NaN where the sensor was dead."""
-        days = as_days(readings.index) - as_days(pd.Index([self.start]))[0]
+        days = as_days(readings.index) - as_day(self.start)
         passed = 1 + self.gain if abs(1 + self.gain) > _DEAD else math.nan
         true = (readings - self.offset - self.drift * days) / passed
         return readings.mask(self.during(readings.index), true)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from balgen.data.rises import with_rises
-from balgen.data.time import as_days, to_time, usual_step
+from balgen.data.time import as_day, as_days, to_time, usual_step
 from balgen.errors import BalgenError, LimitError, suggest
 from balgen.monitor.model import Array, Mask
 from balgen.monitor.truth import autoregressive, true_values
@@ -220,7 +220,7 @@ def _times(plant: Plant, days: float, step: str, start: Any) -> pd.Index:
 def _error(bias: Bias, true: pd.Series) -> Array:
     days = as_days(true.index)
     start, end = (
-        edge if time is None else as_days(pd.Index([to_time(time, true.index)]))[0]
+        edge if time is None else as_day(to_time(time, true.index))
         for time, edge in ((bias.start, days[0]), (bias.end, math.inf))
     )
     error = bias.offset + bias.gain * true.to_numpy() + bias.drift * (days - start)

@@ -123,10 +123,10 @@ class Monitor:
         Rows may be given again. Of those up to `last`, only what is new in them counts.
         """
         state, count, last, ends = self._state, len(self.faults), self.last, self._state.log.ends
-        sources = list(new_rows) if isinstance(new_rows, list | tuple) else [new_rows]
+        sources = files.as_list(new_rows)
         self._inputs.update(files.paths_in(sources))
         self._note(*self._caveats)
-        given = is_growing(sources) or any(map(len, sources))  # type: ignore[arg-type]
+        given = is_growing(sources) or any(map(len, sources))
         if given and self._take(sources) and self._checks:
             while stop := self._next_fit():
                 self._fit(stop)

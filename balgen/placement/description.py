@@ -5,6 +5,7 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import cached_property
 
+from balgen.equations.practical import rough
 from balgen.errors import Notice
 from balgen.placement.candidates import (
     Names,
@@ -14,7 +15,7 @@ from balgen.placement.candidates import (
     weights_of,
     where,
 )
-from balgen.placement.problem import Coverage, Fact, Layout, Problem, rough
+from balgen.placement.problem import Coverage, Fact, Layout, Problem
 from balgen.placement.rating import (
     MOST_RATED,
     Biases,

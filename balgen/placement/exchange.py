@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
-from balgen.placement.problem import Coverage, Fact, Layout, rough
+from balgen.equations.practical import rough
+from balgen.placement.problem import Coverage, Fact, Layout
 from balgen.placement.program import Program
 
 Merit = Callable[[Coverage], float]

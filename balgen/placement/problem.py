@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, S
 from functools import cached_property
 from typing import Literal, NamedTuple
 
-from balgen.equations.practical import DetectableBias
+from balgen.equations.practical import DetectableBias, rough
 from balgen.placement.candidates import Candidate
 from balgen.placement.covariance import Covariance, Goal
 from balgen.placement.nullspace import NullSpace, null_space
@@ -45,11 +45,6 @@ Cut = tuple[tuple[int, float], ...]
 """Candidates with their shares. A fact needs purchases whose shares add up to one or more."""
 
 _SHIFTS_PER_FACT = 3
-
-
-def rough(value: float) -> float:
-    """Rounded, so that the last digits of floating point do not decide between equals."""
-    return float(f"{value:.6g}")
 
 
 class Problem:

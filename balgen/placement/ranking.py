@@ -3,9 +3,10 @@
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
-from balgen.equations.practical import DetectableBias
+from balgen.equations.practical import DetectableBias, rough
 from balgen.equations.sets import Typical
 from balgen.errors import Notice
 from balgen.modular import eliminate
@@ -30,6 +31,8 @@ from balgen.structure.classification import classes_of
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_rough = partial(rough, digits=9)  # as many as weights may have
 
 
 @dataclass(frozen=True)
@@ -237,8 +240,3 @@ def _together(system: Linearised, spare: Sequence[str]) -> list[str]:
 
 def _weight(weights: Mapping[str, float], names: Iterable[str]) -> float:
     return _rough(sum(weights[name] for name in names))
-
-
-def _rough(value: float) -> float:
-    """Rounded, so that the last digits of floating point do not decide between equals."""
-    return float(f"{value:.9g}")

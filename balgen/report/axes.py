@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from balgen.data.time import usual_step
+from balgen.data.time import as_days, usual_step
 from balgen.report.sentences import printable
 from balgen.report.series import envelope, gaps, merged
 from balgen.report.style import FAINT, GREY, RED, SILVER
@@ -38,8 +38,7 @@ class TimePlot:
         if not self.dated:
             return np.asarray(times, float)
         times = pd.DatetimeIndex(times).tz_localize(None)
-        start = date2num(np.datetime64("1970-01-01"))
-        return start + np.asarray((times - pd.Timestamp(0)) / pd.Timedelta(days=1))
+        return date2num(np.datetime64("1970-01-01")) + as_days(times)
 
     def line(self, values: Any, color: str, label: str = "", width: float = 1.2) -> None:
         """Draw a series; one with many values to a pixel as the band from lowest to highest."""

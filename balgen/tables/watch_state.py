@@ -13,7 +13,7 @@ from pydantic import BaseModel, NonNegativeInt
 
 from balgen import files
 from balgen.data.log import Log
-from balgen.data.time import as_days, to_json
+from balgen.data.time import as_day, to_json
 from balgen.errors import BalgenError, Notice
 from balgen.jsonable import finite
 from balgen.plant import Plant
@@ -145,7 +145,7 @@ def _from_version_1(stored: dict[str, Any]) -> dict[str, Any]:
         return stored | {"fitted": 0, "hours": 1}
     begins = first[0] if first and not progress["forgotten"] else None
     faults = [
-        fault | {"standing": begins is not None and _days(fault["start"]) <= begins}
+        fault | {"standing": begins is not None and as_day(_time(fault["start"])) <= begins}
         for fault in stored["faults"]
     ]
     return stored | {
@@ -192,10 +192,6 @@ def _frame(rows: _Rows) -> pd.DataFrame:
 
 def _time(stored: Any) -> Any:
     return pd.Timestamp(stored) if isinstance(stored, str) else stored
-
-
-def _days(stored: Any) -> float:
-    return float(as_days(pd.Index([_time(stored)]))[0])
 
 
 def _fault(stored: dict[str, Any]) -> dict[str, Any]:

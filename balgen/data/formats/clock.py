@@ -12,7 +12,8 @@ from balgen.data.formats.numbers import Numbers, winner
 from balgen.data.formats.table import Table
 from balgen.data.formats.timecolumns import TimeColumns
 from balgen.data.options import DATE_ORDERS, ReadOptions
-from balgen.data.time.index import as_days, spell
+from balgen.data.time import as_day
+from balgen.data.time.index import spell
 from balgen.data.time.stamps import DAY, HOUR, MINUTE, NO_TIME, SECOND, Stamps, parse_stamps
 from balgen.errors import Notice
 
@@ -27,7 +28,7 @@ _LAST_HOUR = r"(?<![\d:+-])24(?=:00)"
 
 def count_at(time: Any, kind: str) -> int:
     """The whole number at or before a time, in a column of this one of `COUNTS`."""
-    days = as_days(pd.Index([time]))[0] + _EXCEL_1970 * (kind == "excel")
+    days = as_day(time) + _EXCEL_1970 * (kind == "excel")
     return math.floor(days * (DAY / _TICKS_IN[kind]))
 
 

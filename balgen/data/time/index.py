@@ -25,6 +25,11 @@ def as_days(index: pd.Index) -> np.ndarray:
     return index.to_numpy(float)
 
 
+def as_day(time: Any) -> float:
+    """The same for one time."""
+    return float(as_days(pd.Index([time]))[0])
+
+
 def usual_step(days: np.ndarray) -> float:
     """The median time from one row to the next."""
     return float(np.median(np.diff(days))) if len(days) > 1 else 1.0

@@ -47,7 +47,7 @@ class Trace:
         """The values at other times: the nearest within `tolerance`, or NaN."""
         if len(ticks) == len(self.ticks) and (ticks == self.ticks).all():
             return self.values
-        where = nearest(self.ticks, ticks, tolerance)
+        where = nearest_rows(self.ticks, ticks, tolerance)
         return np.append(self.values, np.nan)[where]
 
     @property
@@ -64,7 +64,7 @@ class Trace:
         return not any((trace.filled().ticks % DAY).any() for trace in (start, self))
 
 
-def nearest(grid: np.ndarray, ticks: np.ndarray, tolerance: float) -> np.ndarray:
+def nearest_rows(grid: np.ndarray, ticks: np.ndarray, tolerance: float) -> np.ndarray:
     """For each tick, the position of the nearest in a sorted grid, or -1 beyond `tolerance`."""
     if not len(grid):
         return np.full(len(ticks), -1)

@@ -5,12 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from balgen.monitor.model import Array, Optimum, System, optimum
-from balgen.monitor.statistics.chi_square import ChiSquare
+from balgen.monitor.statistics.chi_square import CLEARING, ChiSquare
 
 ALPHA = 0.005
 """The chance of a suspect in a sound campaign: Karlsson's (2018) level for the global test."""
 
-_MARGIN = 6.0  # in χ²: a cause is cleared at odds of 20 to 1
 _MOST_TRIED = 30  # of the causes with the highest scores; more than stand around any unit
 _ABSURD = 4.0  # times the error that the mildest rival needs, and beyond the value itself
 
@@ -55,13 +54,13 @@ def eliminate(
         without[tried, each] = np.nan
         trials = optimum(system, without, np.repeat(variances, len(tried), axis=1), usual)
         left = np.where(trials.failures > 0, np.inf, trials.chi2)
-        if not best.chi2[0] - left.min() > _MARGIN:
+        if not best.chi2[0] - left.min() > CLEARING:
             break
         true = np.vstack([trials.values[: len(system.index)], system.inflows(trials.values)])
         errors, true = readings[tried, 0] - trials.values[tried, each], true[tried, each]
         with np.errstate(all="ignore"):
             shares = np.nan_to_num(np.abs(errors / true), nan=np.inf, posinf=np.inf)
-        tied = left < left.min() + _MARGIN
+        tied = left < left.min() + CLEARING
         tied &= shares <= max(_ABSURD * shares[tied].min(), 1)
         order = np.lexsort((left.round(6), tried >= len(system.index)))
         first, *_ = order = order[tied[order]]

@@ -14,10 +14,10 @@ from balgen.monitor.model.noise import ASSUMED, FEWEST_ROWS
 from balgen.monitor.model.observation import Observation
 from balgen.monitor.model.record import Record
 from balgen.monitor.model.solve import Linearisation, solve
+from balgen.monitor.statistics.chi_square import CLEARING
 from balgen.monitor.statistics.robust import Array, lag_one, median, packed, robust_mean
 
 _FREE = 10.0  # the relative variance of a constant that its accuracy no longer holds
-_MARGIN = 6.0  # in χ²: a cause is cleared at odds of 20 to 1
 _ODDS_IF_CHANGED = 3.0  # in logarithms: a sensor that changes was often being put right
 _MOST_ITERATIONS = 12  # two are usual; a wrong unit takes more
 _SETTLED = 0.01  # the relative step after which what is left is second order
@@ -171,7 +171,7 @@ class _Means:
         if not self._misfit(standing) > limit or strengths.max() < Z95**2:
             return None
         # Gross errors leave so large a χ² that small departures from linearity outweigh all else.
-        least = max(min(strengths.max() - _MARGIN, 0.95 * strengths.max()), Z95**2)
+        least = max(min(strengths.max() - CLEARING, 0.95 * strengths.max()), Z95**2)
         near = np.flatnonzero(strengths > least)
         shares = {j: self._share(j, errors[j]) for j in near.tolist()}
         scale = max(strengths.max() / 100, 1)
@@ -188,7 +188,7 @@ class _Means:
         """The χ² without a standing error, if no other cause would do much better."""
         others = [i for i in standing if i != variable]
         strengths = self._tests(others)[0]
-        equal = strengths[variable] > max(strengths.max() - _MARGIN, Z95**2)
+        equal = strengths[variable] > max(strengths.max() - CLEARING, Z95**2)
         return self._misfit(others) if equal else float(strengths[variable])
 
     def causes(self, variable: int, standing: list[int]) -> list[Cause]:
@@ -200,7 +200,7 @@ class _Means:
         shared *= self.sizes[variable] * self.reach[variable] * self.reach
         left = information[variable] - shared**2 / np.where(information, information, np.inf)
         rest = (scores[variable] - shared * errors) ** 2
-        margin = max(_MARGIN, CURVATURE * strengths[variable])
+        margin = max(CLEARING, CURVATURE * strengths[variable])
         near = rest <= margin * np.maximum(left, 1e-6 * information[variable])
         near &= strengths > max(strengths[variable] - margin, min(Z95**2, strengths[variable] / 2))
         shares = {variable: float(self.errors.constants[variable])}

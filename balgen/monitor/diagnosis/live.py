@@ -10,9 +10,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
-from balgen.data.time import as_days
+from balgen.data.time import as_day
 from balgen.monitor.diagnosis.detect import Fit
 from balgen.monitor.findings import Fault
 from balgen.monitor.model.observation import Observation
@@ -45,7 +44,7 @@ class Lookout:
         self.horizon = self.count + min(max(int(_GROWTH * self.count), 1), MOST_BLOCKS // 2)
         """The number of blocks at which a fit is due in any case."""
         for fault in held:
-            age = self.count - np.searchsorted(observation.days, _days(fault.start))
+            age = self.count - np.searchsorted(observation.days, as_day(fault.start))
             self.horizon = min(self.horizon, self.count + int(_AGEING * age) + 1)
         self._lines = np.flatnonzero(series.counts >= SHORTEST)
         if not len(self._lines):
@@ -106,7 +105,7 @@ def may_be_wander(fault: Fault, plant: Plant, now: float) -> bool:
 
     In hindsight most of these turn back, and `check` takes them for wander.
     """
-    if fault.standing or not fault.suspects or now - _days(fault.start) <= _SUDDEN_DAYS:
+    if fault.standing or not fault.suspects or now - as_day(fault.start) <= _SUDDEN_DAYS:
         return False
     usual = abs(fault.bias / fault.relative_bias) if fault.relative_bias else math.nan
     return bool(abs(fault.bias) < plant.variables[fault.suspects[0]].accuracy(usual))
@@ -129,24 +128,20 @@ def untold(faults: Sequence[Fault], told: Sequence[Fault], step: float) -> Itera
     # A drift back towards normal is how a repair looks in its first samples.
     left = [f for f in faults if not (f.follows and f.kind == "drift" and f.bias * f.current < 0)]
     for old in reversed(told):
-        start, detected = _days(old.start), _days(old.detected)
+        start, detected = as_day(old.start), as_day(old.detected)
         latest = detected + (0 if old.standing else detected - start + SHORTEST * step)
         same = [
             new
             for new in left
             if _causes(new) & _causes(old)
-            and _days(new.start) <= latest
-            and (new.end is None or _days(new.end) >= start)
+            and as_day(new.start) <= latest
+            and (new.end is None or as_day(new.end) >= start)
         ]
         if same:
-            left.remove(min(same, key=lambda new: abs(_days(new.start) - start)))
+            left.remove(min(same, key=lambda new: abs(as_day(new.start) - start)))
     # A change that lies before the oldest block looks like an error that has always been there.
     known = {cause for old in told for cause in _causes(old)}
     return (new for new in left if not (new.standing and _causes(new) & known))
-
-
-def _days(time: object) -> float:
-    return float(as_days(pd.Index([time]))[0])
 
 
 def _causes(fault: Fault) -> set[str]:

@@ -9,6 +9,9 @@ from balgen.jsonable import Fields
 LEVEL = 0.05
 """The test fails below this p, as in VDI 2048 and the textbooks."""
 
+CLEARING = 6.0
+"""In χ²: a cause that explains so much less than another is cleared, at odds of 20 to 1."""
+
 
 @dataclass(frozen=True)
 class ChiSquare(Fields):
