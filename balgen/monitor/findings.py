@@ -91,6 +91,8 @@ class Fault:
     sharing: tuple[str, ...] = ()
     sample: str | None = None
     """In a campaign, the label of the one sample that shows it."""
+    together: tuple[str, ...] = ()
+    """Those of `suspects` that explain it only if all of them are wrong at once."""
 
     @property
     def message(self) -> str:

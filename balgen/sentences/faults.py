@@ -70,8 +70,11 @@ def _causes(fault: "Fault") -> list[str]:
     sensors = sorted(
         f"{_subject(fault, name)} {does(share)}"
         for name, share in zip(fault.suspects, shares, strict=False)
-        if name not in fault.sharing[1:]
+        if name not in (*fault.sharing[1:], *fault.together)
     )
+    if fault.together:
+        parts = (f"{name} {does(shares[fault.suspects.index(name)])}" for name in fault.together)
+        sensors.append(" while ".join(sorted(parts)))
     leaks = sorted(
         f"{unit} {'has' if lasts else 'had'} {'an unlisted inflow' if share < 0 else 'a leak'}"
         for unit, share in zip(fault.leaks, shares[count:], strict=True)

@@ -17,7 +17,8 @@ OFF_BALANCE = "its balances are off"
 def of_fault(fault: "Fault", name: str) -> str:
     """A fault, for one of its suspects."""
     others = sorted(other for other in fault.suspects if other != name)
-    others = [other for other in others if not {name, other} <= {*fault.sharing}]
+    for alike in (fault.sharing, fault.together):
+        others = [other for other in others if not {name, other} <= {*alike}]
     if others := others + ["the layout"] * bool(fault.leaks or fault.relations):
         return f"this or {listed(others, 'or', most=2)}"
     if fault.kind == "stuck":

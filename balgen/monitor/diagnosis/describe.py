@@ -170,9 +170,7 @@ class _History:
         (bias, sd, share, current), (offset, gain, drift) = map(float, sizes), terms
         shares, first = {cause.variable: cause.share for cause in causes} | {self.i: share}, self.i
         column = next((j for j in shares if j in system.shared), None)
-        shares = dict(
-            pair for j, s in shares.items() for pair in _by_sensor(self.observation, j, s)
-        )
+        shares = dict(pair for j, s in shares.items() for pair in self.observation.by_sensor(j, s))
         if self._is_loss and (rivals := [j for j in shares if j not in system.losses]):
             # Sizes are those of the first sensor wherever there is one.
             first = rivals[0]
@@ -200,6 +198,7 @@ class _History:
             **named_causes(system, shares),
             column=None if column is None else system.losses[column].label,
             sharing=() if column is None else tuple(names[j] for j in system.shared[column]),
+            together=tuple(names[cause.variable] for cause in causes if cause.joint),
         )
 
 
@@ -216,14 +215,6 @@ def named_causes(system: System, shares: dict[int, float]) -> dict[str, Any]:
         "relative_biases": (*sensors.values(), *leaks.values()),
         "relations": tuple(law.label for law in laws.values() if not law.units),
     }
-
-
-def _by_sensor(observation: Observation, variable: int, share: float) -> list[tuple[int, float]]:
-    """A variable with its error. That of a shared column is one in each of its sensors."""
-    if variable not in observation.system.shared:
-        return [(variable, share)]
-    powers = observation.system.powers(variable, observation.typical[:, 0]).items()
-    return [(j, 1 / max(1 + power * share, LEAST_GAIN) - 1) for j, power in powers]
 
 
 def _stuck(fit: Fit, stuck: Stuck, clock: Clock) -> Fault:

@@ -7,8 +7,8 @@ import numpy as np
 
 from balgen.monitor.diagnosis.constants import Constants, calibrated, without_wrong_units
 from balgen.monitor.diagnosis.estimate import Estimate, sized
-from balgen.monitor.diagnosis.isolate import Cause, at_once, causes_of, likeliest_change, rivals_of
-from balgen.monitor.diagnosis.regroup import regrouped
+from balgen.monitor.diagnosis.isolate import Cause, causes_of, likeliest_change, rivals_of
+from balgen.monitor.diagnosis.regroup import group_of, regrouped, with_joint_causes
 from balgen.monitor.diagnosis.shapes import likeliest_start, regressors, revised
 from balgen.monitor.diagnosis.stuck import find_stuck
 from balgen.monitor.model.errors import Change, Errors
@@ -28,6 +28,7 @@ from balgen.progress import track
 
 _MOST_ROUNDS = 3  # of finding errors and learning the noise without them; two nearly always do
 _MOST_SEARCHES = 60  # in a round, each of which adds the changes of one series
+_MOST_CHOICES = 4  # of the causes of one time, each of which may add one
 _MOST_OF_IT = 0.5  # of a standing error: a change that makes up less is not its beginning
 _LEAST_LIMIT = 6.0  # however many false faults are allowed, their intervals exclude zero
 
@@ -64,7 +65,10 @@ def fit(record: Record, rate: float) -> Fit:
             break
         constants = _with_constants(searched, limits, chance)
     estimate = sized(observation, observation.errors.changes, limits)
-    causes = {change: causes_of(estimate, change) for change in estimate.variances}
+    causes = {
+        change: with_joint_causes(estimate, change, causes_of(estimate, change), limits)
+        for change in estimate.variances
+    }
     return Fit(estimate.observation, estimate.variances, constants, causes, limits)
 
 
@@ -73,7 +77,8 @@ def _with_constants(observation: Observation, limits: Array, chance: float) -> C
     constants = calibrated(observation, chance)
     if not (begun := list(_beginnings(constants, limits))):
         return constants
-    limits[[change.variable for change in begun]] = follow_up(limits.min())
+    for i in (change.variable for change in begun):
+        limits[i] = follow_up(limits[i], observation.series[[i]])
     errors = constants.observation.errors
     errors = replace(errors, standing=(), constants=0 * errors.constants)
     return calibrated(_settled(Observation(observation.record, errors), begun, limits), chance)
@@ -131,7 +136,7 @@ def _proposals(
         series, days, own = observation.series[[i]], observation.days, observation.errors.of(i)
         known = regressors(observation, own, series)
         known += [course(at, [], days)[series.rows] for at in ignored]
-        limit, proportional = follow_up(limits[i]) if own else limits[i], True
+        limit, proportional = follow_up(limits[i], series) if own else limits[i], True
         breaks = find_breaks(series, days, limit, known)
         if len(breaks) > 1:
             # An offset is a changing share of a changing value, and looks like many steps.
@@ -153,7 +158,8 @@ def _beginnings(constants: Constants, limits: Array) -> Iterator[Change]:
         if not observation.errors.of(i):
             change, evidence = likeliest_start(observation, i)
             shares = {cause.variable: cause.share for cause in causes}
-            if change and evidence > follow_up(limits[i]) and change.variable in shares:
+            limit = follow_up(limits[i], observation.series[[i]])
+            if change and evidence > limit and change.variable in shares:
                 size = change.size * observation.errors.course(change, observation.days)[-1]
                 if size / shares[change.variable] > _MOST_OF_IT:
                     yield change
@@ -178,13 +184,21 @@ def _settled(observation: Observation, new: list[Change], limits: Array) -> Obse
 
 
 def _with_best_group(estimate: Estimate, change: Change, limits: Array) -> Estimate:
-    """Choose anew the causes of a change and of its neighbours' changes at the same time."""
-    observation = estimate.observation
-    if change not in observation.errors.changes:
-        return estimate
-    rivals = rivals_of(observation, change.variable)[0]
-    group = [c for c in at_once(observation, change) if c.variable in rivals]
-    group = [change, *(c for c in group if c.at.ramp == change.at.ramp)]
-    if len(group) < 2 or (better := regrouped(estimate, group, limits)) == group:
-        return estimate
-    return sized(observation, [c for c in observation.errors.changes if c not in group] + better)
+    """Choose anew the causes of a change and of its neighbours' changes at the same time.
+
+    The choice is made on laws that are linear about the present causes, so it is made again.
+    """
+    tried = [_outline(estimate.observation.errors)]
+    while change in estimate.variances and len(tried) <= _MOST_CHOICES:
+        observation = estimate.observation
+        group = group_of(observation, change)
+        if (better := regrouped(estimate, group, limits)) == group:
+            break
+        others = [c for c in observation.errors.changes if c not in group]
+        estimate = sized(observation, others + better)
+        if (outline := _outline(estimate.observation.errors)) in tried:
+            break
+        tried.append(outline)
+        chosen = {(c.variable, c.at) for c in better}
+        change = next((c for c in estimate.variances if (c.variable, c.at) in chosen), change)
+    return estimate

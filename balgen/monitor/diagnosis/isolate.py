@@ -6,7 +6,7 @@ import numpy as np
 
 from balgen.monitor.diagnosis.estimate import Estimate
 from balgen.monitor.diagnosis.priors import log_plausibility, not_absurd
-from balgen.monitor.model.errors import Change
+from balgen.monitor.model.errors import DEAD, Change
 from balgen.monitor.model.observation import Observation
 from balgen.monitor.statistics.changes import Break, course
 from balgen.monitor.statistics.regression import Regression
@@ -34,6 +34,8 @@ class Cause:
     share: float
     """The error that it would have, as a share of its true value."""
     chance: float
+    joint: bool = False
+    """Whether it explains the error only together with the others of which this holds."""
 
 
 def likeliest_change(
@@ -66,7 +68,7 @@ def likeliest_change(
     causes = dict(zip(rivals[alike].tolist(), shares[alike].tolist(), strict=True))
     absurd = np.isin(rivals, list(causes.keys() - not_absurd(observation, causes, start)))
     best = int(np.argmax(np.where(absurd, -np.inf, strengths / 2 + odds)))
-    return Change(int(rivals[best]), at, size=max(float(shares[best]), -0.98) / shape[stop - 1])
+    return Change(int(rivals[best]), at, size=max(float(shares[best]), DEAD) / shape[stop - 1])
 
 
 def centred(values: Array, weights: Array) -> Array:

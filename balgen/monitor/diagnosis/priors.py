@@ -1,18 +1,15 @@
 """What speaks for or against a cause, among those that the balances cannot tell apart."""
 
 import math
-
-import numpy as np
+from collections.abc import Iterable
 
 from balgen.monitor.model.observation import Observation
 from balgen.monitor.statistics.regression import FAULT_SIZE
-from balgen.monitor.statistics.robust import SHORTEST, robust_sd
 
 _ODDS_OF_LEAK = -3.0  # in logarithms: sensors fail some twenty times as often as layouts
 _ABSURD = math.log(3)  # a factor of 3, and that many times what a rival would need
 _THOUSAND = math.log(1000)
 _ROUGH_SIZE = 0.2  # of an error: how well the balances give its size at the start
-_JUMPS_TRIED = 3  # a sensor's largest jumps, as dates: storms make some too
 _TAILS = 5.0  # degrees of freedom: true values jump now and then
 
 
@@ -34,20 +31,29 @@ def log_odds_of_cause(
     """The same without the odds of the size, where a Bayes factor holds those."""
     if variable in observation.system.losses:
         return _ODDS_OF_LEAK
-    ratio, odds = _log_ratio(share), []
-    for width in (1, SHORTEST):
-        jump, spread = _own_jump(observation, variable, start, width)
-        if spread:
-            wider = math.hypot(spread, _ROUGH_SIZE * ratio)
-            odds.append(_log_density(jump - ratio, wider) - _log_density(jump, spread))
-    return sum(odds) / 2
+    if not (own := _own_jump(observation, variable, start)):
+        return 0.0
+    (jump, spread), ratio = own, _log_ratio(share)
+    wider = math.hypot(spread, _ROUGH_SIZE * ratio)
+    return _log_density(jump - ratio, wider) - _log_density(jump, spread)
 
 
-def largest_jumps(observation: Observation, variable: int) -> list[int]:
-    """The rows at which a sensor's own readings change most."""
-    readings = observation.record.readings[variable]
-    rows = np.flatnonzero(readings > 0)
-    return rows[1:][np.argsort(-np.abs(np.diff(np.log(readings[rows]))))[:_JUMPS_TRIED]].tolist()
+def log_plausibility_of_set(
+    observation: Observation, shares: dict[int, float], start: int | None
+) -> float:
+    """The log odds that several variables are off by these shares at once.
+
+    True values move together, so several readings that jumped say no more than one. And where a
+    law fails, they do jump: a jump that this explains speaks for the loss as well.
+    """
+
+    def support(errors: Iterable[tuple[int, float]]) -> list[float]:
+        return [max(log_odds_of_cause(observation, j, share, start), 0) for j, share in errors]
+
+    own = support(shares.items())
+    real = support(pair for item in shares.items() for pair in _real_jumps(observation, *item))
+    apart = sum(log_plausibility(observation, j, share, start) for j, share in shares.items())
+    return apart - sum(own) + max(own + real)
 
 
 def not_absurd(observation: Observation, shares: dict[int, float], start: int | None) -> list[int]:
@@ -57,8 +63,8 @@ def not_absurd(observation: Observation, shares: dict[int, float], start: int | 
     """
     oddness = {}
     for variable, share in shares.items():
-        ratio, jump = _log_ratio(share), _own_jump(observation, variable, start, SHORTEST)[0]
-        oddness[variable] = min(abs(ratio), abs(ratio - jump))
+        ratio, jump = _log_ratio(share), _own_jump(observation, variable, start) or (0.0,)
+        oddness[variable] = min(abs(ratio), abs(ratio - jump[0]))
     most = max(_ABSURD, 3 * min(oddness.values()))
     # A sensor that is a thousand times off from the first row on has the wrong unit.
     slips = [v for v in shares if abs(abs(_log_ratio(shares[v])) - _THOUSAND) < _ROUGH_SIZE]
@@ -68,6 +74,20 @@ def not_absurd(observation: Observation, shares: dict[int, float], start: int | 
     credible = [v for v in shares if oddness[v] <= most or v in leaks]
     possible = [v for v in shares if (v in credible and shares[v] >= -1) or v in slips]
     return possible or list(shares)
+
+
+def _real_jumps(observation: Observation, variable: int, share: float) -> list[tuple[int, float]]:
+    """The readings that a loss may move, each with its share."""
+    system = observation.system
+    if variable in system.shared:
+        return observation.by_sensor(variable, share)
+    if not (law := system.losses.get(variable)):
+        return []
+    if law.units:
+        return [(system.index[term[-1]], share) for term in law.outflows]
+    # The two sides of a relation part by the share, or each by half of it.
+    parts = (share, share / 2, -share / 2, -share)
+    return [(system.index[name], part) for name in law.variables for part in parts]
 
 
 def _log_density(value: float, scale: float) -> float:
@@ -80,15 +100,8 @@ def _log_ratio(share: float) -> float:
 
 
 def _own_jump(
-    observation: Observation, variable: int, start: int | None, width: int
-) -> tuple[float, float]:
-    """The log ratio of a sensor's readings after and before a row, and its usual spread."""
-    readings = observation.record.readings[variable]
-    rows = np.flatnonzero(readings > 0)
-    place = int(np.searchsorted(rows, start or 0))
-    few = min(place, len(rows) - place) < SHORTEST or len(rows) < 4 * SHORTEST
-    if few or observation.record.swinging[variable]:
-        return 0.0, 0.0
-    means = np.convolve(np.log(readings[rows]), np.full(width, 1 / width), "valid")
-    jumps = means[width:] - means[:-width]
-    return float(jumps[place - width]), robust_sd(jumps)
+    observation: Observation, variable: int, start: int | None
+) -> tuple[float, float] | None:
+    record = observation.record
+    known = start is not None and variable not in record.system.losses
+    return record.jumps.at(variable, start) if known and not record.swinging[variable] else None

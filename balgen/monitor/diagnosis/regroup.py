@@ -1,64 +1,143 @@
-"""The fewest causes that explain several changes of one time.
+"""The causes of all changes of one time, chosen together.
 
-Changes are found one after another, and the first may be a sensor that merely resembles the sum
-of the true ones. The others then patch it up. So each group is chosen anew as a whole.
+Changes are found one after another, and the first may be a sensor or a leak that merely resembles
+the sum of the true ones. So each group is chosen anew as a whole, and a set of other sensors that
+explains it nearly as well stays under suspicion.
 """
+
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from balgen.monitor.diagnosis.estimate import Estimate
-from balgen.monitor.diagnosis.isolate import CURVATURE, centred, rivals_of
-from balgen.monitor.diagnosis.priors import log_plausibility
-from balgen.monitor.model.errors import Change
+from balgen.monitor.diagnosis.isolate import CURVATURE, Cause, at_once, centred, rivals_of
+from balgen.monitor.diagnosis.priors import log_plausibility_of_set
+from balgen.monitor.model.errors import DEAD, Change
+from balgen.monitor.model.observation import Observation
+from balgen.monitor.statistics.chi_square import CLEARING
 from balgen.monitor.statistics.robust import Array
 
-_MOST_CANDIDATES = 40  # as many as a change has rivals
+_CANDIDATES = 16  # for each change of a group: the sensors and losses of two or three units
+_MOST_CANDIDATES = 40  # bounds the work
 _BEAM = 200  # sets of each size that are extended
 _FINALISTS = 30  # of each size, whose plausibility is worked out
 _INDEPENDENT = 0.01  # of its information, that a set must leave to each member
+# In logarithms: its date is known, which leaves one of a dozen sensors and of a dozen sizes.
+_ODDS_OF_ANOTHER = -5.0
+
+
+@dataclass(frozen=True)
+class _Explanation:
+    log_odds: float
+    shares: dict[int, float]
+    """By variable, the error that it has at the last row."""
+
+
+def group_of(observation: Observation, change: Change) -> list[Change]:
+    """A change, and those of its neighbours that have the same time and kind."""
+    rivals = rivals_of(observation, change.variable)[0]
+    others = at_once(observation, change)
+    return [change, *(c for c in others if c.variable in rivals and c.at.ramp == change.at.ramp)]
 
 
 def regrouped(estimate: Estimate, group: list[Change], limits: Array) -> list[Change]:
-    """The best set of causes in place of a group of changes, by a beam search."""
+    """The best set of as many causes or fewer, in place of a group of changes.
+
+    One cause more always fits a real plant better, whose errors are never exactly gains.
+    """
+    best = (
+        next(iter(_explanations(estimate, group, limits, len(group))), None) if group[1:] else None
+    )
+    if not best or sorted(best.shares) == sorted(change.variable for change in group):
+        return group
+    leader, observation = _leader(estimate, group), estimate.observation
+    reach = observation.errors.course(leader, observation.days)[-1]
+    return [Change(j, leader.at, size=share / reach) for j, share in best.shares.items()]
+
+
+def with_joint_causes(
+    estimate: Estimate, change: Change, causes: list[Cause], limits: Array
+) -> list[Cause]:
+    """The causes of a change, and the likeliest set of other sensors that the data leaves open."""
+    observation = estimate.observation
+    group = group_of(observation, change)
+    hosts, found = (
+        {c.variable for c in group},
+        _explanations(estimate, group, limits, len(group) + 1),
+    )
+    present = next((e for e in found if e.shares.keys() == hosts), None)
+    if not present:
+        return causes
+    barred = {*observation.system.losses, *(cause.variable for cause in causes)}
+    shape = observation.errors.course(change, observation.days)
+    mean = shape[observation.errors.rows(change)].mean() / shape[-1]
+    for other in found:
+        new = {j: share * mean for j, share in other.shares.items() if j not in hosts}
+        if (lead := present.log_odds - other.log_odds) > CLEARING / 2:
+            break
+        if len(new) > 1 and change.variable not in other.shares and barred.isdisjoint(new):
+            chance = 1 / (1 + math.exp(max(lead, 0)))
+            alone = [replace(cause, chance=cause.chance * (1 - chance)) for cause in causes]
+            return alone + [Cause(j, share, chance, joint=True) for j, share in new.items()]
+    return causes
+
+
+def _leader(estimate: Estimate, group: list[Change]) -> Change:
+    return max(group, key=lambda change: change.size**2 / estimate.variances[change])
+
+
+def _explanations(
+    estimate: Estimate, group: list[Change], limits: Array, most: int
+) -> list[_Explanation]:
+    """The sets of up to `most` causes for a group, the likeliest first, by a beam search."""
     observation, hosts = estimate.observation, [change.variable for change in group]
     likeness = np.zeros(observation.system.size)
     for host in hosts:
         rivals, taken = rivals_of(observation, host)
         likeness[rivals] += taken + (rivals == host)
-    candidates = np.argsort(-likeness, kind="stable")[:_MOST_CANDIDATES]
+    count = min(_CANDIDATES * len(group), _MOST_CANDIDATES)
+    candidates = np.argsort(-likeness, kind="stable")[: max(count, len(group))]
     candidates = candidates[likeness[candidates] > 0]
-    leader = max(group, key=lambda change: change.size**2 / estimate.variances[change])
+    leader = _leader(estimate, group)
     shape = observation.errors.course(leader, observation.days)
-    reach, series = shape[-1], observation.series[candidates]
-    by_sample = centred(shape[series.rows] / reach, series.weights)
-    errors = series.by_row(by_sample, len(shape)) * observation.sizes[candidates]
-    columns = (observation.balances.column(j)[candidates] for j in candidates.tolist())
-    information = np.array(
-        [(c * errors * own).sum(1) for c, own in zip(columns, errors, strict=True)]
-    )
-
+    reach = shape[-1]
+    information, scores = _normal_equations(observation, candidates, shape / reach)
     places, present = [candidates.tolist().index(host) for host in hosts], np.zeros(len(candidates))
     np.add.at(present, places, [change.size * reach for change in group])
-    scores = information @ present + (series.weights * by_sample * series.values).sum(axis=1)
+    scores += information @ present
     known = np.linalg.pinv(information[np.ix_(places, places)]).diagonal()[group.index(leader)]
     if not known > 0:
-        return group
+        return []
     scale = max(estimate.variances[leader] * reach**2 / known, CURVATURE * present @ scores, 1)
 
-    options = []
-    for members, sizes, explained in _best_sets(information, scores, len(group)):
-        true = 1 + present[members] - sizes
-        shares = np.where(true > 0, sizes / np.where(true > 0, true, 1), -0.98)
-        variables = candidates[members].tolist()
-        shares = np.where(np.isin(variables, list(observation.system.losses)), sizes, shares)
-        odds = explained / scale / 2 - limits[variables].sum() / 2
-        for j, share in zip(variables, shares.tolist(), strict=True):
-            odds += log_plausibility(observation, j, share, leader.jump)
-        options.append((odds, variables, shares.tolist()))
-    _, variables, best = max(options, default=(0, hosts, []))
-    if sorted(variables) == sorted(hosts):
-        return group
-    return [Change(j, leader.at, size=s / reach) for j, s in zip(variables, best, strict=True)]
+    found = []
+    for members, sizes, explained in _best_sets(information, scores, most):
+        true, variables = 1 + present[members] - sizes, candidates[members]
+        of_true = np.where(true > 0, sizes / np.where(true > 0, true, 1), DEAD)
+        sizes = np.where(variables < len(observation.system.index), of_true, sizes)
+        shares = dict(zip(variables.tolist(), sizes.tolist(), strict=True))
+        odds = (explained / scale - limits[variables].mean()) / 2 + _ODDS_OF_ANOTHER * len(shares)
+        found.append(
+            _Explanation(odds + log_plausibility_of_set(observation, shares, leader.jump), shares)
+        )
+    return sorted(found, key=lambda explanation: -round(explanation.log_odds, 6))
+
+
+def _normal_equations(
+    observation: Observation, candidates: np.ndarray, shape: Array
+) -> tuple[Array, Array]:
+    """The information and the scores of a change in each candidate, beside its own constant."""
+    system, balances = observation.system, observation.balances
+    # The inflows as they are read have the faults in them, and would step with the change.
+    true = np.vstack([observation.sizes[: len(system.index)], system.inflows(observation.point)])
+    sizes = true[candidates] * (observation.weights[candidates] > 0)
+    errors = sizes * centred(shape, balances.information[candidates] * sizes**2)
+    columns = (balances.column(j)[candidates] for j in candidates.tolist())
+    information = [(c * errors * own).sum(1) for c, own in zip(columns, errors, strict=True)]
+    series = observation.series[candidates]
+    scores = series.by_row(series.weights * series.values, len(shape))
+    return np.array(information), (errors * scores / observation.sizes[candidates]).sum(axis=1)
 
 
 def _best_sets(

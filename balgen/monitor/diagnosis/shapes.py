@@ -6,7 +6,7 @@ from itertools import compress
 
 import numpy as np
 
-from balgen.monitor.diagnosis.priors import largest_jumps, log_odds_of_cause
+from balgen.monitor.diagnosis.priors import log_odds_of_cause
 from balgen.monitor.model.errors import Change, corrected_size
 from balgen.monitor.model.observation import Observation
 from balgen.monitor.statistics.changes import ODDS_OF_RAMP, Break, dated, total
@@ -16,6 +16,7 @@ from balgen.monitor.statistics.series import Series
 
 _ODDS_OF_OFFSET = -1.0  # against a gain, in logarithms: most errors grow with the value
 _DATES_TRIED = 13  # at a time
+_JUMPS_TRIED = 3  # a sensor's largest jumps, as dates: storms make some too
 _TWIN = 0.99  # of a tank's information: a sensor with this much shows in no other balance
 
 
@@ -123,7 +124,8 @@ class Trials:
             scan = np.where(np.isin(self.series.rows, rows), self.fit.evidence(), -np.inf)
             best = self.best([replace(self.change, at=dated(self.series, scan))])[0]
             return best, float(total(scan)[0])
-        jumps = [(j, row) for j in hosts for row in largest_jumps(self.observation, j)]
+        own = self.observation.record.jumps
+        jumps = [(j, row) for j in hosts for row in own.largest(j, _JUMPS_TRIED)]
         following = np.append(self.series.rows[0], -1)
         shown = [following[np.searchsorted(following[:-1], row)] in rows for _, row in jumps]
         trials, reach = [Change(j, Break(row)) for j, row in compress(jumps, shown)], place

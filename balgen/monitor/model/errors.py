@@ -15,6 +15,9 @@ from balgen.monitor.statistics.robust import Array
 LEAST_GAIN = 1e-9
 """A sensor that passes less of its value is dead."""
 
+DEAD = -0.98
+"""The relative error from which the size of such a sensor's fault is sought."""
+
 
 @dataclass(frozen=True)
 class Change:

@@ -133,6 +133,13 @@ class Observation:
         # Only a gross level is likely to be the sensor's own.
         return gain / (max(1 + level, IDLE) if abs(level) > _GROSS else 1)
 
+    def by_sensor(self, variable: int, share: float) -> list[tuple[int, float]]:
+        """A variable with its error. That of a shared column is one in each of its sensors."""
+        if variable not in self.system.shared:
+            return [(variable, share)]
+        powers = self.system.powers(variable, self.typical[:, 0]).items()
+        return [(j, 1 / max(1 + power * share, LEAST_GAIN) - 1) for j, power in powers]
+
     def signature(self, variable: int, effect: Array) -> dict[int, Array]:
         """An effect, or a table of them, and what the tanks make of it; by variable."""
         signature = self.holdup.response(variable, effect)

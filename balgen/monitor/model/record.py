@@ -11,6 +11,7 @@ from balgen.limits import Z95
 from balgen.monitor.model.basins import SWINGS, Basins
 from balgen.monitor.model.generic import determined
 from balgen.monitor.model.holdup import followed_outlets
+from balgen.monitor.model.jumps import Jumps
 from balgen.monitor.model.noise import ASSUMED, Sigmas
 from balgen.monitor.model.samples import Sampling
 from balgen.monitor.model.solve import rough_values
@@ -33,6 +34,7 @@ class Record:
     blocks: Blocks
     readings: Array
     """By variable, with the samples of each round pooled."""
+    jumps: Jumps
     censored: Mask
     """True under the limit of detection."""
     inflows: Array
@@ -154,4 +156,5 @@ def _tables(
         readings = sampling.pooled(readings, blocks.last, flows)
     values, known = completed(readings)
     inflows, stored = np.nan_to_num(system.inflows(values)), basins.stored(values * known)
-    return {"readings": readings, "censored": censored, "inflows": inflows, "stored": stored}
+    tables = {"readings": readings, "censored": censored, "inflows": inflows, "stored": stored}
+    return tables | {"jumps": Jumps(readings, blocks.last)}

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from balgen.monitor.statistics.kalman import GRID, PLAIN
+from balgen.monitor.statistics.kalman import GRID, PLAIN, YEAR
 from balgen.monitor.statistics.regression import FAULT_SIZE, Regression, batches, log_sum
 from balgen.monitor.statistics.robust import RESOLUTION, SHORTEST, Array, robust_sd
 from balgen.monitor.statistics.series import Series
@@ -15,7 +15,7 @@ ODDS_OF_RAMP = -1.5
 
 _MOST_BREAKS = 20  # of one series at a time: the work grows with the square
 _PROMISING = 0.5  # of the limit: several breaks hide each other, since they pass for wander
-_FOLLOW_UP = 0.6  # of the limit: faults end after weeks, where they come once in decades
+_LEAST_ODDS = 20  # for a further break, however seldom the samples
 _PATIENCE = 3  # breaks that are tried beyond the best set so far
 _WINDOWS = np.unique(np.round(SHORTEST * 2 ** np.arange(0, 7, 0.5)).astype(int))
 _MOST_SAMPLES = 3000  # more take long, and date no better
@@ -84,9 +84,12 @@ def total(evidence: Array) -> Array:
     return 2 * log_sum(evidence / 2, axis=(0, 2)) - 2 * np.log(len(evidence))
 
 
-def follow_up(limit: float) -> float:
-    """The evidence for a break in a series that is known to be faulty, as for the fault's end."""
-    return _FOLLOW_UP * limit
+def follow_up(limit: float, series: Series) -> float:
+    """The evidence for a break in one series that is known to be faulty, as for the fault's end.
+
+    Faults come once in decades, but change or end within a year.
+    """
+    return min(limit, 2 * float(np.log(max(YEAR / series.usual_step[0], _LEAST_ODDS))))
 
 
 def find_breaks(
@@ -100,10 +103,10 @@ def find_breaks(
     [30, 60]
     """
     found: list[Break] = []
-    gains = [0.0]
+    gains, further = [0.0], follow_up(limit, series)
     fit, evidence = _scan(series, days, found, known)
     while len(found) < min(int(np.argmax(gains)) + _PATIENCE, _MOST_BREAKS):
-        strength, needed = float(total(evidence)[0]), follow_up(limit) if found else limit
+        strength, needed = float(total(evidence)[0]), further if found else limit
         burst, lengths = bursts(_deviations(series, fit.fitted))
         # The windows' lengths are coarse, so the edge is where a step is likeliest nearby.
         length = lengths[0, burst.argmax()]
@@ -127,7 +130,7 @@ def find_breaks(
     for at in list(found) if found[1:] else ():
         found.remove(at)
         evidence = _scan(series, days, found, known)[1]
-        if total(evidence)[0] > follow_up(limit):
+        if total(evidence)[0] > further:
             found.append(dated(series, evidence))
     return sorted(found)
 

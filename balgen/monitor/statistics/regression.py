@@ -99,6 +99,16 @@ class Regression:
         """The standard error that a step from each sample on would have."""
         return np.sqrt(self.averaged(self._mean_scale[..., None] / self._candidates[1][0]))
 
+    def steps(self) -> tuple[Array, Array]:
+        """The size of a step from each sample on, if there is one, and its standard error."""
+        scores, information = (part[0] for part in self._candidates)
+        joint, sizes = self._log_joint(scores, information, FAULT_SIZE), scores / information
+        chances = np.exp(joint - log_sum(joint, axis=0))
+        left = np.maximum(self._squares[..., None] - scores * sizes, self._least[:, None])
+        size = (chances * sizes).sum(axis=0)
+        variances = left / self._degrees[:, None] / information + (sizes - size) ** 2
+        return size, np.sqrt((chances * variances).sum(axis=0))
+
     def evidence(self) -> Array:
         """Twice the log Bayes factor of a step, and of a ramp, from each sample on."""
         # A ramp is judged by the size that it has at the end.
