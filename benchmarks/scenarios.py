@@ -135,6 +135,15 @@ def drift(plant: Plant, seed: int) -> Trial:
     return faulty(sound(plant, seed), faults)
 
 
+def scaled(plant: Plant, seed: int, factor: float, start: int = 0, end: int | None = None) -> Trial:
+    """120 days, in which a practically redundant sensor is off by a factor, noise and all."""
+    trial = sound(plant, seed, days=120)
+    names = practically_redundant(trial)
+    names = random.Random(seed).sample(names, min(len(names), 1))
+    trial.data.readings.loc[start : end and end - 1, names] *= factor
+    return replace(trial, faults=tuple(Bias(name, start, end, gain=factor - 1) for name in names))
+
+
 def idle_line(seed: int) -> Trial:
     """One of two lines stands still for 90 days, and is not sampled."""
     plant = two_lines()

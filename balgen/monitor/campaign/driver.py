@@ -10,19 +10,22 @@ import pandas as pd
 
 from balgen.errors import Notice
 from balgen.limits import Z95
-from balgen.monitor.campaign.elimination import ALPHA, EliminationStep, eliminate
 from balgen.monitor.campaign.result import IndicatorValue, Sample
 from balgen.monitor.campaign.samples import Samples
 from balgen.monitor.diagnosis.describe import named_causes, unit_of
 from balgen.monitor.diagnosis.offsets import POWER
 from balgen.monitor.findings import Diagnosis, Fault, Offsets
 from balgen.monitor.model import Optimum, optimum
+from balgen.monitor.model.elimination import EliminationStep, eliminate
 from balgen.monitor.model.optimum import Failure
 from balgen.monitor.model.pivoting import MAX_VARIABLES, Pivoted
 from balgen.monitor.statistics.chi_square import ChiSquare
 from balgen.plant.guards import Indicator
 from balgen.progress import track
 from balgen.sentences import campaigns, notices
+
+ALPHA = 0.005
+"""The chance of a suspect in a sound campaign: Karlsson's (2018) level for the global test."""
 
 _NO_SHARE = 1e-9  # what rounding leaves of a sensor that has no part in an indicator
 
@@ -45,7 +48,7 @@ def run_campaign(data: Samples, find_faults: bool) -> Campaign:
     steps: list[list[EliminationStep]] = [[] for _ in range(count)]
     for k in track(np.flatnonzero(find_faults & ~assumed.any(axis=0)).tolist(), "Eliminating"):
         rows = readings[:, [k]], data.variances[:, [k]]
-        steps[k] = eliminate(system, *rows, data.usual, whole[[k]], ALPHA / count)
+        steps[k] = list(eliminate(system, *rows, data.usual, whole[[k]], ALPHA / count))
         for step in steps[k]:
             # Of sensors that tie, leaving one out would be a guess, and all would leave too little.
             if step.variables[1:2] == [] or step.variables[1] in system.losses:

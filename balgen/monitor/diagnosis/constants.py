@@ -7,26 +7,22 @@ import numpy as np
 
 from balgen.limits import Z95
 from balgen.monitor.diagnosis.isolate import CURVATURE, Cause, weighed
-from balgen.monitor.diagnosis.priors import log_plausibility, not_absurd
-from balgen.monitor.model.errors import Errors, corrected_size
+from balgen.monitor.diagnosis.priors import ODDS_IF_FAULTY, log_plausibility, not_absurd
+from balgen.monitor.model.errors import corrected_size, of_true
 from balgen.monitor.model.learning import learnt
 from balgen.monitor.model.noise import ASSUMED, FEWEST_ROWS
 from balgen.monitor.model.observation import Observation
-from balgen.monitor.model.record import Record
 from balgen.monitor.model.solve import Linearisation, solve
 from balgen.monitor.statistics.chi_square import CLEARING
-from balgen.monitor.statistics.robust import Array, lag_one, median, packed, robust_mean
+from balgen.monitor.statistics.robust import Array, lag_one, robust_mean
 
 _FREE = 10.0  # the relative variance of a constant that its accuracy no longer holds
-_ODDS_IF_CHANGED = 3.0  # in logarithms: a sensor that changes was often being put right
 _MOST_ITERATIONS = 12  # two are usual; a wrong unit takes more
 _SETTLED = 0.01  # the relative step after which what is left is second order
 _RELEARN = 0.5  # the relative step beyond which much of the learnt noise was this error
 _DOUBT = 10.0  # Student's limit over the normal one, squared, is about one and this over n
 _MOST_AUTOCORRELATION = 0.9  # beyond it, a record holds too few independent values to say
-_FIRST_ROWS = 5  # their median passes over two outliers
 _OTHER_METERS = 0.03  # the gain error of the two flow meters that swing with such a sensor
-_GROSS_RATIO = 5.0  # beyond any calibration, and below most mistakes of units
 
 
 @dataclass(frozen=True)
@@ -62,8 +58,11 @@ def calibrated(observation: Observation, chance: float) -> Constants:
         constants, variances = means.posterior(standing)
         moved = np.abs(constants - errors.constants) / np.abs(1 + errors.constants)
         errors = replace(errors, constants=constants, standing=tuple(standing))
-        observation = Observation(observation.record, errors)
-        searched, far = not far, bool(moved.max() > _RELEARN)
+        before, observation = observation, Observation(observation.record, errors)
+        # A reading that was left out as gross may count again, at quite another value.
+        sizes = [np.abs(o.sizes[o.system.measured]).mean(axis=1) for o in (before, observation)]
+        shifted = np.abs(sizes[1] - sizes[0]) > _RELEARN * np.maximum(*sizes)
+        searched, far = not far, bool(moved.max() > _RELEARN or shifted.any())
         if far:
             observation = learnt(observation)
         elif searched and not moved.max() > _SETTLED:
@@ -71,19 +70,6 @@ def calibrated(observation: Observation, chance: float) -> Constants:
     means = _Means(observation)
     causes = {i: means.causes(i, standing) for i in standing}
     return Constants(observation, variances, *means.seen(standing), causes, limit)
-
-
-def without_wrong_units(record: Record) -> Observation:
-    """Scale down sensors that start out many times too high, which would pass for noise."""
-    constants = np.zeros(record.system.size)
-    observation = Observation(record, Errors(constants.copy()))
-    shown = (observation.weights > 0) & (observation.values > 0) & np.isfinite(record.readings)
-    ratios = np.where(shown, record.readings, np.nan) / np.where(shown, observation.values, 1)
-    first = median(np.take_along_axis(ratios, packed(shown)[:, :_FIRST_ROWS], axis=1))
-    gross = np.flatnonzero(first > _GROSS_RATIO)
-    constants[gross] = first[gross] - 1
-    errors = Errors(constants, tuple(gross.tolist()))
-    return Observation(record, errors) if len(gross) else observation
 
 
 class _Means:
@@ -204,9 +190,10 @@ class _Means:
         near = rest <= margin * np.maximum(left, 1e-6 * information[variable])
         near &= strengths > max(strengths[variable] - margin, min(Z95**2, strengths[variable] / 2))
         shares = {variable: float(self.errors.constants[variable])}
-        shares |= {
-            j: self._share(j, errors[j]) for j in np.flatnonzero(near).tolist() if j != variable
-        }
+        # In proportion to this error, so that a twin of a gross one is left its exact true value.
+        errors = shares[variable] * shared / np.where(information, information, np.inf)
+        for j in (j for j in np.flatnonzero(near).tolist() if j != variable):
+            shares[j] = errors[j] if j in self.observation.system.losses else of_true(errors[j])
         scale = max(strengths.max() / 100, 1)
         odds = {j: strengths[j] / scale / 2 + self._odds(j) for j in shares}
         return weighed(self.observation, shares, None, odds)
@@ -243,7 +230,7 @@ class _Means:
         return float(max(self._tests(standing)[0].max(), alone.max(initial=0)))
 
     def _odds(self, variable: int) -> float:
-        return _ODDS_IF_CHANGED * bool(self.errors.of(variable))
+        return ODDS_IF_FAULTY * bool(self.errors.of(variable))
 
     def _share(self, variable: int, error: float) -> float:
         """An error relative to the mean value, as a share of the value that would be true."""

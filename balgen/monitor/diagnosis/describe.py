@@ -92,7 +92,7 @@ class _History:
         noise = self.fit.variances[change] * reach**2 * ((1 + now) / (1 + change.size)) ** 2
         back = (now - usual) ** 2 < self.fit.limits[self.i] * noise
         accuracy = Z95 * self.observation.record.accuracies[self.i]
-        within = abs(now) < max(accuracy, Z95 * self.fit.constants.variances[self.i] ** 0.5)
+        within = abs(now) < math.hypot(accuracy, Z95 * self.fit.constants.variances[self.i] ** 0.5)
         mostly = abs(now) < _LEFT_BY_REPAIR * abs(was)
         if self.i in self.errors.standing and not before.changes:
             # Nobody has seen it sound, and a slight error may as well have been a neighbour's.
@@ -104,8 +104,8 @@ class _History:
     def _standing(self, stop: int | None) -> Fault:
         constants, rows = self.fit.constants, self._rows(slice(0, stop))
         share, true = float(self.errors.constants[self.i]), float(self.values[rows].mean())
-        # The others' calibration errors act on the value as this sensor reads it.
-        sd = math.sqrt(constants.variances[self.i]) * (1 if self._is_loss else 1 + share)
+        # The reading is known, so its error is as uncertain as the true value.
+        sd = math.sqrt(constants.variances[self.i])
         series = self.observation.raw[[self.i]]
         each = min(abs(share), 1) ** 2 * series.weights[0].mean()
         needed = constants.limit / each if each else series.rows.shape[1]
@@ -177,7 +177,7 @@ class _History:
             share = current = gain = shares[first]
             read = float(self.observation.values[first, rows].mean())
             error, offset, drift = read * share / max(1 + share, LEAST_GAIN), 0.0, 0.0
-            bias, sd, kind = error, abs(sd / bias * error), "gain"
+            bias, sd, kind = error, abs(sd / (bias or math.inf) * error), "gain"
         # A loss is "read" as zero, so its error is the opposite of what is lost.
         sign, scale = (
             (-1.0, -1.0) if first in system.losses else (1.0, float(system.scale[first, 0]))

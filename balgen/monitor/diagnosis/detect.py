@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from balgen.monitor.diagnosis.constants import Constants, calibrated, without_wrong_units
+from balgen.monitor.diagnosis.constants import Constants, calibrated
 from balgen.monitor.diagnosis.estimate import Estimate, sized
-from balgen.monitor.diagnosis.isolate import Cause, causes_of, likeliest_change, rivals_of
+from balgen.monitor.diagnosis.gross import without_gross_errors
+from balgen.monitor.diagnosis.isolate import Cause, causes_of, likeliest_changes, rivals_of
 from balgen.monitor.diagnosis.regroup import group_of, regrouped, with_joint_causes
 from balgen.monitor.diagnosis.shapes import likeliest_start, regressors, revised
 from balgen.monitor.diagnosis.stuck import find_stuck
@@ -47,7 +48,7 @@ class Fit:
 
 def fit(record: Record, rate: float) -> Fit:
     """Explain a record, with `rate` false faults a day."""
-    observation = learnt(without_wrong_units(record))
+    observation = learnt(without_gross_errors(record))
     limits = evidence_limits(observation, rate)
     if stuck := tuple(find_stuck(observation, limits)):
         observation = learnt(
@@ -140,14 +141,15 @@ def _proposals(
         breaks = find_breaks(series, days, limit, known)
         if len(breaks) > 1:
             # An offset is a changing share of a changing value, and looks like many steps.
-            sizes = observation.sizes[i, series.rows] / observation.typical[i] + 1e-9
+            sizes = observation.sizes[i, series.rows] / (observation.typical[i, 0] or 1) + 1e-9
             absolute = replace(
                 series, values=series.values * sizes, weights=series.weights / sizes**2
             )
             fewer = find_breaks(absolute, days, limit, [sizes, *(x * sizes for x in known)])
             if 0 < len(fewer) < len(breaks):
                 breaks, proportional = fewer, False
-        if changes := [likeliest_change(observation, i, at, breaks) for at in breaks]:
+        if breaks:
+            changes = likeliest_changes(observation, i, breaks)
             yield [replace(change, proportional=proportional) for change in changes]
 
 

@@ -1,13 +1,13 @@
 """Which sensor or unit a change belongs to, and which others would explain it as well."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from balgen.monitor.diagnosis.estimate import Estimate
-from balgen.monitor.diagnosis.priors import log_plausibility, not_absurd
-from balgen.monitor.model.errors import DEAD, Change
-from balgen.monitor.model.observation import Observation
+from balgen.monitor.diagnosis.priors import ODDS_IF_FAULTY, log_plausibility, not_absurd
+from balgen.monitor.model.errors import DEAD, Change, of_true
+from balgen.monitor.model.observation import TWIN, Observation
 from balgen.monitor.statistics.changes import Break, course
 from balgen.monitor.statistics.regression import Regression
 from balgen.monitor.statistics.robust import SHORTEST, Array
@@ -23,7 +23,7 @@ _MOST_RIVALS = 40  # bounds the work; more than stand around any unit
 _AT_ONCE = 2 * SHORTEST  # in samples: closer changes are sized by the same rows
 _ALIKE = 0.5  # of the χ² of a change: what a rival must explain, where their shapes can differ
 _UNRELATED = 1e-6  # of a sensor's information: another that could take less is no rival
-_TWIN = 1e-4  # of it: what roughly reconciled rows leave if its exact twin is left out
+_ROUNDING = 1e-4  # of it: what roughly reconciled rows leave if its exact twin is left out
 
 
 @dataclass(frozen=True)
@@ -38,25 +38,43 @@ class Cause:
     """Whether it explains the error only together with the others of which this holds."""
 
 
-def likeliest_change(
-    observation: Observation, flagged: int, at: Break, others: list[Break]
-) -> Change:
-    """The change that best explains a break in one variable's series, between its `others`."""
-    days, rivals = observation.days, rivals_of(observation, flagged)[0]
+def likeliest_changes(observation: Observation, flagged: int, breaks: list[Break]) -> list[Change]:
+    """The changes that best explain the breaks in one variable's series.
+
+    A faulty sensor is likelier to change again, so one variable may be best for them all.
+    """
+    rivals, errors = rivals_of(observation, flagged)[0], observation.errors
+    faulty = np.isin(rivals, [*errors.standing, *(change.variable for change in errors.changes)])
+    trials = np.array([_trial(observation, rivals, at, breaks) for at in breaks])
+    odds, sizes = trials[:, 0] + ODDS_IF_FAULTY * faulty, trials[:, 1]
+    best, alone = odds.argmax(axis=1), odds.sum(axis=0)
+    if alone.max() + ODDS_IF_FAULTY * (len({*best}) - 1) > odds.max(axis=1).sum():
+        best[:] = alone.argmax()
+    return [
+        Change(int(rivals[k]), at, size=float(size[k]))
+        for k, at, size in zip(best, breaks, sizes, strict=True)
+    ]
+
+
+def _trial(
+    observation: Observation, rivals: np.ndarray, at: Break, others: list[Break]
+) -> tuple[Array, Array]:
+    """The log odds of each rival for a break in the series of the first, and its size there."""
+    days = observation.days
     first = max((b.start for b in others if b.start < at.start), default=0)
     stop = min((b.start for b in others if b.start > at.start), default=len(days))
-    series, shape = observation.series[rivals], course(at, others, days)
+    (series, usual), shape = _absolute(observation, rivals, min(others)), course(at, others, days)
     weights = series.weights * ((series.rows >= first) & (series.rows < stop))
     # The same rows and the same shape for all, so that their likelihoods can be compared.
     x = centred(shape[series.rows], weights)
     information = (weights * x**2).sum(axis=1) + 1e-300
     sizes = (weights * x * series.values).sum(axis=1) / information
-    own = observation.series[[flagged]]
+    own = observation.series[rivals[:1]]
     fit = Regression(own, [course(b, others, days)[own.rows] for b in others])
     inflation = max(fit.variances[0, 1 + others.index(at)] * information[0], 1)
 
     row = min(at.start + int(np.argmax(shape[at.start :] > 0)), len(days) - 1)
-    shares = _shares(observation, rivals, sizes * shape[stop - 1], slice(row, stop))
+    shares = _shares(observation, rivals, usual, sizes * shape[stop - 1], slice(row, stop))
     start = None if at.ramp else at.start
     odds = [
         log_plausibility(observation, j, share, start)
@@ -64,11 +82,32 @@ def likeliest_change(
     ]
     # A cause that fits a little better by chance must not be an absurd one.
     strengths = sizes**2 * information / inflation
+    # Twins differ only in how their errors follow the load, which no real error does exactly.
+    near, taken = rivals_of(observation, int(rivals[strengths.argmax()]))
+    strengths[np.isin(rivals, near[taken > TWIN])] = strengths.max()
     alike = np.flatnonzero(strengths >= _ALIKE * strengths.max())
     causes = dict(zip(rivals[alike].tolist(), shares[alike].tolist(), strict=True))
     absurd = np.isin(rivals, list(causes.keys() - not_absurd(observation, causes, start)))
-    best = int(np.argmax(np.where(absurd, -np.inf, strengths / 2 + odds)))
-    return Change(int(rivals[best]), at, size=max(float(shares[best]), DEAD) / shape[stop - 1])
+    odds_of_each = np.where(absurd, -np.inf, strengths / 2 + odds)
+    return odds_of_each, np.maximum(shares, DEAD) / shape[stop - 1]
+
+
+def _absolute(
+    observation: Observation, variables: np.ndarray, first: Break
+) -> tuple[Series, Array]:
+    """What some series gain from their `first` break on, as shares of their mean sizes; and these.
+
+    Shares of each row's own value would not compare, since a large error has pulled those.
+    """
+    series, sizes = observation.series[variables], observation.sizes[variables]
+    used = observation.weights[variables] > 0
+    means = (np.abs(sizes) * used).sum(axis=1) / np.maximum(used.sum(axis=1), 1)
+    usual = np.where(
+        observation.system.signed[variables] & (sizes < 0).any(axis=1), sizes.T, means
+    ).T
+    ratios = np.where(series.weights > 0, np.take_along_axis(sizes / usual, series.rows, 1), 1)
+    values = centred(series.values, series.weights * (series.rows < first.start))
+    return replace(series, values=values * ratios, weights=series.weights / ratios**2), usual
 
 
 def centred(values: Array, weights: Array) -> Array:
@@ -171,13 +210,15 @@ def _as_shares(
             # Flow and concentration are factors of one load.
             shares.append(float(errors[0]))
         else:
-            shares.append(error / (1 - error) if error < 1 else -2.0)
+            shares.append(of_true(error))
     return shares
 
 
-def _shares(observation: Observation, variables: np.ndarray, errors: Array, rows: slice) -> Array:
-    """The same for errors that are still in the readings."""
-    sizes = observation.sizes[variables, rows]
+def _shares(
+    observation: Observation, variables: np.ndarray, usual: Array, errors: Array, rows: slice
+) -> Array:
+    """The same for errors that are still in the readings, and are shares of `usual` sizes."""
+    sizes = usual[:, rows]
     read = np.nan_to_num(observation.readings[variables, rows] / np.where(sizes, sizes, np.inf))
     used = observation.weights[variables, rows] > 0
     true = (read * used).sum(axis=1) / np.maximum(used.sum(axis=1), 1) - errors
@@ -191,7 +232,7 @@ def _strengths_without(observation: Observation, change: Change, rivals: np.ndar
     shared, information = balances.column(i)[rivals], balances.information[rivals]
     ratios = shared / np.where(information > 0, information, np.inf)
     left = balances.information[i] - ratios * shared
-    left = np.where((left > _TWIN * balances.information[i]) & observation.usable[i], left, 0)
+    left = np.where((left > _ROUNDING * balances.information[i]) & observation.usable[i], left, 0)
 
     def without_rivals(scores: Array) -> Array:
         return (scores[0] - ratios * scores[1:]) / np.where(

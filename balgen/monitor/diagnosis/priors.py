@@ -6,7 +6,12 @@ from collections.abc import Iterable
 from balgen.monitor.model.observation import Observation
 from balgen.monitor.statistics.regression import FAULT_SIZE
 
-_ODDS_OF_LEAK = -3.0  # in logarithms: sensors fail some twenty times as often as layouts
+ODDS_OF_LEAK = -3.0
+"""In logarithms: sensors fail some twenty times as often as layouts."""
+
+ODDS_IF_FAULTY = 3.0
+"""In logarithms: a sensor that changes was often being put right."""
+
 _ABSURD = math.log(3)  # a factor of 3, and that many times what a rival would need
 _THOUSAND = math.log(1000)
 _ROUGH_SIZE = 0.2  # of an error: how well the balances give its size at the start
@@ -20,17 +25,25 @@ def log_plausibility(
 
     They come from the size that it would need, and from whether its own readings jumped by that.
     """
-    size = abs(_log_ratio(share))
-    odds = math.log(size / (1 + (size / FAULT_SIZE) ** 2) + 1e-300)
-    return odds + log_odds_of_cause(observation, variable, share, start)
+    odds = log_odds_of_size(share, variable in observation.system.losses)
+    return odds + log_odds_of_jump(observation, variable, share, start)
 
 
-def log_odds_of_cause(
+def log_odds_of_size(share: float, loss: bool = False) -> float:
+    """The prior of an error, for imbalances within a factor of e of the one that it makes.
+
+    All gross errors upward make about the same imbalance: the reading itself. That does not hold
+    for a loss, whose share is of an inflow that may be far too small.
+    """
+    size = abs(share) / (1 + max(share, 0) * loss)
+    odds = size / (1 + (_log_ratio(share) / FAULT_SIZE) ** 2)
+    return math.log(odds + 1e-300) + ODDS_OF_LEAK * loss
+
+
+def log_odds_of_jump(
     observation: Observation, variable: int, share: float, start: int | None
 ) -> float:
-    """The same without the odds of the size, where a Bayes factor holds those."""
-    if variable in observation.system.losses:
-        return _ODDS_OF_LEAK
+    """That a sensor's own readings jumped by an error, against that they went on as before."""
     if not (own := _own_jump(observation, variable, start)):
         return 0.0
     (jump, spread), ratio = own, _log_ratio(share)
@@ -48,7 +61,7 @@ def log_plausibility_of_set(
     """
 
     def support(errors: Iterable[tuple[int, float]]) -> list[float]:
-        return [max(log_odds_of_cause(observation, j, share, start), 0) for j, share in errors]
+        return [max(log_odds_of_jump(observation, j, share, start), 0) for j, share in errors]
 
     own = support(shares.items())
     real = support(pair for item in shares.items() for pair in _real_jumps(observation, *item))
@@ -66,8 +79,8 @@ def not_absurd(observation: Observation, shares: dict[int, float], start: int | 
         ratio, jump = _log_ratio(share), _own_jump(observation, variable, start) or (0.0,)
         oddness[variable] = min(abs(ratio), abs(ratio - jump[0]))
     most = max(_ABSURD, 3 * min(oddness.values()))
-    # A sensor that is a thousand times off from the first row on has the wrong unit.
-    slips = [v for v in shares if abs(abs(_log_ratio(shares[v])) - _THOUSAND) < _ROUGH_SIZE]
+    # A reading that is about all of a gross imbalance is no chance, nor is a factor of a thousand.
+    slips = [v for v, s in shares.items() if s > 0 or abs(_log_ratio(s) + _THOUSAND) < _ROUGH_SIZE]
     slips = slips if start is None and min(oddness.values()) > _ROUGH_SIZE else []
     # A leak may take all that enters its unit.
     leaks = [v for v in shares if v in observation.system.losses and shares[v] < 0]

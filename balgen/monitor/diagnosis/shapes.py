@@ -6,9 +6,9 @@ from itertools import compress
 
 import numpy as np
 
-from balgen.monitor.diagnosis.priors import log_odds_of_cause
+from balgen.monitor.diagnosis.priors import ODDS_OF_LEAK, log_odds_of_jump
 from balgen.monitor.model.errors import Change, corrected_size
-from balgen.monitor.model.observation import Observation
+from balgen.monitor.model.observation import TWIN, Observation
 from balgen.monitor.statistics.changes import ODDS_OF_RAMP, Break, dated, total
 from balgen.monitor.statistics.regression import Regression
 from balgen.monitor.statistics.robust import SHORTEST, Array
@@ -17,7 +17,6 @@ from balgen.monitor.statistics.series import Series
 _ODDS_OF_OFFSET = -1.0  # against a gain, in logarithms: most errors grow with the value
 _DATES_TRIED = 13  # at a time
 _JUMPS_TRIED = 3  # a sensor's largest jumps, as dates: storms make some too
-_TWIN = 0.99  # of a tank's information: a sensor with this much shows in no other balance
 
 
 def revised(observation: Observation, change: Change) -> Change:
@@ -98,9 +97,10 @@ class Trials:
             if untouched and trial.proportional and trial.variable not in observation.system.losses:
                 # Its values still hold the error.
                 shares[k] = shares[k] / (1 - shares[k]) if shares[k] < 1 else np.nan
-            odds = log_odds_of_cause(
+            odds = log_odds_of_jump(
                 observation, trial.variable, np.nan_to_num(shares[k]), trial.jump
             )
+            odds += ODDS_OF_LEAK * (trial.variable in observation.system.losses)
             odds += ODDS_OF_RAMP * trial.at.ramp + _ODDS_OF_OFFSET * (not trial.proportional)
             evidence[k] += 2 * odds
         evidence[np.isnan(shares)] = -np.inf
@@ -156,5 +156,5 @@ def _twins(observation: Observation, loss: int) -> list[int]:
     return [loss] + [
         j
         for j in observation.holdup.sensors
-        if (shared[j] ** 2 / own).sum() > _TWIN * information[j].sum() > 0
+        if (shared[j] ** 2 / own).sum() > TWIN * information[j].sum() > 0
     ]

@@ -15,6 +15,8 @@ from balgen.monitor.statistics.robust import Array
 LEAST_GAIN = 1e-9
 """A sensor that passes less of its value is dead."""
 
+_IMPOSSIBLE = -2.0  # a relative error that no sensor can have
+
 DEAD = -0.98
 """The relative error from which the size of such a sensor's fault is sought."""
 
@@ -85,6 +87,18 @@ class Errors:
             else:
                 offset += effect
         return gain, offset
+
+    def gains(self, days: Array) -> Array:
+        """By variable and row."""
+        gains = np.repeat(1 + self.constants[:, None], len(days), axis=1)
+        for i in {change.variable for change in self.changes}:
+            gains[i] = self.gain_and_offset(i, days)[0]
+        return gains
+
+
+def of_true(error: float, reading: float = 1.0) -> float:
+    """An error in a reading, as a share of the value that would be true; -2 if none could be."""
+    return float(error / (reading - error)) if error < reading else _IMPOSSIBLE
 
 
 def corrected_size(size: float, step: float) -> float:

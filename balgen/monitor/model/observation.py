@@ -17,6 +17,9 @@ from balgen.monitor.statistics.series import Series
 IDLE = 0.05
 """Of the typical value: a meter at rest still flickers."""
 
+TWIN = 0.99
+"""Of a variable's information: another that could take so much is not told apart from it."""
+
 _GROSS = 0.2  # of the value: a larger adjustment would spoil the point of linearisation
 # In standard deviations: a value nearer to zero is mostly noise, which would pass for a gain error.
 _CLEAR = 4.0
@@ -179,7 +182,8 @@ class Observation:
                 readings[i] -= (gain - 1) * record.inflows[i - first_loss]
             else:
                 readings[i] /= gain
-                # A sensor that starts to read low may well keep its noise.
+                # A sensor that starts to read low may well keep its noise, unless by its unit.
+                gain /= record.gross.gain_and_offset(i, self.days)[0]
                 amplified[i] = np.clip(gain / min(gain[0], 1), IDLE, 1) ** -2
         excess = np.zeros(readings.shape)
         for change in errors.changes:

@@ -9,6 +9,7 @@ import numpy as np
 from balgen.data.time import usual_step
 from balgen.limits import Z95
 from balgen.monitor.model.basins import SWINGS, Basins
+from balgen.monitor.model.errors import Errors
 from balgen.monitor.model.generic import determined
 from balgen.monitor.model.holdup import followed_outlets
 from balgen.monitor.model.jumps import Jumps
@@ -46,6 +47,8 @@ class Record:
     """By loss, the load that goes with a rise in volume."""
     swinging: Mask
     """The sensors whose values change sign so often that their mean shows no error of gain."""
+    gross: Errors
+    """Gross errors of gain. They are still in `readings`, but in none of the sizes."""
     least_weights: Array | float = 0.0
     """As a column: the weight below which a row says next to nothing about a variable."""
     tolerances: Array | float = np.inf
@@ -54,13 +57,17 @@ class Record:
     """For each variable, the share of that error's variance that basins leave in doubt."""
 
     @classmethod
-    def of(cls, system: System, blocks: Blocks, delay: str | None) -> Self:
+    def of(
+        cls, system: System, blocks: Blocks, delay: str | None, gross: Errors | None = None
+    ) -> Self:
         """A record with the plant's own sigmas."""
         readings = system.arrange(blocks.values)
         sampling = Sampling.of(system, readings, blocks.last)
+        gross = gross or Errors(np.zeros(system.size))
+        readings /= gross.gains(blocks.last)
         usual, tanks = usual_values(system, readings), list(followed_outlets(system, delay))
         basins = Basins.of(system, usual, tanks)
-        tables = _tables(system, sampling, blocks, usual, basins)
+        tables = _tables(system, sampling, blocks, usual, basins, gross)
         sizes = np.vstack([readings[: len(system.index)], tables["inflows"]])
         sigmas = Sigmas.of(system, sizes, system.counts(blocks.counts))
         sigmas = replace(sigmas, floor=basins.capacities / SWINGS / usual_step(blocks.last))
@@ -77,6 +84,7 @@ class Record:
             usual=usual,
             basins=basins,
             swinging=swinging,
+            gross=gross,
         )
         least = record.mismatch
         least[tanks] = ASSUMED
@@ -87,7 +95,7 @@ class Record:
         return replace(
             self,
             blocks=blocks,
-            **_tables(self.system, self.sampling, blocks, self.usual, self.basins),
+            **_tables(self.system, self.sampling, blocks, self.usual, self.basins, self.gross),
         )
 
     @property
@@ -137,9 +145,10 @@ class Record:
 
 
 def _tables(
-    system: System, sampling: Sampling, blocks: Blocks, usual: Array, basins: Basins
+    system: System, sampling: Sampling, blocks: Blocks, usual: Array, basins: Basins, gross: Errors
 ) -> dict[str, Any]:
     def completed(readings: Array) -> tuple[Array, Mask]:
+        readings = readings / gross.gains(blocks.last)
         variances = Sigmas.of(system, readings[:, :0]).variances(readings)
         variances += basins.doubt(usual_step(blocks.last))[:, None] ** 2
         open_ = readings.copy()

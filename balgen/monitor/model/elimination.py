@@ -1,14 +1,14 @@
 """Serial elimination in one sample: which readings, or which leaks, make its global test fail."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from balgen.monitor.model import Array, Optimum, System, optimum
+from balgen.monitor.model.optimum import Optimum, optimum
+from balgen.monitor.model.system import System
 from balgen.monitor.statistics.chi_square import CLEARING, ChiSquare
-
-ALPHA = 0.005
-"""The chance of a suspect in a sound campaign: Karlsson's (2018) level for the global test."""
+from balgen.monitor.statistics.robust import Array
 
 _MOST_TRIED = 30  # of the causes with the highest scores; more than stand around any unit
 _ABSURD = 4.0  # times the error that the mildest rival needs, and beyond the value itself
@@ -34,9 +34,10 @@ def eliminate(
     usual: Array | None,
     best: Optimum,
     alpha: float,
-) -> list[EliminationStep]:
+    absurd: float = _ABSURD,
+) -> Iterator[EliminationStep]:
     """Leave out the cause that lowers χ² most, until the test passes. `best` is with all in."""
-    readings, steps = readings.copy(), []
+    readings = readings.copy()
     while not best.failures[0] and ChiSquare.of(best.chi2[0], best.degrees[0]).p < alpha:
         scores = (
             best.scores[:, 0] ** 2 / np.where(best.information > 0, best.information, np.inf)[:, 0]
@@ -61,11 +62,10 @@ def eliminate(
         with np.errstate(all="ignore"):
             shares = np.nan_to_num(np.abs(errors / true), nan=np.inf, posinf=np.inf)
         tied = left < left.min() + CLEARING
-        tied &= shares <= max(_ABSURD * shares[tied].min(), 1)
+        tied &= shares <= max(absurd * shares[tied].min(), 1)
         order = np.lexsort((left.round(6), tried >= len(system.index)))
         first, *_ = order = order[tied[order]]
         sd = np.sqrt(variances[tried[first], 0] + trials.variances[tried[first], first])
-        steps.append(EliminationStep(tried[order].tolist(), errors[order], true[order], float(sd)))
+        yield EliminationStep(tried[order].tolist(), errors[order], true[order], float(sd))
         readings[tried[first]] = np.nan
         best = optimum(system, readings, variances, usual)
-    return steps
