@@ -36,7 +36,8 @@ WITHIN_DAYS = 3
 
 
 def run() -> Iterator[Result]:
-    for study in (sound_plants, faults, laboratory, tanks, reconciled, works, digester, boulder):
+    simulated = (sound_plants, faults, gross_errors, laboratory, tanks, reconciled, works)
+    for study in (*simulated, digester, boulder):
         yield from study()
 
 
@@ -157,6 +158,32 @@ def _judged(make: Callable[..., Trial], plants: str, seed: int) -> pd.DataFrame:
             }
         )
     return pd.DataFrame(rows)
+
+
+def gross_errors() -> Iterator[Result]:
+    """A sensor that is off by a factor, as after a wrong unit or a fouled probe."""
+    cases = {
+        "from the start": (0, None, (0.001, 0.3, 3.6, 24, 1000)),
+        "from day 60 on": (60, None, (0.001, 0.3, 3.6, 24, 1000)),
+        "from day 30 to 80": (30, 80, (0.5, 0.8, 1.25, 2)),
+    }
+    for when, (start, end, factors) in cases.items():
+        for plants in PLANTS:
+            tried = [row for row in each(partial(_gross, plants, factors, start, end)) if row]
+            named, extra = zip(*tried, strict=True)
+            what = f"A factor of {factors[0]} to {factors[-1]} {when}, {plants}: named"
+            yield share(what, list(named), note=f"; {np.mean(extra):.2f} other faults each")
+
+
+def _gross(
+    plants: str, factors: tuple[float, ...], start: int, end: int | None, seed: int
+) -> tuple[bool, int] | None:
+    trial = scenarios.scaled(PLANTS[plants](seed), seed, factors[seed % len(factors)], start, end)
+    if not trial.faults:
+        return None
+    found = diagnose(trial.plant, trial.data.readings).faults
+    named = any(trial.faults[0].variable in fault.suspects for fault in found)
+    return named, len(found) - named
 
 
 def laboratory() -> Iterator[Result]:

@@ -26,7 +26,6 @@ from balgen.monitor.diagnosis.live import (
     ends_in_outliers,
     may_be_wander,
     untold,
-    without_possible_limits,
 )
 from balgen.monitor.findings import Fault
 from balgen.monitor.model.generic import checking_system
@@ -260,7 +259,6 @@ class Monitor:
             self._note(data_notices.reversed_sign(self._plant.variables[name]))
             others = np.array(self._plant.measured)[:, None] != name
             blocks = replace(blocks, values=np.where(others, blocks.values, np.nan))
-        blocks = without_possible_limits(self._plant, blocks)
         fitted, clock = (
             fit(Record.of(self._system, blocks, self._delay), self._rate),
             clock_of(state.waiting.index),

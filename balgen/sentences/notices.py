@@ -52,7 +52,7 @@ def pooled(names: Names, days: int) -> Notice:
 def censored(names: Names) -> Notice:
     """Readings that seem to be under the limit of detection."""
     message = (
-        f"The lowest value of {listed(names, most=4)} keeps coming back, like a limit of "
+        f"The lowest value of {listed(names, most=4)} keeps repeating, like a limit of "
         "detection. It is taken to say only that the true value is small."
     )
     return Notice("under_limit", message, tuple(names))

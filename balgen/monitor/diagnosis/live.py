@@ -7,7 +7,6 @@ gives the same fits.
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -15,7 +14,6 @@ from balgen.data.time import as_day
 from balgen.monitor.diagnosis.detect import Fit
 from balgen.monitor.findings import Fault
 from balgen.monitor.model.observation import Observation
-from balgen.monitor.model.samples import visits_to_lowest
 from balgen.monitor.prepare.blocks import Blocks
 from balgen.monitor.statistics.changes import bursts, promising
 from balgen.monitor.statistics.kalman import Filter
@@ -31,7 +29,6 @@ _GROWTH = 0.5  # of the blocks: so many more are a reason to learn the noise aga
 _AGEING = 0.15  # of a doubtful break's age: so much later it is looked at again
 _SUDDEN_DAYS = 7  # a calibration takes weeks to wander by its accuracy
 _COMPUTED = 0.25  # of the learnt variance: a series so smooth has no noise to hide a break
-_PROBATION = 60  # samples: by then a limit of detection showed on each of 60 simulated plants
 _EAGER = 0.8  # of the limit: the innovations only approximate the evidence
 
 
@@ -84,20 +81,6 @@ class Lookout:
         return new & (
             (strengths > least[:, None]) | (np.arange(new.shape[1]) >= self._again[:, None])
         )
-
-
-def without_possible_limits(plant: Plant, blocks: Blocks) -> Blocks:
-    """Leave out a new sensor's lowest value, while it repeats but has not yet kept coming back.
-
-    Hindsight tells whether that is a limit of detection or a stuck sensor.
-    """
-    values = blocks.values.copy()
-    for name, row in zip(plant.measured, values, strict=True):
-        samples = row[np.isfinite(row)]
-        young = plant.variables[name].kind == "concentration" and 0 < len(samples) < _PROBATION
-        if young and plant.sensors[name].value is None and 0 < visits_to_lowest(samples) < SHORTEST:
-            row[row == samples.min()] = np.nan
-    return replace(blocks, values=values)
 
 
 def may_be_wander(fault: Fault, plant: Plant, now: float) -> bool:

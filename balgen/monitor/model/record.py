@@ -9,6 +9,7 @@ import numpy as np
 from balgen.data.time import usual_step
 from balgen.limits import Z95
 from balgen.monitor.model.basins import SWINGS, Basins
+from balgen.monitor.model.censoring import detection_limits, under_limit
 from balgen.monitor.model.errors import Errors
 from balgen.monitor.model.generic import determined
 from balgen.monitor.model.holdup import followed_outlets
@@ -36,6 +37,8 @@ class Record:
     readings: Array
     """By variable, with the samples of each round pooled."""
     jumps: Jumps
+    limits: Array
+    """For each variable, the value that stands for "under the limit of detection", or NaN."""
     censored: Mask
     """True under the limit of detection."""
     inflows: Array
@@ -63,6 +66,8 @@ class Record:
         """A record with the plant's own sigmas."""
         readings = system.arrange(blocks.values)
         sampling = Sampling.of(system, readings, blocks.last)
+        limits = detection_limits(system, sampling, readings, blocks.last)
+        censored = under_limit(limits, sampling, readings, blocks.last)
         gross = gross or Errors(np.zeros(system.size))
         readings /= gross.gains(blocks.last)
         usual, tanks = usual_values(system, readings), list(followed_outlets(system, delay))
@@ -81,6 +86,8 @@ class Record:
             sigmas,
             blocks,
             **tables,
+            limits=limits,
+            censored=censored,
             usual=usual,
             basins=basins,
             swinging=swinging,
@@ -92,9 +99,11 @@ class Record:
 
     def on(self, blocks: Blocks) -> Self:
         """Other blocks, taken in the same way."""
+        readings = self.system.arrange(blocks.values)
         return replace(
             self,
             blocks=blocks,
+            censored=under_limit(self.limits, self.sampling, readings, blocks.last),
             **_tables(self.system, self.sampling, blocks, self.usual, self.basins, self.gross),
         )
 
@@ -157,7 +166,6 @@ def _tables(
         return np.where(np.isnan(readings), rough, readings), determined(system, open_, rough)
 
     readings = system.arrange(blocks.values)
-    censored = sampling.censored(readings, blocks.last)
     if sampling.rounds:
         values, known = completed(readings)
         flows = np.where(known, values, np.nan)[system.flow_of]
@@ -165,5 +173,5 @@ def _tables(
         readings = sampling.pooled(readings, blocks.last, flows)
     values, known = completed(readings)
     inflows, stored = np.nan_to_num(system.inflows(values)), basins.stored(values * known)
-    tables = {"readings": readings, "censored": censored, "inflows": inflows, "stored": stored}
-    return tables | {"jumps": Jumps(readings, blocks.last)}
+    jumps = Jumps(readings, blocks.last)
+    return {"readings": readings, "jumps": jumps, "inflows": inflows, "stored": stored}

@@ -1,4 +1,4 @@
-"""Laboratory samples: taken on different days, or under the limit of detection."""
+"""Laboratory samples that are taken on different days."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -8,7 +8,7 @@ import numpy as np
 from balgen.data.time import usual_step
 from balgen.monitor.model.generic import generic_degrees
 from balgen.monitor.model.system import System
-from balgen.monitor.statistics.robust import SHORTEST, Array, Mask
+from balgen.monitor.statistics.robust import SHORTEST, Array
 
 _SPARSE = 1.5  # usual rows between samples, above which a sensor has a schedule of its own
 _PERIODS = (7, 14, 28)  # in days: whole weeks, so that all rounds hold the same weekdays
@@ -54,28 +54,23 @@ class Sampling:
     """How the samples of a record are brought together."""
 
     rounds: tuple[Round, ...]
-    limits: Array
-    """The value that stands for "under the limit of detection"; NaN if there is none."""
 
     @classmethod
     def of(cls, system: System, readings: Array, days: Array) -> Self:
         """With the shortest rounds that close balances which single rows seldom close."""
-        limits, groups = np.full(system.size, np.nan), dict[str | None, list[int]]()
+        groups: dict[str | None, list[int]] = {}
         for i in system.measured.tolist():
             rows = np.flatnonzero(np.isfinite(readings[i]))
-            if len(rows) >= SHORTEST and system.kinds[i][0] == "concentration":
-                values = readings[i, rows]
-                limits[i] = values.min() if visits_to_lowest(values) >= SHORTEST else np.nan
             if len(rows) > 1 and usual_step(rows) > _SPARSE and usual_step(days) < _PERIODS[0]:
                 groups.setdefault(system.kinds[i][1], []).append(i)
         rounds = [r for group in groups.values() if (r := _round(system, readings, days, group))]
         # Components are joined only where one needs another, as for an unmeasured flow.
         if len(groups) > 1:
-            apart = cls(tuple(rounds), limits).pooled(readings, days)
+            apart = cls(tuple(rounds)).pooled(readings, days)
             everything = [i for group in groups.values() for i in group]
             if joint := _round(system, readings, days, everything, apart):
                 rounds = [joint]
-        return cls(tuple(rounds), limits)
+        return cls(tuple(rounds))
 
     @property
     def members(self) -> list[int]:
@@ -87,19 +82,6 @@ class Sampling:
         for samples in self.rounds:
             values = samples.pooled(values, days, flows)
         return values
-
-    def censored(self, readings: Array, days: Array) -> Mask:
-        """True where the readings, once pooled, mostly just say "under the limit"."""
-        under = np.isclose(readings, self.limits[:, None], rtol=1e-9, atol=0)
-        return self.pooled(under + 0 * readings, days) >= 0.5
-
-
-def visits_to_lowest(values: Array) -> int:
-    """How often readings go to their lowest value; 0 unless it repeats as no other does."""
-    lowest = values == values.min()
-    commonest = np.unique(values[~lowest], return_counts=True)[1].max(initial=1)
-    visits = int(np.count_nonzero(np.diff(lowest * 1, prepend=0) == 1))
-    return visits if lowest.sum() > 2 * commonest else 0
 
 
 def _round(
