@@ -58,9 +58,7 @@ def sound_plants() -> Iterator[Result]:
     """False faults a year, standing errors included."""
     cases = [(kind, plants) for kind in _SOUND for plants in PLANTS]
     for kind, plants in [*cases, *((kind, "") for kind in _SOUND_ELSEWHERE)]:
-        ours, live, ewma = (
-            np.nanmean(each(partial(_false_faults, kind, plants)), axis=0) * 365 / DAYS
-        )
+        ours, live, ewma = np.mean(each(partial(_false_faults, kind, plants)), axis=0) * 365 / DAYS
         most = 0.25 if kind == "sound" else 0.5
         yield Result(
             f"False faults a year, {kind}" + f", {plants}" * bool(plants),
@@ -84,11 +82,10 @@ _SOUND_ELSEWHERE = {
 }
 
 
-def _false_faults(kind: str, plants: str, seed: int) -> tuple[int, float, int]:
+def _false_faults(kind: str, plants: str, seed: int) -> tuple[int, int, int]:
     trial = _SOUND[kind](PLANTS[plants](seed), seed) if plants else _SOUND_ELSEWHERE[kind](seed)
     plant, readings = trial.plant, trial.data.readings
-    # Watching a year costs some twenty fits, so it gets every fourth seed.
-    live = np.nan if seed % 4 else len(Monitor(plant).update(readings))
+    live = len(Monitor(plant).update(readings))
     return len(diagnose(plant, readings).faults), live, len(baselines.ewma(plant, readings))
 
 

@@ -20,6 +20,11 @@ _FILLING_DAYS = 0.5  # a basin fills or empties for hours on end
 _BASIN_SWING = 0.2  # of the flow through it
 _TURNING = 8.0  # a reversible flow moves so many times as far, which turns it in a fifth of rows
 _SLOW_DAYS = 5.0  # about as long as a spell of weather
+_HALF = 0.7  # about √½: half of a variable's variance is that of its kind, and half its own
+_USUAL_IN_SIGMAS = 25  # a sensor is usually good to a few per cent, which hints at its values
+_UNEQUAL = (0.7, 1.3)  # factors, so that no two concentrations are alike and leave a flow open
+_HELD = 0.01  # of the freedom of other values: what a stated typical one has
+_ITERATIONS = 40  # each at most doubles a value, so these reach twelve decades
 
 
 def autoregressive(
@@ -45,13 +50,13 @@ def true_values(
     system, days = System(plant), as_days(times)
     persistence = math.exp(-(days[1] - days[0]) / _SLOW_DAYS) if len(days) > 1 else 0.0
     moves = {
-        kind: 0.7 * autoregressive(random, persistence, len(days))
+        kind: _HALF * autoregressive(random, persistence, len(days))
         + np.sin(2 * np.pi * days) * (kind[0] == "flow")
         for kind in dict.fromkeys(system.kinds)
     }
     shifts = np.array(
         [
-            moves[kind] + 0.7 * autoregressive(random, persistence, len(days))
+            moves[kind] + _HALF * autoregressive(random, persistence, len(days))
             for kind in system.kinds
         ]
     )
@@ -176,8 +181,11 @@ def _with_storage(system: System, steady: Array, free: Mask, days: Array) -> Arr
 def _usual_state(system: System, free: np.ndarray) -> Array:
     """Positive values that balance, as near to the typical ones as can be."""
     plant = system.plant
-    # A sensor is usually good to a few per cent, which hints at its values.
-    hints = {name: 25 * s.sigma for name, s in plant.sensors.items() if isinstance(s.sigma, float)}
+    hints = {
+        name: _USUAL_IN_SIGMAS * s.sigma
+        for name, s in plant.sensors.items()
+        if isinstance(s.sigma, float)
+    }
     stated = np.array([[name in plant.typical] for name in plant.variables])
     aims = np.array([[(hints | plant.typical).get(name, np.nan)] for name in plant.variables])
     aims *= system.scale
@@ -187,11 +195,10 @@ def _usual_state(system: System, free: np.ndarray) -> Array:
         usual[shares] /= WATER
     sizes = system.magnitudes(aims)
     state = np.where(np.isnan(aims), np.where(sizes == 1, usual, sizes), aims)
-    # Unequal, so that no two concentrations are alike by chance and leave a flow undetermined.
-    state *= np.where(stated, 1, np.random.default_rng(0).uniform(0.7, 1.3, state.shape))
-    for _ in range(40):
+    state *= np.where(stated, 1, np.random.default_rng(0).uniform(*_UNEQUAL, state.shape))
+    for _ in range(_ITERATIONS):
         wishes = np.where(stated, aims, state)
-        variances = (state * np.where(stated, 0.01, 1)) ** 2 * free
+        variances = (state * np.where(stated, _HELD, 1)) ** 2 * free
         values = solve(system, wishes, variances, start=state, iterations=0).values
         state = np.where(state < 0, values, np.clip(values, state / 2, state * 2))
     return state

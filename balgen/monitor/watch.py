@@ -267,7 +267,7 @@ class Monitor:
         held = [
             fault
             for fault in fresh
-            if may_be_wander(fault, self._plant, blocks.last[-1]) or ends_in_outliers(fault, fitted)
+            if may_be_wander(fault, fitted) or ends_in_outliers(fault, fitted)
         ]
         now = clock(blocks.last[-1])
         state.faults += [replace(fault, detected=now) for fault in fresh if fault not in held]

@@ -1,6 +1,7 @@
 """Verdicts on plants as they really are: a little off, sampled weekly, and changing."""
 
 import json
+import re
 from functools import cache
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from balgen import Bias, Monitor, Plant, check, example_path, load_plant, reconc
 from balgen.data import ReadOptions, read
 from balgen.errors import PlantError
 from balgen.monitor.diagnosis import diagnose
+from balgen.monitor.diagnosis.driver import Analysis
 from balgen.monitor.diagnosis.live import may_be_wander
 from balgen.monitor.findings import Fault
 from balgen.plant.model import without_settings
@@ -216,15 +218,16 @@ def test_an_idle_line_is_no_change():
     assert diagnose(plant, data).faults == ()
 
 
-def test_watch_holds_back_only_slow_changes_within_accuracy():
-    plant = load_plant(example_path("bromma.yaml"))
+@pytest.mark.parametrize("cause", [{"suspects": ("Q_b",)}, {"suspects": (), "leaks": ("u2",)}])
+def test_watch_holds_back_only_slow_changes_within_accuracy(cause):
+    fitted = Analysis.of(line(), flows(start=None), None, 1 / 3650).fit
 
-    def held(share, now):
-        interval = (share / 2, share * 2)
-        fault = Fault(("Q_A",), 100, now, None, 50 * share, interval, share, "")
-        return may_be_wander(fault, plant, now)
+    def held(share, start):
+        sizes = {"bias": 100 * share, "interval": (share, 200 * share), "relative_bias": share}
+        fault = Fault(start=start, detected=199, end=None, unit="", **sizes, **cause)
+        return may_be_wander(fault, fitted)
 
-    assert [held(0.03, 130), held(0.03, 103), held(0.06, 130)] == [True, False, False]
+    assert [held(0.03, 170), held(0.03, 196), held(0.06, 170)] == [True, False, False]
 
 
 def test_a_sensor_near_a_pole_is_not_given_all_the_noise():
@@ -244,3 +247,71 @@ def test_a_gross_standing_error_between_two_sensors_is_one_tie(factor, seed):
     assert set(fault.suspects) == {"P_a", "P_b"}
     ratio = factor if fault.suspects[0] == "P_a" else 1 / factor
     assert 1 + fault.relative_bias == pytest.approx(ratio, rel=0.25)
+
+
+@pytest.mark.parametrize("factor", [0.001, 1 / 24, 3.6, 1000])
+@pytest.mark.parametrize("start", [0, 60])
+@pytest.mark.parametrize("seed", [1, 2, 5])
+def test_a_wrong_unit_is_one_fault_of_its_sensor(factor, start, seed):
+    trial = scenarios.scaled(scenarios.random_plant(seed), seed, factor, start)
+    (fault,) = diagnose(trial.plant, trial.data.readings).faults
+    share = fault.relative_biases[fault.suspects.index(trial.faults[0].variable)]
+    assert (fault.start, fault.standing) == (start, not start)
+    assert share > 1 if factor > 1 else share < -0.8
+
+
+@pytest.mark.parametrize("factor", [0.5, 2])
+@pytest.mark.parametrize("seed", [34, 49])
+def test_a_fault_that_comes_and_goes_among_twins_is_one(factor, seed):
+    trial = scenarios.scaled(scenarios.random_plant(seed), seed, factor, 30, 80)
+    (fault,) = diagnose(trial.plant, trial.data.readings).faults
+    assert trial.faults[0].variable in fault.suspects
+    assert (fault.start, fault.end) == (30, 79)
+
+
+def test_two_sensors_that_together_look_like_a_third_stay_suspects(tmp_path):
+    three = {name: line().to_dict()["streams"][name] for name in "abc"}
+    plant = Plant(streams=three | {"c": three["c"] | {"to": "env"}})
+    faults = [Bias(name, 100, gain=0.3) for name in ("Q_a", "Q_b")]
+    data = simulate(plant, days=130, sigma=0.02, variation=0.05, faults=faults).readings
+    (fault,) = diagnose(plant, data).faults
+    assert (set(fault.together), set(fault.suspects)) == ({"Q_a", "Q_b"}, {"Q_a", "Q_b", "Q_c"})
+    assert re.search(r"Q_a reads \d+% high while Q_b reads \d+% high", str(fault))
+
+    monitor = Monitor(plant, state=tmp_path / "state.json")
+    (raised,) = monitor.update(data)
+    monitor.save()
+    assert raised.together
+    assert Monitor(plant, state=tmp_path / "state.json").faults == (raised,)
+
+
+def test_a_leak_between_two_pairs_of_meters_blames_neither_pair():
+    (fault,) = diagnose(
+        line(), flows(*(Bias(f"Q_{n}", "2025-04-01", gain=-0.2) for n in "cd"))
+    ).faults
+    assert (fault.suspects, fault.leaks) == ((), ("u2",))
+
+
+def sampled_pipe(days):
+    """Three samplers in a row, and their data."""
+    ends = {"a": ("env", "u"), "b": ("u", "v"), "c": ("v", "env")}
+    streams = {n: {"from": a, "to": b, "measured": ["Q", "P"]} for n, (a, b) in ends.items()}
+    plant = Plant(components=["P"], streams=streams)
+    return plant, scenarios.sound(plant, 0, days=days).data.readings
+
+
+def test_a_long_spell_under_the_limit_of_detection_is_no_stuck_sensor():
+    plant, data = sampled_pipe(50)
+    data.loc[25:, ["P_a", "P_b", "P_c"]] *= 0.4
+    data.loc[25:, "P_b"] = data.loc[:24, "P_b"].min() / 5
+    checked, watched = check(plant, data), Monitor(plant)
+    assert (checked.faults, watched.update(data)) == ((), ())
+    for result in (checked, watched):
+        assert "under_limit" in {notice.kind for notice in result.warnings}
+
+
+def test_a_young_sensor_that_sticks_at_a_low_value_is_raised():
+    plant, data = sampled_pipe(40)
+    data.loc[25:, "P_b"] = data["P_b"].min() / 5
+    for faults in (diagnose(plant, data).faults, Monitor(plant).update(data)):
+        assert [(fault.suspects, fault.start) for fault in faults] == [(("P_b",), 25)]

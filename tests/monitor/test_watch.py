@@ -57,7 +57,9 @@ PIPE = Plant(
 
 def test_a_limit_of_detection_in_the_first_rows_is_no_fault_and_hides_no_other():
     data = simulate(PIPE, days=80, faults=[Bias("Q_b", 12, gain=0.4)], seed=2).readings
-    data.loc[[*range(20), *range(25, 45), *range(50, 70)], "P_a"] = data["P_a"].min() / 2
+    under = [*range(20), *range(25, 45), *range(50, 70)]
+    data.loc[under, "P_a"] = data["P_a"].min() / 2
+    data.loc[under, "P_b"] *= 0.6
     (fault,) = Monitor(PIPE).update(data)
     assert "Q_b" in fault.suspects
     assert 12 <= fault.detected <= 16

@@ -36,6 +36,17 @@ _MIX_UPS: dict[str, dict[float, str]] = {
 }
 _NEAR = 1.2  # how near a factor must come to a known one
 _SHIFT_ROWS = 600  # give a spread to 3%
+_OFF = 0.1  # of the inflow: calibration errors explain a smaller imbalance
+_GROSS = 0.3  # of the larger side: only a wrong unit or sign puts a balance so far off
+# By whether the imbalance is gross: the spread that a factor may leave, over its best rival's.
+_AS_GOOD = {True: 1.5, False: 0.7}
+_NEAR_ZERO = 0.3  # of a divisor's median: its noise then counts three times as much
+_SOME_ROWS = 0.02  # a share of rows that is more than outliers
+_MOST_ROWS = 0.9  # a share of rows that leaves room for gaps and outliers
+_LEAST_LAGS = 7  # rows either way: a week of daily ones
+_COARSE_LAGS = 48  # tried either way at first: twelve hours in quarters
+_MOVES = 0.25  # of the error's spread: a term that varies less cannot explain it by a shift
+_ODDS_IF_EARLY = 1.3  # on the spread: of two meters the later is named, as `delay` corrects it
 
 
 @dataclass(frozen=True)
@@ -79,7 +90,7 @@ class _Scalings:
             for name, gain in gains.items()
             if gain > 0
         }
-        gross = abs(np.median(error)) > 0.3 * np.median(np.maximum(inflow, inflow - error))
+        gross = abs(np.median(error)) > _GROSS * np.median(np.maximum(inflow, inflow - error))
         return cls(gains, spreads, bool(gross))
 
     def factors(self, plant: Plant, confirmed: set[str]) -> list[_Factor]:
@@ -96,7 +107,7 @@ class _Scalings:
             # Some multiple of a small stream fits any small error, so there it must fit best.
             if (
                 max(factor / ratio, ratio / factor) < _NEAR
-                and spread <= (1.5 if self.gross else 0.7) * rival + RESOLUTION
+                and spread <= _AS_GOOD[self.gross] * rival + RESOLUTION
             ):
                 found.append(_Factor(name, factor if gain > 1 else 1 / factor, known[factor]))
         return found
@@ -112,7 +123,11 @@ def near_poles(equation: Equation, values: Mapping[str, np.ndarray]) -> tuple[st
     for pole in poles(equation.formulas):
         gaps = evaluate(pole, known)
         gaps = gaps[np.isfinite(gaps) & (gaps != 0)]
-        if all(sides(pole)) and len(gaps) and np.mean(gaps / np.median(gaps) < 0.3) > 0.02:
+        if (
+            all(sides(pole))
+            and len(gaps)
+            and np.mean(gaps / np.median(gaps) < _NEAR_ZERO) > _SOME_ROWS
+        ):
             near.append(spelled(pole))
     return tuple(near)
 
@@ -122,7 +137,7 @@ def closes_exactly(error: np.ndarray, inflow: np.ndarray) -> bool:
     busy = np.isfinite(error) & (inflow != 0)
     if busy.sum() < FEWEST_ROWS:
         return False
-    return bool(np.quantile(np.abs(error[busy] / inflow[busy]), 0.9) < RESOLUTION)
+    return bool(np.quantile(np.abs(error[busy] / inflow[busy]), _MOST_ROWS) < RESOLUTION)
 
 
 class Causes:
@@ -152,12 +167,12 @@ class Causes:
             return
         error, inflow = balance.error[rows], balance.inflow[rows]
         terms = {name: (x * balance.slopes[name])[rows] for name, x in balance.readings.items()}
-        if not (tenth := 0.1 * abs(np.median(inflow))):
+        if not (least := _OFF * abs(np.median(inflow))):
             return
-        if abs(np.median(error)) > tenth:
+        if abs(np.median(error)) > least:
             self.scalings[balance.name] = _Scalings.of(error, inflow, terms)
         else:
-            self.confirmed |= {v for v, term in terms.items() if abs(np.median(term)) > 3 * tenth}
+            self.confirmed |= {v for v, term in terms.items() if abs(np.median(term)) > 3 * least}
         for notice in () if has_tank else _time_shift(balance, self.days):
             self.shifts.setdefault(notice.variables, notice)
 
@@ -193,16 +208,15 @@ def _time_shift(balance: Evidence, days: np.ndarray) -> Iterator[Notice]:
     if len(rows) < 3 * FEWEST_ROWS:
         return
     step = usual_step(days)
-    reach = min(max(7, round(0.5 / step)), len(rows) // 4)
+    reach = min(max(_LEAST_LAGS, round(0.5 / step)), len(rows) // 4)
     rows = np.sort(np.random.default_rng(0).permutation(rows)[:_SHIFT_ROWS])
     before = robust_sd(balance.error[rows])
     fits = []
     for name, readings in balance.readings.items():
-        if np.std(readings[rows] * balance.slopes[name][rows]) > before / 4:
+        if np.std(readings[rows] * balance.slopes[name][rows]) > _MOVES * before:
             lag, after = _best_lag(balance, name, rows, days / step, reach)
             if abs(lag) >= 0.5 and after**2 < before**2 / 2:
-                # Between two meters, name the later one: that is what 'delay' corrects.
-                fits.append((after * (1 if lag > 0 else 1.3), name, lag * step, after))
+                fits.append((after * (1 if lag > 0 else _ODDS_IF_EARLY), name, lag * step, after))
     if fits:
         _, name, shift, after = min(fits)
         others = [other for other in balance.readings if other != name]
@@ -224,7 +238,7 @@ def _best_lag(
         distances = np.nansum(np.abs(errors), axis=1) / np.maximum(counts, 1)
         return np.where(counts > len(rows) / 3, distances, np.inf)
 
-    stride = -(-reach // 48)
+    stride = -(-reach // _COARSE_LAGS)
     coarse = np.arange(-(reach // stride), reach // stride + 1) * stride
     if not (near := coarse[spreads(coarse).argmin()]) and stride == 1:
         return 0.0, np.inf

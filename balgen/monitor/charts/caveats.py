@@ -17,6 +17,7 @@ SURE_ROWS = 50
 
 _MANY_PERIODS = 25  # more than a reader takes in
 _AUTOCORRELATED = 0.3  # nearly doubles the variance of a long sum
+_LONG_GAP = 0.05  # of the record: a shorter one hides little
 
 
 def caveats(
@@ -48,7 +49,7 @@ def _long_gaps(frame: pd.DataFrame, balances: Sequence[BalanceResult]) -> Iterat
     days = as_days(frame.index)
     for name in dict.fromkeys(name for balance in balances for name in balance.variables):
         rows = np.flatnonzero(frame[name].notna())
-        least = max(FEWEST_ROWS * np.median(np.diff(days[rows])), (days[-1] - days[0]) / 20)
+        least = max(FEWEST_ROWS * np.median(np.diff(days[rows])), _LONG_GAP * (days[-1] - days[0]))
         ends = (("before", rows[0], days[0]), ("after", rows[-1], days[-1]))
         gaps = {
             side: to_json(frame.index[row])

@@ -22,6 +22,10 @@ _LARGEST_VALUE = 4.0  # below every limit that is chosen by default, so no singl
 _CLEAR = 3.0  # in standard errors: a level this far from the centre is off as a whole
 _POWERS = (0.0, 0.25, 0.5, 0.75, 1.0)  # of the load, with which the noise may grow
 _LEAST_LOAD = 0.1  # of the usual one: near zero, a sensor's noise no longer shrinks
+_K_RANGE = (0.15, 0.5)  # the reference values of Spindler & Krampe's two examples
+_K_STEPS = 20  # to one standard deviation: k is given to 0.05
+_SHORT_RECORD = 20  # rows: the scale on which the margin of an autocorrelation fades
+_LEAST_INDEPENDENT = 4  # rows' worth that the correction of an autocorrelation must leave
 
 
 @dataclass(frozen=True)
@@ -148,7 +152,7 @@ def reference_value(shift: float) -> float:
     >>> reference_value(0.15 / 0.034), reference_value(0.15 / 0.53)  # the paper's two examples
     (0.5, 0.15)
     """
-    return round(min(max(float(shift) / 2, 0.15), 0.5) * 20) / 20
+    return round(float(np.clip(shift / 2, *_K_RANGE)) * _K_STEPS) / _K_STEPS
 
 
 def _load_scale(error: np.ndarray, load: np.ndarray) -> np.ndarray:
@@ -173,9 +177,9 @@ def _noise(values: np.ndarray, design: np.ndarray) -> tuple[float, float]:
     phi = (
         seen
         + (terms * (1 + seen) + 3 * seen) / n
-        + (1 - seen**2) ** 0.5 * min(20 / n, 0.5) / n**0.5
+        + (1 - seen**2) ** 0.5 * min(_SHORT_RECORD / n, 0.5) / n**0.5
     )
-    phi = min(phi, max(seen, 1 - 4 / n))
+    phi = min(phi, max(seen, 1 - _LEAST_INDEPENDENT / n))
     innovations = robust_sd(residuals[1:] - seen * residuals[:-1]) * math.sqrt(
         n / max(n - terms - 1, 1)
     )

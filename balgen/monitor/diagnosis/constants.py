@@ -23,6 +23,10 @@ _RELEARN = 0.5  # the relative step beyond which much of the learnt noise was th
 _DOUBT = 10.0  # Student's limit over the normal one, squared, is about one and this over n
 _MOST_AUTOCORRELATION = 0.9  # beyond it, a record holds too few independent values to say
 _OTHER_METERS = 0.03  # the gain error of the two flow meters that swing with such a sensor
+_NEARLY = 0.95  # of the largest χ²: curvature moves that of a gross error by so much
+_SURE = 100.0  # a χ² of ten standard deviations: beyond it, differences count as shares of it
+_ROUNDING = 1e-6  # of a sensor's information: what is left if its exact twin is left out
+_LOWEST = -0.9  # a calibration error that is no fault must leave a gain above zero
 
 
 @dataclass(frozen=True)
@@ -157,10 +161,10 @@ class _Means:
         if not self._misfit(standing) > limit or strengths.max() < Z95**2:
             return None
         # Gross errors leave so large a χ² that small departures from linearity outweigh all else.
-        least = max(min(strengths.max() - CLEARING, 0.95 * strengths.max()), Z95**2)
+        least = max(min(strengths.max() - CLEARING, _NEARLY * strengths.max()), Z95**2)
         near = np.flatnonzero(strengths > least)
         shares = {j: self._share(j, errors[j]) for j in near.tolist()}
-        scale = max(strengths.max() / 100, 1)
+        scale = max(strengths.max() / _SURE, 1)
         return max(
             not_absurd(self.observation, shares, None),
             key=lambda j: (
@@ -187,21 +191,21 @@ class _Means:
         left = information[variable] - shared**2 / np.where(information, information, np.inf)
         rest = (scores[variable] - shared * errors) ** 2
         margin = max(CLEARING, CURVATURE * strengths[variable])
-        near = rest <= margin * np.maximum(left, 1e-6 * information[variable])
+        near = rest <= margin * np.maximum(left, _ROUNDING * information[variable])
         near &= strengths > max(strengths[variable] - margin, min(Z95**2, strengths[variable] / 2))
         shares = {variable: float(self.errors.constants[variable])}
         # In proportion to this error, so that a twin of a gross one is left its exact true value.
         errors = shares[variable] * shared / np.where(information, information, np.inf)
         for j in (j for j in np.flatnonzero(near).tolist() if j != variable):
             shares[j] = errors[j] if j in self.observation.system.losses else of_true(errors[j])
-        scale = max(strengths.max() / 100, 1)
+        scale = max(strengths.max() / _SURE, 1)
         odds = {j: strengths[j] / scale / 2 + self._odds(j) for j in shares}
         return weighed(self.observation, shares, None, odds)
 
     def posterior(self, standing: list[int]) -> tuple[Array, Array]:
         """The constants and their variances."""
         priors, (scores, information) = self._priors(standing), self._scores(standing)
-        constants = np.maximum(priors * scores, -0.9)
+        constants = np.maximum(priors * scores, _LOWEST)
         for i in standing:
             old, step = self.errors.constants[i], priors[i] * scores[i]
             if i in self.observation.system.losses:

@@ -24,6 +24,7 @@ _AT_ONCE = 2 * SHORTEST  # in samples: closer changes are sized by the same rows
 _ALIKE = 0.5  # of the χ² of a change: what a rival must explain, where their shapes can differ
 _UNRELATED = 1e-6  # of a sensor's information: another that could take less is no rival
 _ROUNDING = 1e-4  # of it: what roughly reconciled rows leave if its exact twin is left out
+_BEYOND_DOUBT = 4 * MARGIN  # twice as many standard deviations as clear a rival
 
 
 @dataclass(frozen=True)
@@ -153,7 +154,7 @@ def causes_of(estimate: Estimate, change: Change) -> list[Cause]:
     rivals, taken = rivals_of(observation, i)
     # The rest leave so much evidence that no noise would hide it.
     strength = change.size**2 / estimate.variances[change]
-    rivals = rivals[(taken > 0.5) | ((1 - taken) * strength < 4 * MARGIN)][1:]
+    rivals = rivals[(taken > 0.5) | ((1 - taken) * strength < _BEYOND_DOUBT)][1:]
     tied = (
         rivals[_strengths_without(observation, change, rivals) < MARGIN] if len(rivals) else rivals
     )

@@ -11,16 +11,16 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from balgen.data.time import as_day
+from balgen.limits import Z95
 from balgen.monitor.diagnosis.detect import Fit
 from balgen.monitor.findings import Fault
 from balgen.monitor.model.observation import Observation
 from balgen.monitor.prepare.blocks import Blocks
-from balgen.monitor.statistics.changes import bursts, promising
+from balgen.monitor.statistics.changes import bursts, faint_start, promising
 from balgen.monitor.statistics.kalman import Filter
 from balgen.monitor.statistics.regression import Regression, likeliest_models
 from balgen.monitor.statistics.robust import OUTLIER, SHORTEST
 from balgen.monitor.statistics.series import Series
-from balgen.plant import Plant
 
 MOST_BLOCKS = 2048
 """How many blocks a fit goes back."""
@@ -54,8 +54,8 @@ class Lookout:
         self._again = np.full(len(self._lines), series.values.shape[1] + MOST_BLOCKS)
         noisy = np.flatnonzero(regression.scale > _COMPUTED)
         for k in promising(self._learnt, fit.limits[self._lines], noisy):
-            evidence, count = Regression(self._learnt[[k]]).evidence(), self._learnt.counts[k]
-            age = count - evidence.max(axis=(0, 1)).argmax()
+            count = self._learnt.counts[k]
+            age = count - faint_start(self._learnt[[k]], fit.limits[self._lines[k]])
             self._again[k] = count + int(_AGEING * age)
 
     def due(self, blocks: Blocks) -> int | None:
@@ -83,15 +83,26 @@ class Lookout:
         )
 
 
-def may_be_wander(fault: Fault, plant: Plant, now: float) -> bool:
+def may_be_wander(fault: Fault, fit: Fit) -> bool:
     """Whether a change has come as slowly, and is as small, as sound sensors wander.
 
     In hindsight most of these turn back, and `check` takes them for wander.
     """
-    if fault.standing or not fault.suspects or now - as_day(fault.start) <= _SUDDEN_DAYS:
+    record = fit.observation.record
+    if fault.standing or record.days[-1] - as_day(fault.start) <= _SUDDEN_DAYS:
         return False
-    usual = abs(fault.bias / fault.relative_bias) if fault.relative_bias else math.nan
-    return bool(abs(fault.bias) < plant.variables[fault.suspects[0]].accuracy(usual))
+    if fault.suspects:
+        usual = abs(fault.bias / fault.relative_bias) if fault.relative_bias else math.nan
+        return bool(
+            abs(fault.bias) < record.system.plant.variables[fault.suspects[0]].accuracy(usual)
+        )
+    # Several sensors around a unit may wander the same way.
+    tolerances = np.broadcast_to(record.tolerances, record.system.size)
+    return any(
+        abs(fault.relative_bias) < Z95 * tolerances[i]
+        for i, law in record.system.losses.items()
+        if law.units and (law.units[:1], law.component) == (fault.leaks[:1], fault.component)
+    )
 
 
 def ends_in_outliers(fault: Fault, fit: Fit) -> bool:

@@ -116,5 +116,6 @@ def _own_jump(
     observation: Observation, variable: int, start: int | None
 ) -> tuple[float, float] | None:
     record = observation.record
-    known = start is not None and variable not in record.system.losses
-    return record.jumps.at(variable, start) if known and not record.swinging[variable] else None
+    if start is None or variable in record.system.losses or record.swinging[variable]:
+        return None
+    return record.jumps.at(variable, start)

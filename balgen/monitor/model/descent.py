@@ -60,6 +60,7 @@ def descend(rows: BoundedRows, start: Array) -> tuple[Array, Array, Mask]:
         point[:, going[taken]], chi2[going[taken]] = trial[:, taken], after[taken]
 
         kept = np.where(np.isinf(before), 1, np.nan_to_num((before - after) / promised, nan=-1))
+        # A trust region's usual rule, by the share of the promised gain that was kept.
         factor = np.select([~taken, kept < 0.25, kept > 0.5], [0.25, 0.5, 3], 1)
         # A narrow step promises little even where much is left to gain.
         rests = np.abs(promised) < _SETTLED * (1 + before) * np.minimum(radius[going], 1) ** 2

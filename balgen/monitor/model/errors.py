@@ -20,6 +20,8 @@ _IMPOSSIBLE = -2.0  # a relative error that no sensor can have
 DEAD = -0.98
 """The relative error from which the size of such a sensor's fault is sought."""
 
+_MOST_SHRINKING = 50  # of a gain in one step: two steps reach the factor of a wrong unit
+
 
 @dataclass(frozen=True)
 class Change:
@@ -103,4 +105,4 @@ def of_true(error: float, reading: float = 1.0) -> float:
 
 def corrected_size(size: float, step: float) -> float:
     """A relative gain error after a step of Newton's method, which must leave a gain above zero."""
-    return max(size + step, (1 + size) / 50 - 1, LEAST_GAIN - 1)
+    return max(size + step, (1 + size) / _MOST_SHRINKING - 1, LEAST_GAIN - 1)

@@ -69,6 +69,8 @@ class Jumps:
         """Whether the next samples may be a multiple of true values: neither stuck nor flicker."""
         readings = self._readings[variable, row:]
         samples = readings[np.isfinite(readings)][:count]
+        if len(samples) < SHORTEST:
+            return False
         return bool(0 < np.median(np.abs(np.diff(samples))) < _FLICKER * np.median(samples))
 
     def _rows(self, variable: int) -> np.ndarray:

@@ -28,6 +28,8 @@ _PRIOR_ROWS = {True: 8.0, False: 2.0}
 _SETTLED = 0.04  # the change of a sigma at which the iteration stops
 _MOST_ITERATIONS = 25  # about six are usual
 _MOST_ROWS = 3000  # give each sigma to about 1%
+_LEAST_OF_STATED = 0.1  # of a stated sigma: data that looks better still is smoothed or computed
+_LEAST_SCATTER = 1e-4  # of the variance: one iteration lowers a sigma a hundredfold at most
 
 
 @dataclass(frozen=True)
@@ -108,7 +110,7 @@ def estimate_sigmas(
     start = np.where(system.flows[:, 0] & ~prior.stated, _FLOW_FACTOR, 1.0)
     free = (prior.fixed + prior.share > 0) & ~(prior.stated & as_stated)
     prior_rows = np.where(prior.stated, _PRIOR_ROWS[True], _PRIOR_ROWS[False])
-    least = np.where(prior.stated, 0.1, _FINEST / ASSUMED)
+    least = np.where(prior.stated, _LEAST_OF_STATED, _FINEST / ASSUMED)
     sigmas = replace(prior, factor=start)
     for _ in range(_MOST_ITERATIONS if free.any() else 0):
         balances, variances, usable = linearise(sigmas)
@@ -120,7 +122,7 @@ def estimate_sigmas(
         # The scores of a sensor that hardly shows in the balances are its neighbours' noise.
         shown = np.nan_to_num(median(variances * roots**2))
         seen, rows = (
-            np.log(np.maximum(mean_square(scatter), 1e-4)) / 2,
+            np.log(np.maximum(mean_square(scatter), _LEAST_SCATTER)) / 2,
             count * np.minimum(shown / _WELL_SHOWN, 1),
         )
         step = (rows * seen + prior_rows * np.log(start / sigmas.factor)) / (rows + prior_rows)

@@ -21,6 +21,7 @@ _STARTS = 8  # for flows that follow from assays; more found no better minimum i
 _LOOSE = 0.3  # of such a flow: with a larger standard error, another minimum may be near
 _STRAINED = 2.5  # √χ² less √degrees: sound rows get this far once in 5,000
 _SAME = 1e-4  # in χ²: of minima as good as each other, that of the first start is kept
+_DRAWS = (-1.0, 1.5)  # the mean and spread of their logarithms: a side stream is mostly smaller
 
 
 class Failure(IntEnum):
@@ -133,7 +134,7 @@ def _carefully(
     guess = rows.sizes * system.uneven if usual is None else usual
     guess = np.where(np.isnan(rows.readings), guess, rows.readings)
     row = np.append(np.arange(count), np.tile(np.flatnonzero(by_assays), _STARTS - 1))
-    draws = np.random.default_rng(0).lognormal(-1, 1.5, (system.size, _STARTS - 1))
+    draws = np.random.default_rng(0).lognormal(*_DRAWS, (system.size, _STARTS - 1))
     others = np.repeat(draws, by_assays.sum(), axis=1) ** rows.flowing[:, row[count:]]
     starts = np.hstack([np.where(np.isnan(near), guess, near), guess[:, row[count:]] * others])
     floor = (TRICKLE * rows.sizes * rows.flowing)[:, row]

@@ -18,6 +18,9 @@ _SMALL = 1e-4  # of the mean size of its kind: the least scale of a variable
 _STIFF = 1e4  # the ratio of sigmas whose variances leave eight digits of each other
 _CANCELLED = 1e-4  # of a variance: such losses compound from law to law
 _ZERO = 1e-10  # of a variable's size: less is what rounding leaves of zero
+_NEAR_REST = 0.01  # of a variable's size: the scale of its changes near zero
+_FASTEST = 0.05  # of a step: the least that the next is expected to be
+_UNCHECKED = 1e-8  # in information: a standard error of 10,000 times the value is rounding
 
 
 @dataclass(frozen=True)
@@ -248,7 +251,7 @@ class Batch:
     def moved(self, old: Array, new: Array, rows: np.ndarray | slice) -> Array:
         """The largest relative change in each row, of the values that the Jacobian depends on."""
         old, new, sizes = (part[self.system.curved] for part in (old, new, self.sizes[:, rows]))
-        return (np.abs(new - old) / (np.abs(new) + 1e-2 * sizes)).max(axis=0, initial=0)
+        return (np.abs(new - old) / (np.abs(new) + _NEAR_REST * sizes)).max(axis=0, initial=0)
 
     def iterate(self, point: Array, tolerance: float, iterations: int) -> None:
         """Move `point` until one more step will do."""
@@ -262,7 +265,7 @@ class Batch:
             # Gross errors can make full steps swing to and fro.
             point[:, rows] = new if iteration < _FULL_STEPS else (old + new) / 2
             # Steps shrink by a steady factor, but the first is no guide to it.
-            shrink = np.clip(2 * moved / before, 0.05, 1) if iteration else 1
+            shrink = np.clip(2 * moved / before, _FASTEST, 1) if iteration else 1
             unsettled = moved * shrink > tolerance
             going, before = going[unsettled], moved[unsettled]
             if not len(going):
@@ -270,7 +273,7 @@ class Batch:
 
     def checked(self, information: Array) -> Array:
         """The information, less that on unknowns and what is only rounding."""
-        return information * (~self.unknown & (information * self.sizes**2 > 1e-8))
+        return information * (~self.unknown & (information * self.sizes**2 > _UNCHECKED))
 
     def solution(self, point: Array, wanted: list[int]) -> Solution:
         """The last step, with its statistics."""

@@ -29,6 +29,17 @@ _FEW_LEVELS = 5  # distinct values: a pump has no more speeds
 _NEIGHBOURS = 20  # on each side
 _SPIKE = 5.0  # in standard deviations of a change from row to row: 7 of independent values
 _SAMPLE = 20_000  # readings that give the quantiles well enough
+_AT_REST = 0.01  # of a high reading: a meter at rest seldom shows exactly zero
+_USUAL_RANGE = (0.05, 0.95)  # the quantiles of a low and a high reading
+_HABIT = {True: 3, False: 10}  # long runs that make a value usual, by whether it is the lowest
+_LONG_RUN = 0.9  # the quantile of the runs nearby that counts as their usual length
+_BY_CHANCE = 1e-3  # stuck runs that a sound sensor may give in a record
+_PEAK = 0.99  # the quantile above which a reading is among the highest
+_NEARLY = 0.8  # of a spike's least height: a change beside which nothing is called usual
+_LEAST_LEAP = 0.1  # of a high reading: twice the noise of a poor sensor
+# A spike is so many times this quantile: of the changes nearby, and of all the sensor's leaps.
+_OVER_NEARBY, _NEARBY = 4, 0.85
+_OVER_HABIT, _HABITUAL = 3, 0.97
 
 
 @dataclass(frozen=True)
@@ -138,8 +149,8 @@ def _screened(
         masks["out_of_range"] = (values < limits[0]) | (values > limits[1])
     if len(values) < FEWEST_READINGS:
         return masks, none
-    # A meter at rest seldom shows exactly zero.
-    resting = may_rest & (np.abs(values) <= 0.01 * np.quantile(thinned(values, _SAMPLE), 0.95))
+    high = np.quantile(thinned(values, _SAMPLE), _USUAL_RANGE[1])
+    resting = may_rest & (np.abs(values) <= _AT_REST * high)
     spikes, jumps = _spikes(values, resting)
     tests = (_saturated(values, limits), _stuck(values), spikes)
     taken = masks["out_of_range"] | resting
@@ -156,16 +167,16 @@ def _stuck(values: np.ndarray) -> np.ndarray:
     long = np.flatnonzero(lengths >= _SHORTEST_STUCK)
     # A value that the sensor keeps coming back to is a pump's speed, or a limit of detection.
     _, level, visits = np.unique(levels[long], return_inverse=True, return_counts=True)
-    long = long[visits[level] < np.where(levels[long] == values.min(), 3, 10)]
+    long = long[visits[level] < np.where(levels[long] == values.min(), _HABIT[True], _HABIT[False])]
     if len(starts) < FEWEST_READINGS // 2 or not len(long):
         return np.zeros(len(values), dtype=bool)
     around = _around(long, len(starts))
-    usual = np.quantile(lengths[around], 0.9, axis=1)
+    usual = np.quantile(lengths[around], _LONG_RUN, axis=1)
     repeats = 1 - around.shape[1] / (np.minimum(lengths[around].T, usual + 1).sum(axis=0) + 1)
     by_chance = len(starts) * repeats ** (lengths[long] - 1.0)
     lively = (np.diff(np.sort(levels[around]), axis=1) != 0).sum(axis=1) >= _FEW_LEVELS
     stuck = np.zeros(len(starts), dtype=bool)
-    stuck[long] = lively & (lengths[long] >= _SHORTEST_STUCK * usual) & (by_chance < 1e-3)
+    stuck[long] = lively & (lengths[long] >= _SHORTEST_STUCK * usual) & (by_chance < _BY_CHANCE)
     return np.repeat(stuck, lengths)
 
 
@@ -194,7 +205,7 @@ def _peaks(values: np.ndarray, flat: np.ndarray, limits: tuple[float, float] | N
     """The flat readings that are among the sensor's highest, though not at the end of its range."""
     if not flat.any():
         return flat
-    high = np.quantile(thinned(values[~flat], _SAMPLE), 0.99)
+    high = np.quantile(thinned(values[~flat], _SAMPLE), _PEAK)
     return flat & (values >= high) & ~np.isin(values, limits or ())
 
 
@@ -207,21 +218,23 @@ def _spikes(values: np.ndarray, resting: np.ndarray) -> tuple[np.ndarray, np.nda
         return spikes, spikes
     # Steps of zero are left out, so coarse readings are judged by their resolution.
     least = _SPIKE * robust_sd(np.concatenate([moves, -moves]))
-    jumps = np.convolve(np.abs(changes) > 0.8 * least, np.ones(5), "same") > 0
+    jumps = np.convolve(np.abs(changes) > _NEARLY * least, np.ones(5), "same") > 0
 
     usual = running_median(values[None], np.array([len(values)]))[0]
     leap = np.abs(values - usual)
-    low, high = np.quantile(thinned(values, _SAMPLE), [0.05, 0.95])
-    rows = np.flatnonzero(leap > max(least, (high - low) / 2, 0.1 * max(abs(low), abs(high))))
+    low, high = np.quantile(thinned(values, _SAMPLE), _USUAL_RANGE)
+    rows = np.flatnonzero(
+        leap > max(least, (high - low) / 2, _LEAST_LEAP * max(abs(low), abs(high)))
+    )
     # A storm ebbs slowly, a pump may run for one row, and the last rows may start a new level.
     rows = rows[(rows > 1) & (rows < len(values) - 2)]
     rows = rows[np.abs(values[rows + 2] - values[rows - 2]) < leap[rows] / 2]
     rows = rows[~(resting[rows - 2] & resting[rows + 2])]
     if len(rows):
-        nearby = np.quantile(np.abs(changes[_around(rows, len(values))]), 0.85, axis=1)
+        nearby = np.quantile(np.abs(changes[_around(rows, len(values))]), _NEARBY, axis=1)
         # What a sensor does again and again is its habit, such as a pump that starts each night.
-        habit = np.quantile(thinned(leap, _SAMPLE), 0.97, method="lower")
-        spikes[rows] = leap[rows] > np.maximum(4 * nearby, 3 * habit)
+        habit = np.quantile(thinned(leap, _SAMPLE), _HABITUAL, method="lower")
+        spikes[rows] = leap[rows] > np.maximum(_OVER_NEARBY * nearby, _OVER_HABIT * habit)
     return spikes, jumps | spikes
 
 

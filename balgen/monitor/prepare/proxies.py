@@ -30,6 +30,7 @@ _INTERVALS = {"monthly": YEAR / 12, "quarterly": YEAR / 4}
 _TRIALS = 500  # random choices of samples: they give a chance to 2%
 _WORSE = 1.1  # the paper's "only slightly" wider spread
 _BEYOND = 0.1  # of the span of the samples
+_RISK = 0.05  # of a spread that is worse than that: the usual level of a test
 
 
 @dataclass(frozen=True)
@@ -232,4 +233,4 @@ def _sampling(
     misfit = ((values - design @ best) ** 2).sum() + 1e-20 * (values @ values)
     added = ((trials - best) @ (design.T @ design) * (trials - best)).sum(axis=1)
     chance = float(np.mean(misfit + added > _WORSE**2 * misfit))
-    return SamplingStudy(interval, chance, chance <= 0.05)
+    return SamplingStudy(interval, chance, chance <= _RISK)

@@ -29,6 +29,11 @@ MAX_SCREENED = 5_000_000  # more would take longer to screen than to read
 _FLICKER = 0.1  # of a high reading: twice the noise of a poor sensor
 _IDLE = 0.02  # of the plant's usual flow: half a flow meter's accuracy
 _FEW_SAMPLES = 8  # fewer give the fit's scatter no better than 30%
+_MISSPELT = 0.85  # in difflib's likeness: one wrong letter in seven
+_SAMPLE = 20_000  # readings that give a mean well enough
+_TRIMMED = (0.01, 0.99)  # the quantiles beyond which a reading may be a code or a slip
+_HIGH = 0.9  # the quantile of a high reading
+_NEARLY_ALL = 0.98  # a share of the readings that leaves room for outliers
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +87,7 @@ def prepare(
     except DataError as error:
         # A misspelt variable passes for a column, so the reader cannot suggest it.
         missed = (name for name in extra if repr(name) in error.cause)
-        if near := [v for n in missed for v in get_close_matches(n, plant.sensors, 1, 0.85)]:
+        if near := [v for n in missed for v in get_close_matches(n, plant.sensors, 1, _MISSPELT)]:
             error.remedy = f"Did you mean the variable {near[0]}? {error.remedy}"
         raise
     frame, notices = readings.frame, [*plant.notices, *readings.notices]
@@ -133,10 +138,10 @@ def usual_value(readings: pd.Series) -> float:
     >>> usual_value(pd.Series([2.0] * 199 + [1e30]))
     2.0
     """
-    values = thinned(readings.dropna().to_numpy(), 20_000)
+    values = thinned(readings.dropna().to_numpy(), _SAMPLE)
     if not len(values):
         return math.nan
-    return float(np.clip(values, *np.quantile(values, [0.01, 0.99], method="nearest")).mean())
+    return float(np.clip(values, *np.quantile(values, _TRIMMED, method="nearest")).mean())
 
 
 def as_read(plant: Plant) -> Plant:
@@ -165,7 +170,7 @@ def below_zero(plant: Plant, frame: pd.DataFrame) -> dict[str, int]:
     found: dict[str, int] = {}
     for name in (name for name in plant.measured if not plant.variables[name].signed):
         if ((readings := frame[name].to_numpy()) < 0).any():
-            count = int((readings < -_FLICKER * np.nanquantile(np.abs(readings), 0.9)).sum())
+            count = int((readings < -_FLICKER * np.nanquantile(np.abs(readings), _HIGH)).sum())
             found |= {name: count} if count >= min(SHORTEST, len(frame)) else {}
     return found
 
@@ -175,7 +180,7 @@ def reversed_flows(plant: Plant, blocks: Blocks) -> list[str]:
     readings = pd.DataFrame(blocks.values.T, columns=plant.measured)
     flows = readings[[name for name in readings if plant.variables[name].kind == "flow"]]
     means = flows.mean()
-    negative = (flows.quantile(0.98) <= 0) & (-means > _IDLE * means.abs().median())
+    negative = (flows.quantile(_NEARLY_ALL) <= 0) & (-means > _IDLE * means.abs().median())
     one_way = [name for name in flows if not plant.variables[name].signed]
     return [name for name in one_way if negative[name] and (means > 0).any()]
 

@@ -10,6 +10,10 @@ from balgen.monitor.statistics.robust import thinned
 
 _ROWS = 1000  # give a mean to 3% of the spread
 _ALIKE = 0.3  # in squared standard deviations per row
+_MISFIT_SHARE = 0.05  # of the cost that no fault explains: it widens that margin
+_RIDGE = 1e-4  # of an input's variance, for inputs that repeat each other
+_FEW_REPEATS = 5  # coarse readings repeat so often by chance
+_ITERATIONS = 5  # of Gauss and Newton's method, on a model that is only quadratic
 
 
 class Blame:
@@ -24,7 +28,7 @@ class Blame:
         self.model, self.sd = model, sd
         z = (thinned(training, 20 * _ROWS)[:, :-1] - model.centre) / model.scale
         self.lively = (np.diff(training, axis=0) != 0).mean(axis=0) > 0.5
-        self.precision = np.linalg.inv(z.T @ z / len(z) + 1e-4 * np.eye(z.shape[1]))
+        self.precision = np.linalg.inv(z.T @ z / len(z) + _RIDGE * np.eye(z.shape[1]))
 
     def strangeness(self, table: np.ndarray) -> np.ndarray:
         """The squared Mahalanobis distance of each row's inputs from those of the training."""
@@ -37,12 +41,15 @@ class Blame:
         The reference is trusted, so it comes first only if no input can be the cause.
         """
         table = thinned(period, _ROWS)
-        if len(table) > 5 and (stuck := self.lively & (np.ptp(table, axis=0) == 0)).any():
+        if (
+            len(table) > _FEW_REPEATS
+            and (stuck := self.lively & (np.ptp(table, axis=0) == 0)).any()
+        ):
             return dict.fromkeys(np.flatnonzero(stuck).tolist(), math.nan)
         best = [min(self._trials(table, column)) for column in range(table.shape[1])]
         lowest = min(best)[0]
         # Sound rows cost one for each column. Where no fault fits, the ranking means less.
-        margin = _ALIKE + 0.05 * max(lowest - len(best), 0)
+        margin = _ALIKE + _MISFIT_SHARE * max(lowest - len(best), 0)
         alike = [c for c, (cost, _) in enumerate(best) if cost <= lowest + margin]
         return {c: best[c][1] for c in sorted(alike, key=lambda c: (c == len(best) - 1, best[c]))}
 
@@ -51,7 +58,7 @@ class Blame:
         values = table[:, column]
         for shape in (np.ones(len(table)), values, np.linspace(0, 1, len(table))):
             corrected, size = table.copy(), 0.0
-            for _ in range(5):
+            for _ in range(_ITERATIONS):
                 slopes = self.model.slopes(corrected[:, :-1])
                 effect = shape * (-slopes[:, column] if column < slopes.shape[1] else 1)
                 if not effect @ effect:

@@ -19,6 +19,7 @@ _MARGIN = 2.0  # over the worst stretch of the training
 _K = 0.5  # the usual choice, for a shift of one standard deviation
 _RESTLESS = 1.1  # the mean size of a sound error is 0.8
 _LEAST = 0.5  # a smaller error is within the doubt of the model's own level
+_STRETCHES = 4  # that the training must hold, for the worst of them to mean much
 
 
 def chart_error(error: np.ndarray, training: np.ndarray) -> Chart:
@@ -61,7 +62,7 @@ def _lasts(gap: np.ndarray, rows: int) -> bool:
 
 def _unusual(period: np.ndarray, usual: np.ndarray) -> bool:
     """A model's misfit comes in spells, so a period must be worse than any as long in training."""
-    length = min(len(period), len(usual) // 4)
+    length = min(len(period), len(usual) // _STRETCHES)
     sums = np.cumsum(np.append(0, np.clip(usual, -OUTLIER, OUTLIER)))
     worst = np.abs(sums[length:] - sums[:-length]).max() / length
     return bool(abs(period.mean()) > max(_MARGIN * worst, _LEAST))

@@ -13,6 +13,7 @@ MAX_COMPONENTS = 20  # bounds the work; a few are usual
 
 _MOST_VALUES = 1_000_000  # rows times terms in one fit
 _AS_GOOD = 1.01  # times the least error: fewer components are preferred up to this
+_ROWS_TO_A_COMPONENT = 4  # the fewest: with less, a fold learns its noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +73,7 @@ def _models(inputs: np.ndarray, reference: np.ndarray) -> list[Quadratic]:
     terms = np.column_stack([z, z[:, first] * z[:, second]])
     mean, sd = terms.mean(axis=0), _spread(terms)
     terms = (terms - mean) / sd
-    most = min(MAX_COMPONENTS, int(np.linalg.matrix_rank(terms)), len(rows) // 4)
+    most = min(MAX_COMPONENTS, int(np.linalg.matrix_rank(terms)), len(rows) // _ROWS_TO_A_COMPONENT)
     weights = np.zeros((len(mean), 1))
     if most and np.ptp(reference):
         with warnings.catch_warnings():

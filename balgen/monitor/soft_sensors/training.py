@@ -37,6 +37,12 @@ _OUTLIER = 8.0  # in standard deviations: a model's misfit has long tails that i
 _PARTS = 60  # of the training rows: means of these are rid of the misfit of single storms
 _HINT = 2.0  # of evidence: the model takes up much of a change, so it is judged by its size
 _MOST_DOUBT = 3.0  # times the usual error: beyond the known inputs, a gross fault must still show
+_KNOWN = (0.005, 0.995)  # the quantiles between which the training knows an input
+_ROWS_TO_AN_INPUT = 5  # the fewest: one for each fold
+_BEFORE_CHANGE = 0.9  # of the rows up to a change: the model takes up some, which blurs its date
+_LASTING = 0.1  # of the training rows: a shorter level is a storm that the model misses
+_BEYOND_SWING = 1.1  # in standard deviations of the misfit before: a slow swing stays within one
+_ENOUGH_ROWS = 5000  # for a usual effect
 
 
 @dataclass(frozen=True)
@@ -142,7 +148,7 @@ def soft_sensor(
     chart = chart_error(unlearnt, training)
 
     periods = []
-    low, high = np.quantile(table[rows, :-1], [0.005, 0.995], axis=0)
+    low, high = np.quantile(table[rows, :-1], _KNOWN, axis=0)
     for start, stop in chart.periods:
         part, off[start:stop] = table[start:stop], True
         suspects = blame.suspects(part)
@@ -206,7 +212,7 @@ def _trained(
     name: str, settings: SoftSensor, table: np.ndarray, times: pd.Index, usable: np.ndarray
 ) -> tuple[np.ndarray, Quadratic, np.ndarray, list[Notice]]:
     """The training rows, the model, its cross-validated predictions, and what was assumed."""
-    fewest = max(FEWEST_ROWS, 5 * len(settings.inputs))
+    fewest = max(FEWEST_ROWS, _ROWS_TO_AN_INPUT * len(settings.inputs))
     rows = np.flatnonzero(usable)
     if settings.train:
         try:
@@ -236,8 +242,7 @@ def _trained(
     kept, notices = np.abs(misfit - np.median(misfit)) <= _OUTLIER * robust_sd(misfit), []
     change = _first_change(misfit) if misfit.std() > RESOLUTION * table[rows, -1].std() else None
     if change and change >= fewest and not settings.train:
-        # The model has taken up some of the change, which blurs its date.
-        kept[max(int(0.9 * change), fewest) :] = False
+        kept[max(int(_BEFORE_CHANGE * change), fewest) :] = False
     elif change:
         time = to_json(times[rows[change]])
         notices.append(data_notices.unsteady_training(name, time, settings.names))
@@ -259,14 +264,14 @@ def _first_change(error: np.ndarray) -> int | None:
         for start, stop in pairwise([*steps, len(error)]):
             before, level = error[:start], error[start:stop]
             # A slow swing, or a storm that the model misses, is no reason to give up the rest.
-            long = min(len(before), len(level)) > len(error) / 10
-            if long and abs(level.mean() - before.mean()) > 1.1 * before.std():
+            long = min(len(before), len(level)) > _LASTING * len(error)
+            if long and abs(level.mean() - before.mean()) > _BEYOND_SWING * before.std():
                 return start
     return None
 
 
 def _detectable(model: Quadratic, training: np.ndarray, shift: float) -> list[float]:
-    table = thinned(training, 5000)
+    table = thinned(training, _ENOUGH_ROWS)
     effects = np.column_stack([model.slopes(table[:, :-1]) * table[:, :-1], table[:, -1]])
     return [shift / abs(effect) if effect else math.inf for effect in effects.mean(axis=0).tolist()]
 

@@ -15,6 +15,9 @@ ODDS_OF_RAMP = -1.5
 
 _MOST_BREAKS = 20  # of one series at a time: the work grows with the square
 _PROMISING = 0.5  # of the limit: several breaks hide each other, since they pass for wander
+_BURST = 2.0  # times the limit: a run of plain deviations that noise alone does not make
+_JUST_OVER = 1.01  # ranks such a run as promising, but last
+_VALLEY = 1e-4  # of the likeliest start's chance: less parts two peaks
 _LEAST_ODDS = 20  # for a further break, however seldom the samples
 _PATIENCE = 3  # breaks that are tried beyond the best set so far
 _WINDOWS = np.unique(np.round(SHORTEST * 2 ** np.arange(0, 7, 0.5)).astype(int))
@@ -57,10 +60,21 @@ def promising(series: Series, limits: Array, lines: np.ndarray | None = None) ->
                 for scores in (_deviations(fit.series, fit.coefficients[:, :1]), fit.standardised)
             )
             # A short fault may pass for wander, and then shows only faintly as a break.
-            faint = (plain > 2) & ((evidence > _PROMISING / 2) | (models is PLAIN))
-            merit[some] = np.maximum(evidence, np.maximum(whitened, 1.01 * faint) * _PROMISING)
+            faint = (plain > _BURST) & ((evidence > _PROMISING / 2) | (models is PLAIN))
+            merit[some] = np.maximum(
+                evidence, np.maximum(whitened, _JUST_OVER * faint) * _PROMISING
+            )
         lines = lines[merit[lines] > _PROMISING]
     return sorted(lines.tolist(), key=lambda line: -merit[line])
+
+
+def faint_start(series: Series, limit: float) -> int:
+    """The sample at which one promising series starts its clearest break or short fault."""
+    fit = Regression(series)
+    if total(evidence := fit.evidence())[0] > _PROMISING * limit:
+        return int(evidence.max(axis=(0, 1)).argmax())
+    (strengths,), (lengths,) = bursts(_deviations(series, fit.coefficients[:, :1]))
+    return int(strengths.argmax() + 1 - lengths[strengths.argmax()])
 
 
 def bursts(standardised: Array) -> tuple[Array, np.ndarray]:
@@ -164,7 +178,7 @@ def dated(series: Series, evidence: Array) -> Break:
     ramp = int((log_sum(by_start / 2, axis=1) + np.array([0, ODDS_OF_RAMP])).argmax())
     chances = np.exp((by_start[ramp] - by_start[ramp].max()) / 2)
     # A second peak is another break, and no doubt about the date of this one.
-    hill = np.cumsum(chances < 1e-4)
+    hill = np.cumsum(chances < _VALLEY)
     chances = np.cumsum(chances * (hill == hill[chances.argmax()]))
     return Break(int(series.rows[0, np.searchsorted(chances, chances[-1] / 2)]), bool(ramp))
 

@@ -20,6 +20,10 @@ from balgen.plant import PlantLike, load_plant
 _RUNS_TO_A_TASK = 10  # worth sending to a worker
 _FEWEST_RUNS, _MOST_RUNS = 20, 100_000  # give a run length to 20%, and to 0.3%
 _TOLERANCE = 0.25  # Schönenberger's criterion
+_LEAST_ALARMS = 30  # runs that pass the highest limit: they give its run length to 20%
+_LIMITS = 200  # points of the curve
+_TAIL = 3.0  # in logarithms of days: the end of the curve, whose slope carries on
+_BEYOND = 30.0  # in the same: further than any run length that is asked for
 
 
 @dataclass(frozen=True)
@@ -153,14 +157,16 @@ def run_lengths(
         raise DataError(
             "no balance can be checked in that period", "Give more rows or more sensors"
         )
-    limits = np.linspace(0, peaks[-min(runs // 10, 30) - 1], 200)
+    limits = np.linspace(0, peaks[-min(runs // 10, _LEAST_ALARMS) - 1], _LIMITS)
     blocks = sum(times[np.searchsorted(levels, limits, "right")] for levels, times in highs)
     alarms = (peaks[:, None] > limits).sum(axis=0)
     log_days = np.log(blocks * np.median(np.diff(truth.blocks.last)) / np.maximum(alarms, 1))
-    tail = log_days >= log_days[-1] - 3
+    tail = log_days >= log_days[-1] - _TAIL
     slope = np.polyfit(limits[tail], log_days[tail], 1)[0] if tail.sum() > 1 else 1e3 / limits[-1]
     return RunLengths(
-        np.append(limits, limits[-1] + 30 / slope), np.append(log_days, log_days[-1] + 30), peaks
+        np.append(limits, limits[-1] + _BEYOND / slope),
+        np.append(log_days, log_days[-1] + _BEYOND),
+        peaks,
     )
 
 

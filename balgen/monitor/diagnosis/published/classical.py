@@ -20,6 +20,9 @@ from balgen.plant import Plant
 
 _RUNS, _RUN_BLOCKS = 60, 1000  # give the limit to a few per cent
 _ALPHA = 1e-6  # for a second sensor, in a period that was picked for its large errors
+# In usual times from alarm to alarm: a fault is over if the next sum starts, or signals, so late.
+_LATE_START, _LATE_SIGNAL = 3, 10
+_PACES = 20  # such times, whose median is the usual one
 
 
 @dataclass
@@ -104,12 +107,12 @@ def _periods(alarms: list[tuple[int, int]], blocks: int) -> list[_Alarms]:
     for start, signal in alarms:
         if (
             not periods
-            or start - stop > 3 * median(paces) + 3
-            or signal - stop > 10 * median(paces) + 10
+            or start - stop > _LATE_START * (median(paces) + 1)
+            or signal - stop > _LATE_SIGNAL * (median(paces) + 1)
         ):
             periods.append(_Alarms(start, signal))
             paces, stop = [], start
-        paces = [*paces[-20:], signal + 1 - stop]
+        paces = [*paces[-_PACES:], signal + 1 - stop]
         periods[-1].stop = stop = signal + 1
     if periods and blocks - stop <= 3 * median(paces):
         periods[-1].stop = None
