@@ -11,9 +11,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from balgen.monitor.diagnosis.estimate import Estimate
-from balgen.monitor.diagnosis.isolate import CURVATURE, Cause, at_once, centred, rivals_of
+from balgen.monitor.diagnosis.isolate import CURVATURE, Cause, at_once, rivals_of
 from balgen.monitor.diagnosis.priors import log_plausibility_of_set
 from balgen.monitor.model.errors import DEAD, Change
+from balgen.monitor.model.noise import ASSUMED
 from balgen.monitor.model.observation import Observation
 from balgen.monitor.statistics.chi_square import CLEARING
 from balgen.monitor.statistics.robust import Array
@@ -127,17 +128,22 @@ def _explanations(
 def _normal_equations(
     observation: Observation, candidates: np.ndarray, shape: Array
 ) -> tuple[Array, Array]:
-    """The information and the scores of a change in each candidate, beside its own constant."""
+    """The information and the scores of a change in each candidate, beside their constants."""
     system, balances = observation.system, observation.balances
     # The inflows as they are read have the faults in them, and would step with the change.
     true = np.vstack([observation.sizes[: len(system.index)], system.inflows(observation.point)])
     sizes = true[candidates] * (observation.weights[candidates] > 0)
-    errors = sizes * centred(shape, balances.information[candidates] * sizes**2)
+    powers = shape ** np.arange(3)[:, None]
     columns = (balances.column(j)[candidates] for j in candidates.tolist())
-    information = [(c * errors * own).sum(1) for c, own in zip(columns, errors, strict=True)]
+    level, shared, whole = np.stack(
+        [powers @ (c * sizes * own).T for c, own in zip(columns, sizes, strict=True)], axis=1
+    )
     series = observation.series[candidates]
     scores = series.by_row(series.weights * series.values, len(shape))
-    return np.array(information), (errors * scores / observation.sizes[candidates]).sum(axis=1)
+    of_level, of_change = powers[:2] @ (scores * sizes / observation.sizes[candidates]).T
+    # The constants are fitted together, or sensors with other gaps would differ by them.
+    taken = np.linalg.solve(level + np.eye(len(level)) / ASSUMED**2, shared).T
+    return whole - taken @ shared, of_change - taken @ of_level
 
 
 def _best_sets(
