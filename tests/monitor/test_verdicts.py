@@ -315,3 +315,24 @@ def test_a_young_sensor_that_sticks_at_a_low_value_is_raised():
     data.loc[25:, "P_b"] = data["P_b"].min() / 5
     for faults in (diagnose(plant, data).faults, Monitor(plant).update(data)):
         assert [(fault.suspects, fault.start) for fault in faults] == [(("P_b",), 25)]
+
+
+def test_weekly_samples_tell_two_flow_meters_from_a_third():
+    table = {
+        "sewage": ("env", "inlet", {"Q": 9000, "P": 7}),
+        "screened": ("inlet", "bio", {}),
+        "effluent": ("bio", "env", {"P": 0.6}),
+        "was": ("bio", "thickener", {"Q": 300, "P": 200}),
+        "thick": ("thickener", "env", {"Q": 60, "P": 960}),
+        "reject": ("thickener", "inlet", {"P": 10}),
+    }
+    streams = {
+        name: {"from": a, "to": b, "measured": ["Q", "P"] if usual else ["Q"], "typical": usual}
+        for name, (a, b, usual) in table.items()
+    }
+    plant, pair = Plant(components=["P"], streams=streams), ("Q_sewage", "Q_screened")
+    options = {"days": 300, "start": "2026-01-01", "tails": 5, "sampling": {"P": "1w"}}
+    steps = [Bias(name, "2026-06-01", gain=0.15) for name in pair]
+    data = scenarios.sound(plant, 501, faults=steps, **options).data.readings
+    changes = [fault for fault in diagnose(plant, data).faults if not fault.standing]
+    assert {name for fault in changes for name in fault.suspects} >= {*pair}
