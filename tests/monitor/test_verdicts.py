@@ -285,11 +285,12 @@ def test_two_sensors_that_together_look_like_a_third_stay_suspects(tmp_path):
     assert Monitor(plant, state=tmp_path / "state.json").faults == (raised,)
 
 
-def test_a_leak_between_two_pairs_of_meters_blames_neither_pair():
+def test_two_meters_that_fall_together_tie_with_a_leak_before_them():
     (fault,) = diagnose(
         line(), flows(*(Bias(f"Q_{n}", "2025-04-01", gain=-0.2) for n in "cd"))
     ).faults
-    assert (fault.suspects, fault.leaks) == ((), ("u2",))
+    assert set(fault.suspects) == set(fault.together) == {"Q_c", "Q_d"}
+    assert fault.leaks == ("u2",)
 
 
 def sampled_pipe(days):
