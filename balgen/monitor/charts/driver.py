@@ -18,7 +18,7 @@ from balgen.monitor.charts.delay import Tanks
 from balgen.monitor.charts.result import BalanceResult
 from balgen.monitor.model.noise import FEWEST_ROWS
 from balgen.monitor.model.storage import Delay
-from balgen.monitor.statistics.robust import thinned
+from balgen.monitor.statistics.robust import ENOUGH, thinned
 from balgen.monitor.statistics.runlength import MAX_ARL0, control_limit
 from balgen.plant import Plant
 from balgen.progress import track
@@ -26,7 +26,6 @@ from balgen.sentences import notices
 from balgen.words import counted
 
 _VALUES_AT_ONCE = 1_000_000  # 8 MB for each derivative
-_SAMPLE = 20_000  # rows that give a mean well enough
 
 
 def chart_all(
@@ -109,7 +108,7 @@ def _run(
 
 def _tolerance(plant: Plant, evidence: Evidence, inflow: np.ndarray) -> float:
     """The mean error that sound sensors stay within, 95% of the time, as a share of the inflow."""
-    rows = thinned(np.flatnonzero(np.isfinite(evidence.error + inflow)), _SAMPLE)
+    rows = thinned(np.flatnonzero(np.isfinite(evidence.error + inflow)), ENOUGH)
     parts = (
         np.mean(evidence.slopes[name][rows] * plant.variables[name].accuracy(readings[rows]))
         for name, readings in evidence.readings.items()

@@ -67,7 +67,7 @@ def _trial(
     (series, usual), shape = _absolute(observation, rivals, min(others)), course(at, others, days)
     weights = series.weights * ((series.rows >= first) & (series.rows < stop))
     # The same rows and the same shape for all, so that their likelihoods can be compared.
-    x = centred(shape[series.rows], weights)
+    x = _centred(shape[series.rows], weights)
     information = (weights * x**2).sum(axis=1) + 1e-300
     sizes = (weights * x * series.values).sum(axis=1) / information
     own = observation.series[rivals[:1]]
@@ -107,11 +107,11 @@ def _absolute(
         observation.system.signed[variables] & (sizes < 0).any(axis=1), sizes.T, means
     ).T
     ratios = np.where(series.weights > 0, np.take_along_axis(sizes / usual, series.rows, 1), 1)
-    values = centred(series.values, series.weights * (series.rows < first.start))
+    values = _centred(series.values, series.weights * (series.rows < first.start))
     return replace(series, values=values * ratios, weights=series.weights / ratios**2), usual
 
 
-def centred(values: Array, weights: Array) -> Array:
+def _centred(values: Array, weights: Array) -> Array:
     """Each line less its weighted mean."""
     totals = weights.sum(axis=1, keepdims=True) + 1e-300
     return values - (weights * values).sum(axis=1, keepdims=True) / totals

@@ -115,8 +115,8 @@ def _explanations(
     found = []
     for members, sizes, explained in _best_sets(information, scores, most):
         true, variables = 1 + present[members] - sizes, candidates[members]
-        of_true = np.where(true > 0, sizes / np.where(true > 0, true, 1), DEAD)
-        sizes = np.where(variables < len(observation.system.index), of_true, sizes)
+        relative = np.where(true > 0, sizes / np.where(true > 0, true, 1), DEAD)
+        sizes = np.where(variables < len(observation.system.index), relative, sizes)
         shares = dict(zip(variables.tolist(), sizes.tolist(), strict=True))
         odds = (explained / scale - limits[variables].mean()) / 2 + _ODDS_OF_ANOTHER * len(shares)
         found.append(

@@ -6,14 +6,12 @@ from balgen.monitor.model.generic import determined
 from balgen.monitor.model.noise import Sigmas
 from balgen.monitor.model.solve import rough_values
 from balgen.monitor.model.system import System
-from balgen.monitor.statistics.robust import Array, median, thinned
-
-_ENOUGH_ROWS = 20_000  # for a median
+from balgen.monitor.statistics.robust import ENOUGH, Array, median, thinned
 
 
 def usual_values(system: System, readings: Array) -> Array:
     """One row of usual readings, reconciled. A load that it leaves open is like the others."""
-    readings = thinned(readings.T, _ENOUGH_ROWS).T
+    readings = thinned(readings.T, ENOUGH).T
     row = median(np.where(readings == 0, np.nan, readings))[:, None]
     row[np.isnan(row) & np.isfinite(readings).any(axis=1, keepdims=True)] = 0
     variances = Sigmas.of(system, row[:, :0]).variances(row)

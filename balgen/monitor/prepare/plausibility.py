@@ -14,7 +14,7 @@ from balgen.data.time import to_json
 from balgen.errors import Notice
 from balgen.jsonable import Fields
 from balgen.monitor.statistics.cusum import runs
-from balgen.monitor.statistics.robust import robust_sd, running_median, thinned
+from balgen.monitor.statistics.robust import ENOUGH, robust_sd, running_median, thinned
 from balgen.plant import PlantLike, load_plant
 from balgen.sentences import data_notices, reasons
 
@@ -28,7 +28,6 @@ _SHORTEST_STUCK = 6  # readings, and times the usual length of a run
 _FEW_LEVELS = 5  # distinct values: a pump has no more speeds
 _NEIGHBOURS = 20  # on each side
 _SPIKE = 5.0  # in standard deviations of a change from row to row: 7 of independent values
-_SAMPLE = 20_000  # readings that give the quantiles well enough
 _AT_REST = 0.01  # of a high reading: a meter at rest seldom shows exactly zero
 _USUAL_RANGE = (0.05, 0.95)  # the quantiles of a low and a high reading
 _HABIT = {True: 3, False: 10}  # long runs that make a value usual, by whether it is the lowest
@@ -149,7 +148,7 @@ def _screened(
         masks["out_of_range"] = (values < limits[0]) | (values > limits[1])
     if len(values) < FEWEST_READINGS:
         return masks, none
-    high = np.quantile(thinned(values, _SAMPLE), _USUAL_RANGE[1])
+    high = np.quantile(thinned(values, ENOUGH), _USUAL_RANGE[1])
     resting = may_rest & (np.abs(values) <= _AT_REST * high)
     spikes, jumps = _spikes(values, resting)
     tests = (_saturated(values, limits), _stuck(values), spikes)
@@ -193,7 +192,7 @@ def _saturated(values: np.ndarray, limits: tuple[float, float] | None) -> np.nda
         free = ~at_limit & (values != 0) & (np.diff(values, prepend=np.nan) != 0)
         if (free[2:] & free[1:-1] & free[:-2]).sum() < max((~at_limit).sum() / 2, FEWEST_READINGS):
             continue
-        others, counts = np.unique(thinned(values[~at_limit], _SAMPLE), return_counts=True)
+        others, counts = np.unique(thinned(values[~at_limit], ENOUGH), return_counts=True)
         beside = counts[np.argsort(np.abs(others - limit))[:_FEW_LEVELS]].max() / counts.sum()
         piled_up = at_limit.sum() >= _SHORTEST_STUCK * beside * (~at_limit).sum()
         if piled_up and len(others) > 2 * _FEW_LEVELS:
@@ -205,14 +204,14 @@ def _peaks(values: np.ndarray, flat: np.ndarray, limits: tuple[float, float] | N
     """The flat readings that are among the sensor's highest, though not at the end of its range."""
     if not flat.any():
         return flat
-    high = np.quantile(thinned(values[~flat], _SAMPLE), _PEAK)
+    high = np.quantile(thinned(values[~flat], ENOUGH), _PEAK)
     return flat & (values >= high) & ~np.isin(values, limits or ())
 
 
 def _spikes(values: np.ndarray, resting: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """True where one or two values leap away and back; and near every unusually large change."""
     changes = np.diff(values, prepend=values[0])
-    moves = thinned(changes[changes != 0], _SAMPLE)
+    moves = thinned(changes[changes != 0], ENOUGH)
     spikes = np.zeros(len(values), dtype=bool)
     if not len(moves):
         return spikes, spikes
@@ -222,7 +221,7 @@ def _spikes(values: np.ndarray, resting: np.ndarray) -> tuple[np.ndarray, np.nda
 
     usual = running_median(values[None], np.array([len(values)]))[0]
     leap = np.abs(values - usual)
-    low, high = np.quantile(thinned(values, _SAMPLE), _USUAL_RANGE)
+    low, high = np.quantile(thinned(values, ENOUGH), _USUAL_RANGE)
     rows = np.flatnonzero(
         leap > max(least, (high - low) / 2, _LEAST_LEAP * max(abs(low), abs(high)))
     )
@@ -233,7 +232,7 @@ def _spikes(values: np.ndarray, resting: np.ndarray) -> tuple[np.ndarray, np.nda
     if len(rows):
         nearby = np.quantile(np.abs(changes[_around(rows, len(values))]), _NEARBY, axis=1)
         # What a sensor does again and again is its habit, such as a pump that starts each night.
-        habit = np.quantile(thinned(leap, _SAMPLE), _HABITUAL, method="lower")
+        habit = np.quantile(thinned(leap, ENOUGH), _HABITUAL, method="lower")
         spikes[rows] = leap[rows] > np.maximum(_OVER_NEARBY * nearby, _OVER_HABIT * habit)
     return spikes, jumps | spikes
 

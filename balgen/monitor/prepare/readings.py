@@ -17,7 +17,7 @@ from balgen.limits import Z95
 from balgen.monitor.prepare.blocks import Blocks
 from balgen.monitor.prepare.plausibility import Plausibility, screen
 from balgen.monitor.prepare.proxies import ProxyFit, fit_proxy
-from balgen.monitor.statistics.robust import SHORTEST, thinned
+from balgen.monitor.statistics.robust import ENOUGH, SHORTEST, thinned
 from balgen.plant import Plant, PlantLike, load_plant
 from balgen.plant.model import settings_of, without_settings
 from balgen.sentences import data_notices
@@ -30,7 +30,6 @@ _FLICKER = 0.1  # of a high reading: twice the noise of a poor sensor
 _IDLE = 0.02  # of the plant's usual flow: half a flow meter's accuracy
 _FEW_SAMPLES = 8  # fewer give the fit's scatter no better than 30%
 _MISSPELT = 0.85  # in difflib's likeness: one wrong letter in seven
-_SAMPLE = 20_000  # readings that give a mean well enough
 _TRIMMED = (0.01, 0.99)  # the quantiles beyond which a reading may be a code or a slip
 _HIGH = 0.9  # the quantile of a high reading
 _NEARLY_ALL = 0.98  # a share of the readings that leaves room for outliers
@@ -138,7 +137,7 @@ def usual_value(readings: pd.Series) -> float:
     >>> usual_value(pd.Series([2.0] * 199 + [1e30]))
     2.0
     """
-    values = thinned(readings.dropna().to_numpy(), _SAMPLE)
+    values = thinned(readings.dropna().to_numpy(), ENOUGH)
     if not len(values):
         return math.nan
     return float(np.clip(values, *np.quantile(values, _TRIMMED, method="nearest")).mean())

@@ -19,6 +19,9 @@ SHORTEST = 3
 OUTLIER = 4.5
 """In standard deviations: normal noise gets this far once in 150,000 samples."""
 
+ENOUGH = 20_000
+"""So many values give a mean, a median or a quantile well enough."""
+
 _MAD = 1.4826  # a normal standard deviation, in median absolute deviations
 _WINSOR = 3.5  # in standard deviations; this takes 0.1% off a normal variance
 _WINDOW = 2 * SHORTEST - 1  # the shortest whose median passes over two outliers
